@@ -1,0 +1,1 @@
+"""The models: vulnerability, monitors, heat, aging and lifetime."""

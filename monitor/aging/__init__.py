@@ -1,0 +1,1 @@
+"""Wear-out mechanisms and aging counters."""

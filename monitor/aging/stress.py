@@ -1,0 +1,25 @@
+"""What wears a unit out, and what every mechanism offers."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+from monitor.jit import Array
+from monitor.settings import Section
+
+BOLTZMANN_EV_PER_K = 8.617e-5
+
+
+@dataclass(frozen=True)
+class Stress:
+    """Arrays have one value per unit."""
+
+    temperature_k: Array
+    ambient_k: float
+    voltage_ratio: float  # over the nominal voltage
+    current: Array  # in any unit that stays the same
+
+
+class Mechanism(Section):
+    @abstractmethod
+    def mttf(self, stress: Stress) -> Array:
+        """Up to a constant factor, so only ratios mean anything."""

@@ -1,0 +1,1 @@
+"""True AVF, and the hardware that estimates it."""

@@ -1,0 +1,146 @@
+"""ACE accounting for the physical register files, in whole register-cycles.
+
+Every architectural register always has one committed mapping. A result adds one more register from its
+dispatch to its commit, which frees the register that it replaces, and that one is exposed once written.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from monitor.avf.ace import Exposure
+from monitor.avf.deadness import Liveness
+from monitor.instructions import FP_FILE, INT_FILE, NO_FILE, OPERAND_SLOTS, REGISTERS
+from monitor.jit import Array, Record, inline, kernel
+from monitor.timeline import Span
+
+FILES = {"rf": INT_FILE, "fp_rf": FP_FILE}
+REGISTER_BITS = 64
+
+_VALUE = np.dtype([("needed", "?"), ("last_use", "i8")], align=True)
+
+
+class NeededValues:
+    """Counts the cycles from each value's write to its last live read, window by window."""
+
+    def __init__(self, register_files: Array, window_cycles: int) -> None:
+        self._files, self._window_cycles = register_files, window_cycles
+        self._values: Array | None = None
+        self._needed = np.zeros(len(FILES), np.int64)  # when the current window began
+        # By window and file: the net change in needed values, and each change times its cycle, summed.
+        self._changes: defaultdict[int, Array] = defaultdict(lambda: np.zeros((len(FILES), 2), np.int64))
+        self._window = 0
+
+    def add(self, instructions: Array, liveness: Liveness, timings: Array) -> None:
+        """The next instructions. They must be added before any window that they touch is closed."""
+        if self._values is None:
+            self._values = np.zeros(REGISTERS, _VALUE)
+            self._values["needed"] = liveness.live_in
+            self._needed += np.bincount(self._files[liveness.live_in], minlength=NO_FILE)[:NO_FILE]
+        first = int(timings["dispatch"][0]) // self._window_cycles
+        last = int(timings["commit"][-1]) // self._window_cycles
+        changes = np.zeros((last - first + 1, NO_FILE + 1, 2), np.int64)
+        start = first * self._window_cycles
+        _follow(
+            instructions,
+            liveness.instructions,
+            timings,
+            self._files,
+            self._values,
+            start,
+            self._window_cycles,
+            changes,
+        )
+        for window, change in enumerate(changes[:, :NO_FILE], first):
+            self._changes[window] += change
+
+    def close_window(self, cycles: int) -> Array:
+        """Register-cycles by file. No change may lie beyond `cycles`, so only the last window can be short."""
+        net, weighted = self._changes.pop(self._window, np.zeros((len(FILES), 2), np.int64)).T
+        self._window += 1
+        self._needed += net
+        register_cycles: Array = self._needed * cycles - weighted
+        return register_cycles
+
+
+class RegisterAce:
+    def __init__(self, register_files: Array, needed: NeededValues | None) -> None:
+        """Without `needed` nothing is masked."""
+        self._architectural = np.bincount(register_files, minlength=NO_FILE)[:NO_FILE]
+        self._needed = needed
+        self._cycles = 0
+        self._allocated_and_written = np.zeros((2, len(FILES)), np.int64)
+
+    def add(self, span: Span) -> None:
+        self._cycles += span.stop - span.start
+        self._allocated_and_written += _results_in_flight(span.timings, span.start, span.stop)
+
+    def close_window(self) -> dict[str, Exposure]:
+        allocated, exposed = self._allocated_and_written + self._architectural * self._cycles
+        ace = self._needed.close_window(self._cycles) if self._needed else exposed
+        self._cycles, self._allocated_and_written[:] = 0, 0
+        return {
+            name: Exposure(
+                int(allocated[file]),
+                {"value": int(exposed[file]) * REGISTER_BITS},
+                {"value": int(ace[file]) * REGISTER_BITS},
+            )
+            for name, file in FILES.items()
+        }
+
+
+@kernel
+def _results_in_flight(timings: Array, start: int, stop: int) -> tuple[tuple[int, int], tuple[int, int]]:
+    int_allocated = fp_allocated = int_written = fp_written = 0
+    for row in range(len(timings)):
+        timing = timings[row]
+        commit = min(max(timing.commit, start), stop)
+        allocated = commit - max(timing.dispatch, start)
+        written = commit - min(max(timing.complete, start), stop)
+        int_allocated += allocated * timing.int_results
+        fp_allocated += allocated * timing.fp_results
+        int_written += written * timing.int_results
+        fp_written += written * timing.fp_results
+    return (int_allocated, fp_allocated), (int_written, fp_written)
+
+
+@kernel
+def _follow(
+    instructions: Array,
+    marks: Array,
+    timings: Array,
+    files: Array,
+    values: Array,
+    start: int,
+    window_cycles: int,
+    changes: Array,
+) -> None:
+    for i in range(len(instructions)):
+        instruction, mark, timing = instructions[i], marks[i], timings[i]
+        for slot in range(OPERAND_SLOTS):
+            if mark.live_reads >> slot & 1:
+                register = instruction.sources[slot]
+                value = values[register]
+                value.last_use = max(value.last_use, timing.issue)
+                if mark.last_live_reads >> slot & 1 and value.needed:
+                    value.needed = False
+                    _change(changes, files[register], value.last_use - start, window_cycles, -1)
+        for slot in range(OPERAND_SLOTS):
+            register = instruction.destinations[slot]
+            if register == 0:
+                break
+            value = values[register]
+            if value.needed:  # merged into a partial write, or its readers were out of sight
+                _change(
+                    changes, files[register], max(value.last_use, timing.issue) - start, window_cycles, -1
+                )
+            value.needed, value.last_use = mark.needed_results >> slot & 1, timing.complete
+            if value.needed:
+                _change(changes, files[register], timing.complete - start, window_cycles, 1)
+
+
+@inline
+def _change(changes: Array, file: Record, cycle: int, window_cycles: int, sign: int) -> None:
+    window = np.uint64(cycle) // np.uint64(window_cycles)
+    changes[window, file, 0] += sign
+    changes[window, file, 1] += sign * (cycle - np.int64(window) * window_cycles)

@@ -1,0 +1,116 @@
+"""Instructions as every trace reader delivers them, whatever the format."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.jit import Array, Record, inline
+
+BLOCK_INSTRUCTIONS = 1 << 16
+REGISTERS = 256  # register 0 marks an unused slot
+OPERAND_SLOTS = 4
+ALL_BYTES = 0xFF
+
+# Operations. A system call may read any register and any memory.
+INT, INT_MULTIPLY, INT_DIVIDE, FP, FP_DIVIDE, SYSTEM_CALL = range(6)
+
+NO_BRANCH, JUMP, INDIRECT_JUMP, CONDITIONAL, CALL, INDIRECT_CALL, RETURN = range(7)
+
+# Register files. Flags and control registers carry dependences but belong to neither.
+INT_FILE, FP_FILE, NO_FILE = range(3)
+
+# Traits: what a decoder knows of an instruction, and so which fields of an entry it fills.
+SOURCE_1, SOURCE_2, RESULT, DISPLACEMENT, CONTROL, LOAD, STORE, ADDRESS_1, ADDRESS_2 = (
+    1 << bit for bit in range(9)
+)
+STORE_SIZE_SHIFT = 9  # two bits: the base-2 logarithm of the bytes stored, up to 8 bytes
+TRAIT_VALUES = 1 << 11
+
+INSTRUCTION = np.dtype(
+    [
+        ("pc", "u8"),
+        ("first_address", "u4"),  # index into the block's addresses: loads first, then stores
+        ("traits", "u2"),
+        ("operation", "u1"),
+        ("branch", "u1"),
+        ("sources", "u1", OPERAND_SLOTS),
+        ("source_bytes", "u1", OPERAND_SLOTS),  # one bit per eighth of the register
+        ("destinations", "u1", OPERAND_SLOTS),
+        ("destination_bytes", "u1", OPERAND_SLOTS),
+        # As the trace numbers them: parts of a register apart, and the instruction pointer included.
+        ("named_sources", "u1", OPERAND_SLOTS),
+        ("named_destinations", "u1", OPERAND_SLOTS),
+        ("loads", "u1"),
+        ("stores", "u1"),
+        ("access_bytes", "u1"),  # 0 when the trace does not say
+        ("address_sources", "u1"),  # one bit per source slot
+        ("int_results", "u1"),
+        ("fp_results", "u1"),
+        ("stack_pointer", "u1"),  # the destination that moves by a constant, or 0
+        ("taken", "u1"),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive instructions of a trace."""
+
+    instructions: Array
+    addresses: Array
+    next_pc: int  # of the instruction after the block; 0 at the end of the trace
+    fraction_read: float | None = None  # of the whole trace, once this block is done
+    warnings: tuple[str, ...] = ()  # that hold if the replay gets to the end of this block
+
+    def __len__(self) -> int:
+        return len(self.instructions)
+
+    def split(self, count: int) -> tuple["Block", "Block"]:
+        """The first `count` instructions and the rest; neither may be empty."""
+        head, tail = self.instructions[:count], self.instructions[count:]
+        first = replace(self, instructions=head, next_pc=int(tail["pc"][0]), warnings=())
+        return first, replace(self, instructions=tail)
+
+
+def register_files(int_registers: list[int], fp_registers: list[int]) -> Array:
+    """The file of each register number."""
+    files = np.full(REGISTERS, NO_FILE, np.uint8)
+    files[int_registers] = INT_FILE
+    files[fp_registers] = FP_FILE
+    return files
+
+
+def linked(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Tell each block where its last instruction went. The last block keeps a next_pc of 0."""
+    held = None
+    for block in blocks:
+        if held:
+            yield replace(held, next_pc=int(block.instructions["pc"][0]))
+        held = block
+    if held:
+        yield replace(held, fraction_read=1.0)
+
+
+@inline
+def derive_traits(instruction: Record, files: Array, has_displacement: bool) -> None:
+    """Fill in the traits and result counts from the operands, which fill their slots from the first."""
+    traits = DISPLACEMENT if has_displacement else 0
+    if instruction.sources[0]:
+        traits |= SOURCE_1 | (ADDRESS_1 if instruction.address_sources & 1 else 0)
+    if instruction.sources[1]:
+        traits |= SOURCE_2 | (ADDRESS_2 if instruction.address_sources & 2 else 0)
+    if instruction.destinations[0]:
+        traits |= RESULT
+    if instruction.branch != NO_BRANCH:
+        traits |= CONTROL
+    if instruction.loads:
+        traits |= LOAD
+    if instruction.stores:
+        size = instruction.access_bytes or 8
+        traits |= STORE | (int(size > 1) + int(size > 2) + int(size > 4)) << STORE_SIZE_SHIFT
+    instruction.traits = traits
+    instruction.int_results = instruction.fp_results = 0
+    for slot in range(OPERAND_SLOTS):
+        instruction.int_results += files[instruction.destinations[slot]] == INT_FILE
+        instruction.fp_results += files[instruction.destinations[slot]] == FP_FILE

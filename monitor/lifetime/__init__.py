@@ -1,0 +1,1 @@
+"""From the MTTFs of parts to the lifetime of a chip."""

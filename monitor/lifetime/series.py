@@ -1,0 +1,47 @@
+"""The lifetime of a system that fails with its first part, by numerical integration."""
+
+import math
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri
+
+from monitor.jit import Array
+
+_TAIL_SIGMAS = 9.0
+_STEP_SIGMAS = 0.125
+_CONVERGED = 1e-12
+_MOST_NEWTON_STEPS = 100
+
+
+class SeriesLifetime:
+    """Parts are independent and lognormal, each with its own mean and a common shape."""
+
+    def __init__(self, mttf: Array, sigma: float) -> None:
+        self._mu = np.log(mttf).ravel() - sigma**2 / 2
+        self._sigma = sigma
+
+    def mean(self) -> float:
+        """The integral of t over the density. In log time that is a smooth bump, where equal steps are exact."""
+        steps = np.arange(-_TAIL_SIGMAS, _TAIL_SIGMAS + self._sigma, _STEP_SIGMAS)
+        log_time = self._mu.min() + self._sigma * steps
+        log_survival, hazard = self._log_survival_and_hazard(log_time)
+        return float((np.exp(log_time + log_survival) * hazard).sum() * self._sigma * _STEP_SIGMAS)
+
+    def time_to_fail(self, fractions: Array) -> Array:
+        """The times by which these fractions of all systems have failed."""
+        # Start where the weakest part alone would do it. Log survival is concave, so Newton cannot overshoot.
+        log_time: Array = self._mu.min() + self._sigma * ndtri(fractions)
+        for _ in range(_MOST_NEWTON_STEPS):
+            log_survival, hazard = self._log_survival_and_hazard(log_time)
+            step = (log_survival - np.log1p(-fractions)) / hazard
+            log_time = log_time + step
+            if np.abs(step).max() < _CONVERGED:
+                break
+        return np.exp(log_time)
+
+    def _log_survival_and_hazard(self, log_time: Array) -> tuple[Array, Array]:
+        """The hazard is per unit of log time."""
+        z = (log_time[:, None] - self._mu) / self._sigma
+        log_survivals = log_ndtr(-z)
+        hazards = np.exp(-(z**2) / 2 - log_survivals) / (self._sigma * math.sqrt(2 * math.pi))
+        return log_survivals.sum(axis=1), hazards.sum(axis=1)

@@ -1,0 +1,59 @@
+"""When each instruction passed each stage: all that the core tells the models."""
+
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.jit import Array, Record, inline
+
+# Functional units.
+INT_UNIT, FP_UNIT, BRANCH_UNIT, LOAD_UNIT, STORE_UNIT = range(5)
+
+# Where a wrong prediction is found out.
+NO_REDIRECT, AT_DECODE, AT_EXECUTE = range(3)
+
+# Every interval is half-open: an entry dispatched at 3 and issued at 5 is held in cycles 3 and 4.
+TIMING = np.dtype(
+    [
+        ("fetch", "i8"),
+        ("decode", "i8"),
+        ("dispatch", "i8"),
+        ("issue", "i8"),
+        ("complete", "i8"),
+        ("commit", "i8"),
+        # When this instruction and all older ones have left the core. For a store it is the cache write.
+        ("drained", "i8"),
+        ("traits", "u2"),
+        ("unit", "u1"),
+        ("redirect", "u1"),
+        ("int_results", "u1"),
+        ("fp_results", "u1"),
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True)
+class Span:
+    """Cycles [start, stop) of one window, with every instruction that is in the back end during them."""
+
+    start: int
+    stop: int
+    timings: Array
+    first_instruction: int  # the number of timings[0] in the replay
+    ends_window: bool
+
+    @classmethod
+    def cut(cls, timings: Array, first_instruction: int, start: int, stop: int, ends_window: bool) -> "Span":
+        """From a longer timeline. Instructions that leave at `start` stay, as that event is in the span."""
+        first = bisect_left(timings["drained"], start)
+        last = bisect_right(timings["dispatch"], stop - 1)
+        return cls(start, stop, timings[first:last], first_instruction + first, ends_window)
+
+
+@inline
+def load_release(timing: Record, held_to_commit: bool) -> int:
+    """The cycle in which a load gives up its load-buffer entry."""
+    cycle: int = timing.commit if held_to_commit else timing.complete
+    return cycle
