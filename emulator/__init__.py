@@ -1,0 +1,1 @@
+"""Whatever moves: trace readers, the core, the replay and stored runs."""

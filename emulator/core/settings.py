@@ -1,0 +1,133 @@
+"""The core's settings. The defaults follow Table 1 of Sridharan and Kaeli's HVF paper where it speaks."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from monitor.settings import Section, setting
+
+_MOST_ENTRIES = 4096
+_MOST_WIDTH = 64
+
+
+class CoreSettings(Section):
+    """Widths, queues and registers."""
+
+    width: int = setting(
+        8, "per cycle", "instructions fetched, decoded, dispatched and issued", 1, _MOST_WIDTH
+    )
+    commit_width: int = setting(0, "per cycle", "instructions committed; 0 means core.width", 0, _MOST_WIDTH)
+    iq: int = setting(64, "entries", "issue queue", 1, _MOST_ENTRIES)
+    rob: int = setting(192, "entries", "reorder buffer", 1, _MOST_ENTRIES)
+    ldb: int = setting(32, "entries", "load buffer", 1, _MOST_ENTRIES)
+    stb: int = setting(32, "entries", "store buffer", 1, _MOST_ENTRIES)
+    ldb_release: Literal["commit", "complete"] = setting(
+        "commit", "", "when a load gives up its entry: commit or complete"
+    )
+    int_registers: int = setting(256, "registers", "physical integer registers", 8, _MOST_ENTRIES)
+    fp_registers: int = setting(256, "registers", "physical floating-point registers", 8, _MOST_ENTRIES)
+    fetch_queue: int = setting(64, "entries", "instructions between fetch and decode", 1, _MOST_ENTRIES)
+    decode_queue: int = setting(64, "entries", "instructions between decode and dispatch", 1, _MOST_ENTRIES)
+    fetch_cycles: int = setting(1, "cycles", "fetch to decode, on top of the L1I latency", 0, 100)
+    decode_cycles: int = setting(3, "cycles", "decode to dispatch", 1, 100)
+    redirect_cycles: int = setting(1, "cycles", "from finding a misprediction to the next fetch", 1, 100)
+    stack_engine: bool = setting(True, "", "pushes, pops, calls and constant stack moves delay nobody")
+    true_dependences: bool = setting(
+        True,
+        "",
+        "false follows the trace's register numbers: eax is not rax, and branches wait for each other",
+    )
+    filler_load_share: float = setting(0.25, "fraction", "wrong-path instructions that are loads", 0, 1)
+    filler_store_share: float = setting(0.125, "fraction", "wrong-path instructions that are stores", 0, 1)
+    filler_result_share: float = setting(
+        0.75, "fraction", "wrong-path instructions with an integer result", 0, 1
+    )
+
+
+class UnitSettings(Section):
+    """Functional units and ports, all fully pipelined."""
+
+    int_units: int = setting(6, "units", "integer units", 1, _MOST_WIDTH)
+    fp_units: int = setting(4, "units", "floating-point units", 1, _MOST_WIDTH)
+    branch_units: int = setting(2, "units", "branch units", 1, _MOST_WIDTH)
+    load_ports: float = setting(
+        2.0, "ports", "loads issued per cycle; a fraction is met on average", 1, _MOST_WIDTH
+    )
+    store_ports: int = setting(2, "ports", "stores issued or written to the cache per cycle", 1, _MOST_WIDTH)
+    memory_ports: int = setting(4, "ports", "loads and stores issued per cycle, together", 1, _MOST_WIDTH)
+    int_cycles: int = setting(1, "cycles", "latency of simple integer operations and branches", 1, 1000)
+    int_multiply_cycles: int = setting(3, "cycles", "latency of integer multiplication", 1, 1000)
+    int_divide_cycles: int = setting(20, "cycles", "latency of integer division", 1, 1000)
+    fp_cycles: int = setting(4, "cycles", "latency of floating-point operations", 1, 1000)
+    fp_divide_cycles: int = setting(12, "cycles", "latency of floating-point division", 1, 1000)
+    address_cycles: int = setting(1, "cycles", "added to the L1D latency of a load", 0, 1000)
+    forward_cycles: int = setting(3, "cycles", "latency of a load served by the store buffer", 1, 1000)
+    stores_in_order: bool = setting(
+        False, "", "a store forwards once it and all older stores have issued, not when it completes"
+    )
+
+
+def _is_power_of_two(number: float) -> bool:
+    return number >= 1 and number == int(number) and int(number).bit_count() == 1
+
+
+class BranchSettings(Section):
+    """Branch prediction: gshare, a BTB, a table of indirect targets and a return stack."""
+
+    history_bits: int = setting(14, "bits", "gshare history; the table has 2^bits two-bit counters", 1, 24)
+    taken_threshold: int = setting(
+        2, "count", "least counter value that predicts taken; counters start 1 below", 1, 3
+    )
+    train_unconditional: bool = setting(False, "", "unconditional branches also train gshare")
+    btb_sets: int = setting(1024, "sets", "branch target buffer; a power of two", 1, 1 << 16)
+    btb_ways: int = setting(8, "ways", "branch target buffer", 1, 64)
+    indirect_bits: int = setting(12, "bits", "the table of indirect targets has 2^bits entries", 1, 20)
+    return_stack: int = setting(64, "entries", "return address stack", 1, _MOST_ENTRIES)
+
+    @model_validator(mode="after")
+    def _check_sets(self) -> Self:
+        if not _is_power_of_two(self.btb_sets):
+            raise ValueError(f"btb_sets must be a power of two, not {self.btb_sets}")
+        return self
+
+
+class MemorySettings(Section):
+    """Three LRU, write-back caches that allocate on a miss, and the memory behind them."""
+
+    line_bytes: int = setting(64, "bytes", "line size of every cache; a power of two", 16, 1024)
+    l1i_kb: int = setting(32, "kB", "instruction cache", 1, 1 << 14)
+    l1i_ways: int = setting(2, "ways", "instruction cache", 1, 64)
+    l1i_cycles: int = setting(2, "cycles", "instruction cache latency", 1, 1000)
+    l1d_kb: int = setting(64, "kB", "data cache", 1, 1 << 14)
+    l1d_ways: int = setting(2, "ways", "data cache", 1, 64)
+    l1d_cycles: int = setting(2, "cycles", "data cache latency", 1, 1000)
+    l1d_fills: int = setting(16, "fills", "data cache misses in flight (MSHRs)", 1, 256)
+    l2_kb: int = setting(2048, "kB", "second-level cache, for code and data", 1, 1 << 17)
+    l2_ways: int = setting(8, "ways", "second-level cache", 1, 64)
+    l2_cycles: int = setting(10, "cycles", "added by a first-level miss", 1, 1000)
+    latency_cycles: int = setting(200, "cycles", "added by a second-level miss", 1, 10_000)
+
+    def sets(self, cache: str) -> float:
+        sets: float = getattr(self, f"{cache}_kb") * 1024 / self.line_bytes / getattr(self, f"{cache}_ways")
+        return sets
+
+    @model_validator(mode="after")
+    def _check_geometry(self) -> Self:
+        if not _is_power_of_two(self.line_bytes):
+            raise ValueError(f"line_bytes must be a power of two, not {self.line_bytes}")
+        for cache in ("l1i", "l1d", "l2"):
+            if not _is_power_of_two(self.sets(cache)):
+                raise ValueError(
+                    f"{cache}_kb, {cache}_ways and line_bytes give {self.sets(cache):g} sets, "
+                    "which is not a power of two"
+                )
+        return self
+
+
+class Microarchitecture(Section):
+    """The sections of a machine file that decide timing."""
+
+    core: CoreSettings = CoreSettings.model_construct()
+    units: UnitSettings = UnitSettings.model_construct()
+    branch: BranchSettings = BranchSettings.model_construct()
+    memory: MemorySettings = MemorySettings.model_construct()

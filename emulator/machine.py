@@ -1,0 +1,141 @@
+"""A machine: every setting of a replay, from a preset or a TOML file, with single changes on top."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from emulator.core.settings import Microarchitecture
+from monitor.aging.settings import AgingSettings
+from monitor.avf.fields import Field, FieldTables
+from monitor.avf.settings import MonitorSettings
+from monitor.errors import InputError, suggestion
+from monitor.thermal.settings import ChipSettings, ThermalSettings
+
+PRESETS = ("default", "power4", "champsim")
+_MOST_FILE_BYTES = 1 << 20
+
+Key = tuple[str, ...]
+
+
+class Machine(Microarchitecture):
+    monitor: MonitorSettings = MonitorSettings.model_construct()
+    chip: ChipSettings = ChipSettings.model_construct()
+    thermal: ThermalSettings = ThermalSettings.model_construct()
+    aging: AgingSettings = AgingSettings.model_construct()
+    fields: FieldTables = FieldTables.model_construct()
+
+    def entries(self) -> dict[str, int]:
+        """The size of each structure whose AVF is reported."""
+        core = self.core
+        queues = {"iq": core.iq, "rob": core.rob, "ldb": core.ldb, "stb": core.stb}
+        return {**queues, "rf": core.int_registers, "fp_rf": core.fp_registers}
+
+
+def load_machine(name: str = "default", changes: Mapping[str, object] | None = None) -> Machine:
+    """`name` is a preset or a file. `changes` maps dotted keys to values."""
+    settings = _flatten(Machine.model_construct().model_dump())
+    known, origins = set(settings), {}
+    layers = [*_layers(name), *(("", _flatten({key: value})) for key, value in (changes or {}).items())]
+    for origin, layer in layers:
+        for key, value in layer.items():
+            origins[key] = f"{origin}: " if origin else ""
+            if key not in known and not _adds_a_field(key):
+                raise InputError(f"{origins[key]}{_unknown(key, known)}")
+            settings[key] = value
+    try:
+        return Machine.model_validate(_nest(settings))
+    except ValidationError as errors:
+        raise InputError(_explain(errors.errors()[0], origins)) from None
+
+
+def _layers(name: str) -> list[tuple[str, dict[Key, Any]]]:
+    """Where each group of settings comes from, the weakest first."""
+    if name.lower() in PRESETS:
+        preset = resources.files("emulator.presets") / f"{name.lower()}.toml"
+        return [("", _flatten(tomllib.loads(preset.read_text("utf-8"))))]
+    try:
+        with Path(name).open("rb") as file:
+            data = file.read(_MOST_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{name}: no such machine file or preset; {suggestion(name, PRESETS)}") from None
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror}") from None
+    if len(data) > _MOST_FILE_BYTES:
+        raise InputError(f"{name}: too large for a machine file")
+    try:
+        settings = _flatten(tomllib.loads(_decode(data)), name)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{name}: not valid TOML: {error}") from None
+    base = str(settings.pop(("base",), "default"))
+    if base not in PRESETS:
+        raise InputError(f"{name}: base: there is no preset {base!r}; {suggestion(base, PRESETS)}")
+    return [*_layers(base), (name, settings)]
+
+
+def _decode(data: bytes) -> str:
+    """Text as any editor saves it. Keys and values are ASCII, so a code page can only garble comments."""
+    encoding = "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    return data.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+def _flatten(table: Mapping[str, Any], origin: str = "") -> dict[Key, Any]:
+    """One entry per setting, with keys and words in lower case."""
+    flat: dict[Key, Any] = {}
+    for name, value in table.items():
+        inner = _flatten(value, origin) if isinstance(value, Mapping) else {(): value}
+        for rest, item in inner.items():
+            key = (*name.strip().lower().split("."), *rest)
+            if key in flat:
+                raise InputError(f"{origin}: {'.'.join(key)} is set twice")
+            flat[key] = item.strip().lower() if isinstance(item, str) else item
+    return flat
+
+
+def _nest(flat: dict[Key, Any]) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for (*path, name), value in flat.items():
+        table = nested
+        for part in path:
+            table = table.setdefault(part, {})
+        table[name] = value
+    return nested
+
+
+def _adds_a_field(key: Key) -> bool:
+    return (
+        len(key) == 4
+        and key[0] == "fields"
+        and key[1] in FieldTables.model_fields
+        and key[3] in Field.model_fields
+    )
+
+
+def _unknown(key: Key, known: set[Key]) -> str:
+    name = ".".join(key)
+    hint = suggestion(name, sorted(".".join(key) for key in known))
+    if not hint.startswith("did you mean"):
+        elsewhere = sorted(".".join(other) for other in known if other[-1] == key[-1])
+        hint = f"did you mean {elsewhere[0]}?" if elsewhere else "`avfmon machine` lists them all"
+    return f"there is no setting {name}; {hint}"
+
+
+def _explain(error: Mapping[str, Any], origins: dict[Key, str]) -> str:
+    place = tuple(map(str, error["loc"]))
+    origin = next((origin for key, origin in reversed(origins.items()) if key[: len(place)] == place), "")
+    cause = error["msg"].removeprefix("Value error, ").replace("Input should be", "must be")
+    if error["type"] == "missing":
+        origin = next((origin for key, origin in origins.items() if key[:-1] == place[:-1]), "")
+        return f"{origin}{'.'.join(place)} is missing, and a new field needs it"
+    value = "" if isinstance(error["input"], dict) else f" = {error['input']}"
+    return f"{origin}{'.'.join(place)}{value}: {cause}"

@@ -1,0 +1,1 @@
+"""Machine presets, each a list of differences from the default machine."""

@@ -1,0 +1,1 @@
+"""Trace readers: each turns one format into blocks of instructions."""

@@ -1,0 +1,161 @@
+"""ChampSim traces: bare fixed-size records, in the standard or the cloudsuite layout."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emulator.prefetch import prefetch
+from emulator.readers import champsim_registers as registers
+from emulator.readers.champsim_decode import Decoder
+from emulator.readers.streams import ByteStream
+from emulator.readers.trace import Trace
+from monitor.errors import InputError
+from monitor.instructions import BLOCK_INSTRUCTIONS, Block, linked
+from monitor.jit import Array
+
+
+def _layout(destinations: int, size: int, stores_offset: int) -> np.dtype[Any]:
+    return np.dtype(
+        {
+            "names": ["pc", "is_branch", "taken", "destinations", "sources", "stores", "loads"],
+            "formats": ["<u8", "u1", "u1", f"{destinations}u1", "4u1", f"{destinations}<u8", "4<u8"],
+            "offsets": [0, 8, 9, 10, 10 + destinations, stores_offset, stores_offset + 8 * destinations],
+            "itemsize": size,
+        }
+    )
+
+
+LAYOUTS = {"champsim": _layout(2, 64, 16), "champsim-cloudsuite": _layout(4, 96, 24)}
+
+_SIZE_CHECK_BYTES = 1 << 16
+_HEAD_BYTES = 96 * BLOCK_INSTRUCTIONS  # examined before the first instruction is replayed
+
+_NO_OPCODES = (
+    "ChampSim traces have no opcodes: field use is inferred from operands and every operation counts as "
+    "integer, so the FPU stays idle and its power and aging are too low."
+)
+_UNMASKED = "so dead instructions cannot be found. Nothing is masked: AVF equals HVF, an upper bound."
+_LOST_FLAGS = f"Branches read flags that no instruction writes, as in traces converted from Arm, {_UNMASKED}"
+_INVENTED_RESULTS = f"Stores claim to write a register, as in traces converted from Arm, {_UNMASKED}"
+
+
+class ChampSimTrace(Trace):
+    def __init__(self, stream: ByteStream) -> None:
+        self._stream = stream
+        self._head: bytes | None = stream.read(_HEAD_BYTES)
+        self._stray_bytes = 0
+        self._checksum = stream.checksum() if stream.can_reopen else None
+        self.name = Path(stream.name).name
+        self.can_repeat = stream.can_reopen
+        self.format = _recognise(stream, self._head)
+        self._layout = LAYOUTS[self.format]
+
+        records = self._records(self._head)
+        from_arm = registers.is_from_arm(records)
+        self._numbering = registers.arm_numbering() if from_arm else registers.pin_numbering()
+        self.register_files = self._numbering.files
+        self._flags_written = bool((records["destinations"] == registers.FLAGS).any())
+        lost = [_LOST_FLAGS] if registers.has_lost_flags(records) else []
+        if not lost and from_arm and registers.has_invented_results(records):
+            lost = [_INVENTED_RESULTS]
+        self.deadness = "none" if lost else "dataflow"
+        self.warnings = [*lost, _NO_OPCODES]
+
+    def identity(self) -> dict[str, Any]:
+        return {
+            "path": self._stream.name,
+            "compression": self._stream.compression,
+            "registers": "pin-x86" if self._numbering.is_pin else "arm",
+            "checksum": self._checksum or self._stream.checksum(),
+        }
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def blocks(self) -> Iterator[Block]:
+        count = 0
+        for block in linked(self._decoded()):
+            count += len(block)
+            if block.next_pc == 0 and (self._stream.cut_off or self._stray_bytes):
+                what = f"{self._stream.compression} stream" if self._stream.cut_off else "file"
+                cut = (
+                    f"The {what} is cut off: {count:,} whole records were read "
+                    f"and {self._stray_bytes} stray bytes dropped."
+                )
+                block = replace(block, warnings=(*block.warnings, cut))
+            yield block
+
+    def _decoded(self) -> Iterator[Block]:
+        decoder, count = Decoder(self._numbering), 0
+        for chunk, fraction_read in prefetch(self._chunks()):
+            records, self._stray_bytes = self._records(chunk), len(chunk) % self._layout.itemsize
+            instructions, addresses = decoder.decode(records)
+            count += len(instructions)
+            if len(instructions) < len(records):
+                fault = _fault(records[len(instructions)])
+                raise InputError(f"{self._stream.name}: record {count + 1:,} is damaged: {fault}")
+            if len(records):
+                yield Block(instructions, addresses, 0, fraction_read, self._late_warnings(records))
+
+    def _records(self, chunk: bytes) -> Array:
+        return np.frombuffer(chunk, self._layout, len(chunk) // self._layout.itemsize)
+
+    def _chunks(self) -> Iterator[tuple[bytes, float | None]]:
+        """One block's bytes at a time."""
+        head, self._head = self._head, None
+        if head is None:
+            self._stream.close()
+            self._stream, head = ByteStream(self._stream.name), b""
+        size = BLOCK_INSTRUCTIONS * self._layout.itemsize
+        while chunk := head[:size] + self._stream.read(max(0, size - len(head))):
+            head = head[size:]
+            yield chunk, self._stream.fraction_read
+
+    def _late_warnings(self, records: Array) -> tuple[str, ...]:
+        """Catch lost flags in a trace whose beginning has no conditional branch."""
+        if self._flags_written or self.deadness == "none":
+            return ()
+        self._flags_written = bool((records["destinations"] == registers.FLAGS).any())
+        if not registers.has_lost_flags(records):
+            return ()
+        return ("Later in the trace, branches read flags that no instruction writes, so its AVF is too low.",)
+
+
+def _fault(record: np.void) -> str:
+    return "its instruction address is 0" if record["pc"] == 0 else "a branch flag is neither 0 nor 1"
+
+
+def _fits(head: bytes, size: int) -> bool:
+    """Whether, cut into records of this size, every record begins like an instruction."""
+    start = np.dtype(
+        {"names": ["pc", "flags"], "formats": ["<u8", "2u1"], "offsets": [0, 8], "itemsize": size}
+    )
+    records = np.frombuffer(head, start, min(len(head), _SIZE_CHECK_BYTES) // size)
+    return bool(len(records) and records["pc"].all() and (records["flags"] <= 1).all())
+
+
+def _recognise(stream: ByteStream, head: bytes) -> str:
+    if not head:
+        cause = (
+            f"the {stream.compression} stream is cut off before any record"
+            if stream.cut_off
+            else "it is empty"
+        )
+        raise InputError(f"{stream.name}: {cause}")
+    fitting = [name for name, layout in LAYOUTS.items() if _fits(head, layout.itemsize)]
+    if fitting:  # both fit a very short file; its length then decides
+        return min(fitting, key=lambda name: len(head) % LAYOUTS[name].itemsize > 0)
+    for size in range(16, min(512, len(head) // 4) + 1):
+        if _fits(head, size):
+            raise InputError(
+                f"{stream.name}: its records are {size} bytes long, as from a ChampSim fork; "
+                "avfmon reads 64-byte standard and 96-byte cloudsuite records"
+            )
+    if len(head) < 64:
+        raise InputError(f"{stream.name}: not a ChampSim trace: {len(head)} bytes are less than one record")
+    records = np.frombuffer(head, LAYOUTS["champsim"], len(head) // 64)
+    first = int(np.argmax((records["pc"] == 0) | (records["is_branch"] > 1) | (records["taken"] > 1)))
+    raise InputError(f"{stream.name}: not a ChampSim trace: record {first + 1:,}: {_fault(records[first])}")

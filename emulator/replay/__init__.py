@@ -1,0 +1,1 @@
+"""The replay: SimPy processes that join the core to the monitors."""

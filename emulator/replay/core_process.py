@@ -1,0 +1,54 @@
+"""The core as a SimPy process: it advances its kernel a block at a time and announces what happened."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import simpy
+
+from emulator.core.core import Core
+from emulator.replay.feed import Analysed
+from monitor.avf.deadness import Liveness
+from monitor.instructions import Block
+from monitor.jit import Array
+from monitor.signals import Broadcast, Process
+from monitor.timeline import Span
+
+
+@dataclass(frozen=True)
+class Executed:
+    block: Block
+    liveness: Liveness | None
+    timings: Array  # the block's rows, after those of older instructions still in flight
+
+
+def execute(core: Core, blocks: Iterable[Analysed]) -> Iterator[Executed]:
+    for block, liveness in blocks:
+        yield Executed(block, liveness, core.advance(block))
+
+
+def core_process(
+    env: simpy.Environment,
+    executed: Iterable[Executed],
+    window_cycles: int,
+    spans: Broadcast,
+    truth: simpy.Store,
+) -> Process:
+    """Every listener gets each span in its last cycle. Only `truth` also gets the blocks, with their deadness."""
+    instructions = 0
+
+    def run_until(stop: int, timings: Array, last: bool) -> Process:
+        while (start := int(env.now)) < stop:
+            edge = min(stop, (start // window_cycles + 1) * window_cycles)
+            ends_window = edge % window_cycles == 0 or (last and edge == stop)
+            span = Span.cut(timings, instructions - len(timings), start, edge, ends_window)
+            yield env.timeout(edge - 1 - start)
+            spans.send(span)
+            truth.put(span)
+            yield env.timeout(1)
+
+    for step in executed:
+        instructions += len(step.block)
+        truth.put(step)
+        # Later instructions dispatch no earlier than this one, so every cycle before it is final.
+        yield from run_until(int(step.timings["dispatch"][-1]), step.timings, last=False)
+    yield from run_until(int(step.timings["commit"][-1]) + 1, step.timings, last=True)

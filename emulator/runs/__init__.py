@@ -1,0 +1,1 @@
+"""Stored runs: a JSON manifest and Parquet parts with one row per window."""

@@ -1,0 +1,34 @@
+"""Names in a stored run, shared by its writer and its readers. docs/runs.md describes them."""
+
+FORMAT, FORMAT_VERSION = "avfmon-run", 1
+MANIFEST, WINDOWS, LOCK = "manifest.json", "windows", ".lock"
+
+STRUCTURES = ("iq", "rob", "ldb", "stb", "rf", "fp_rf")
+NTTF_PERCENTS = ("0.1", "0.5", "1", "5")
+
+# Every other column is a 64-bit float.
+COLUMN_TYPES = {
+    "partial": "bool",
+    **dict.fromkeys(
+        ("window", "start_cycle", "cycles", "samples", "instructions", "dead_instructions", "mispredictions"),
+        "int64",
+    ),
+}
+
+Row = dict[str, float | None]
+
+
+def field(structure: str, name: str, measure: str) -> str:
+    return f"{structure}_field_{name}_{measure}"
+
+
+def estimate(predictor: str, structure: str) -> str:
+    return f"estimate_{predictor}_{structure}"
+
+
+def age(unit: str, mechanism: str) -> str:
+    return f"{unit}_{mechanism}_age_s"
+
+
+def nttf(percent: str) -> str:
+    return f"nttf_{percent}_years"

@@ -1,0 +1,112 @@
+"""Reads stored runs, finished or not."""
+
+import fcntl
+import json
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from emulator.runs import columns
+from emulator.runs.summary import Totals
+from monitor.errors import InputError
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """With the state as it is now: a run whose process has died is interrupted."""
+    # Asked first, so that a run that ends just now is read in its final state.
+    alive = _is_being_written(folder)
+    path = folder / columns.MANIFEST
+    try:
+        manifest = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        cause = f"not a run: it has no {columns.MANIFEST}" if folder.exists() else "there is no such run"
+        raise InputError(f"{folder}: {cause}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: damaged: {error}") from None
+    if not isinstance(manifest, dict) or manifest.get("format") != columns.FORMAT:
+        raise InputError(f"{path}: not the manifest of an avfmon run")
+    if manifest.get("format_version") != columns.FORMAT_VERSION:
+        raise InputError(
+            f"{path}: run format version {manifest.get('format_version')} is unknown to this avfmon, "
+            f"which reads version {columns.FORMAT_VERSION}; upgrade avfmon"
+        )
+    try:
+        Totals(manifest).summary(manifest, folder)
+        _ = manifest["started"], manifest["fraction_done"], manifest["error"], manifest["summary"]["windows"]
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{path}: damaged: an entry is missing or malformed ({error})") from None
+    if manifest["state"] == "running" and not alive and not _is_being_written(folder):
+        manifest["state"] = "interrupted"
+    return manifest
+
+
+def _is_being_written(folder: Path) -> bool:
+    try:
+        with (folder / columns.LOCK).open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    except OSError:
+        pass
+    return False
+
+
+class Run:
+    """A stored run as it was when opened."""
+
+    def __init__(self, path: Path, earlier: "Run | None" = None) -> None:
+        """With an `earlier` view of the same run, only the windows stored since then are read."""
+        self.path = path
+        self.manifest = read_manifest(path)
+        self._parts = sorted((path / columns.WINDOWS).glob("[0-9]*.parquet"))
+        self._known: pa.Table | None = None
+        if earlier and earlier.manifest["started"] == self.manifest["started"] and len(earlier.windows):
+            self._known = earlier.windows
+
+    def __repr__(self) -> str:
+        return f"<avfmon run {self.path}: {self.state}>"
+
+    @property
+    def state(self) -> str:
+        """One of running, complete, interrupted and failed."""
+        return str(self.manifest["state"])
+
+    @cached_property
+    def windows(self) -> pa.Table:
+        """One row per window."""
+        tables, self._known = [] if self._known is None else [self._known], None
+        known = count = sum(map(len, tables))
+        for part in self._parts:
+            if part.stem.isdigit() and int(part.stem) < known:
+                continue
+            if part.stem != f"{count:010d}":
+                raise InputError(
+                    f"{part.parent}: damaged: the part that begins with window {count} is missing"
+                )
+            try:
+                with part.open("rb") as file:
+                    tables.append(pq.ParquetFile(file).read(use_threads=False))
+            except (OSError, pa.ArrowException) as error:
+                raise InputError(f"{part}: damaged: {error}") from None
+            if tables[-1].schema != tables[0].schema:
+                raise InputError(f"{part}: damaged: its columns differ from those of the first part")
+            count += len(tables[-1])
+        if count < self.manifest["summary"]["windows"]:
+            raise InputError(
+                f"{self.path / columns.WINDOWS}: damaged: the windows from {count} on are missing"
+            )
+        return pa.concat_tables(tables).combine_chunks() if tables else pa.table({})
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The object that `avfmon run --json` prints."""
+        if self.state == "complete":
+            return {**self.manifest["summary"], "run": str(self.path)}
+        totals = Totals(self.manifest)  # the manifest may be one part behind
+        totals.add(self.windows)
+        return totals.summary(self.manifest, self.path)

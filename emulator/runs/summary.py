@@ -1,0 +1,142 @@
+"""A run's summary, as a function of its manifest and its windows."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from emulator.runs import columns
+from monitor.thermal.settings import UNITS
+
+_MEASURES = ("occupancy", "committed_occupancy", "hvf", "avf")
+_FEW_SAMPLES = 256
+
+
+def values(windows: pa.Table, column: str) -> NDArray[np.float64]:
+    """A column as floats, with NaN for what is unknown."""
+    return np.asarray(windows[column].to_numpy(), np.float64)
+
+
+class Totals:
+    """Running sums over windows. They add one window at a time, so the grouping into parts changes no digit."""
+
+    def __init__(self, manifest: dict[str, Any]) -> None:
+        self._predictors: dict[str, list[str]] = manifest["predictors"]
+        self._sums: dict[str, float] = {}
+        self._weights: dict[str, float] = {}
+        self._last: dict[str, Any] = {}
+        self._runaway_window: int | None = None
+        self._windows = 0
+
+    def add(self, windows: pa.Table) -> None:
+        if not len(windows):
+            return
+        self._windows += len(windows)
+        self._last = windows.slice(len(windows) - 1).to_pylist()[0]
+        for column in ("cycles", "instructions", "dead_instructions", "samples"):
+            self._add(column, values(windows, column), np.ones(len(windows)))
+        cycles = values(windows, "cycles")
+        averaged = [f"{structure}_{measure}" for structure in columns.STRUCTURES for measure in _MEASURES]
+        for column in (*averaged, *(f"{unit}_temperature_k" for unit in UNITS)):
+            self._add(column, values(windows, column), cycles)
+        for predictor, structures in self._predictors.items():
+            for structure in structures:
+                column = columns.estimate(predictor, structure)
+                estimate = values(windows, column)
+                self._add(column, estimate, cycles)
+                self._add(f"{column} error", np.abs(estimate - values(windows, f"{structure}_avf")), cycles)
+        if self._runaway_window is None and self._last["mttf_years"] is None:
+            self._runaway_window = int(values(windows, "window")[np.isnan(values(windows, "mttf_years"))][0])
+
+    def summary(self, manifest: dict[str, Any], folder: Path) -> dict[str, Any]:
+        cycles, instructions = self._total("cycles"), self._total("instructions")
+        knows_deadness = instructions and manifest["deadness"] != "none"
+        trained_fraction = _on_training_data(manifest, instructions) / instructions if instructions else None
+        ran_away = self._runaway_window is not None
+        return {
+            "run": str(folder),
+            "trace": manifest["trace"]["name"],
+            "state": manifest["state"],
+            "instructions": instructions,
+            "cycles": cycles,
+            "ipc": instructions / cycles if cycles else None,
+            "windows": self._windows,
+            "deadness": manifest["deadness"],
+            "dead_fraction": self._total("dead_instructions") / instructions if knows_deadness else None,
+            "pvs": {**manifest["pvs"], "scored_on_training_fraction": trained_fraction},
+            "structures": {
+                structure: {measure: self._mean(f"{structure}_{measure}") for measure in _MEASURES}
+                for structure in columns.STRUCTURES
+            },
+            "predictors": {
+                predictor: {
+                    structure: {
+                        "estimate": self._mean(columns.estimate(predictor, structure)),
+                        "mae": self._mean(f"{columns.estimate(predictor, structure)} error"),
+                    }
+                    for structure in structures
+                }
+                for predictor, structures in self._predictors.items()
+            },
+            "temperature_k": {
+                unit: None if ran_away else self._mean(f"{unit}_temperature_k") for unit in UNITS
+            },
+            "lifetime": {
+                "mttf_years": self._last.get("mttf_years"),
+                "nttf_years": {n: self._last.get(columns.nttf(n)) for n in columns.NTTF_PERCENTS},
+                "relative_to": _qualification_point(manifest["machine"]),
+            },
+            "warnings": [*manifest["warnings"], *self._warnings(manifest, trained_fraction)],
+        }
+
+    def _warnings(self, manifest: dict[str, Any], trained_fraction: float | None) -> list[str]:
+        warnings = []
+        if trained_fraction:
+            warnings.append(
+                f"The PVS values come from the first {manifest['pvs']['trained_on_instructions']:,} instructions, "
+                f"so {trained_fraction:.2%} of this run is scored on its own training data."
+            )
+        if manifest["state"] == "complete" and self._total("samples") < _FEW_SAMPLES:
+            warnings.append(
+                f"Each HMU took only {self._total('samples')} samples, so the estimates are mostly noise."
+            )
+        if self._runaway_window is not None:
+            warnings.append(
+                f"Thermal runaway in window {self._runaway_window}: with leakage, the die finds no steady temperature "
+                "below 500 K. From there on power, temperature, aging and lifetime are unknown."
+            )
+        return warnings
+
+    def _add(self, key: str, numbers: NDArray[np.float64], weights: NDArray[np.float64]) -> None:
+        known = ~np.isnan(numbers)
+        for totals, terms in ((self._sums, numbers * weights), (self._weights, weights)):
+            totals[key] = float(np.cumsum(np.concatenate([[totals.get(key, 0.0)], terms[known]]))[-1])
+
+    def _total(self, key: str) -> int:
+        return int(self._sums.get(key, 0))
+
+    def _mean(self, key: str) -> float | None:
+        return self._sums[key] / self._weights[key] if self._weights.get(key) else None
+
+
+def _on_training_data(manifest: dict[str, Any], instructions: int) -> int:
+    """How many of the scored instructions trained the PVS. A repeat meets them again."""
+    first, stop = manifest["warmup"], manifest["warmup"] + instructions
+    period = manifest["trace_instructions"] or stop
+    trained: int = min(manifest["pvs"]["trained_on_instructions"], period)
+
+    def before(place: int) -> int:
+        return int(place // period * trained + min(place % period, trained))
+
+    return before(stop) - before(first)
+
+
+def _qualification_point(machine: dict[str, Any]) -> str:
+    aging, chip = machine["aging"], machine["chip"]
+    return (
+        f"an MTTF of {aging['qualification_years']:g} years at {aging['qualification_k']:g} K, "
+        f"{chip['nominal_vdd_v']:g} V, {chip['nominal_frequency_ghz']:g} GHz "
+        f"and {aging['qualification_activity']:.0%} activity"
+    )

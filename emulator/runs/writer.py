@@ -1,0 +1,134 @@
+"""Writes a run as it goes, so that others can follow it and a kill loses no stored window."""
+
+import copy
+import fcntl
+import itertools
+import json
+import re
+from datetime import datetime
+from importlib.metadata import version
+from pathlib import Path
+from threading import Event, Lock, Thread
+from types import TracebackType
+from typing import Any, Self
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from emulator.runs import columns
+from emulator.runs.atomic import replacing
+from emulator.runs.columns import Row
+from emulator.runs.summary import Totals
+from monitor.errors import InputError
+
+_SECONDS_BETWEEN_PARTS = 0.1  # windows that finish faster share a part
+
+
+class RunWriter:
+    """A context manager: how it is left decides the run's final state."""
+
+    def __init__(self, runs: Path, facts: dict[str, Any]) -> None:
+        now = datetime.now().astimezone()
+        self._manifest = {
+            "format": columns.FORMAT,
+            "format_version": columns.FORMAT_VERSION,
+            "avfmon_version": version("avfmon"),
+            "started": now.isoformat(timespec="milliseconds"),
+            "state": "running",
+            "error": None,
+            **copy.deepcopy(facts),
+        }
+        self._totals = Totals(self._manifest)
+        self._rows: list[Row] = []
+        self._guard, self._has_rows, self._closing = Lock(), Event(), Event()
+        self._failure: Exception | None = None
+        try:
+            self.folder = _new_folder(runs, f"{now:%Y%m%d-%H%M%S}-{_slug(facts['trace']['name'])}")
+            (self.folder / columns.WINDOWS).mkdir()
+            # The system drops this lock when the process dies, which is how readers know.
+            self._lock_file = (self.folder / columns.LOCK).open("wb")
+            fcntl.flock(self._lock_file, fcntl.LOCK_EX)
+            self._store()
+        except OSError as error:
+            cause = "it is not a folder" if runs.is_file() else error.strerror
+            raise InputError(f"{runs}: cannot store a run there: {cause}") from None
+        self._thread = Thread(target=self._store_as_rows_come, daemon=True)
+        self._thread.start()
+
+    def update(self, **facts: Any) -> None:
+        with self._guard:
+            self._manifest.update(copy.deepcopy(facts))
+
+    def add(self, row: Row, **facts: Any) -> None:
+        self._raise_failure()
+        self.update(**facts)
+        with self._guard:
+            self._rows.append(row)
+        self._has_rows.set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        self._closing.set()
+        self._has_rows.set()
+        self._thread.join()
+        if error is None:
+            self.update(state="complete", fraction_done=1.0)
+        elif isinstance(error, Exception):
+            self.update(state="failed", error=str(error))
+        else:
+            self.update(state="interrupted")
+        with self._lock_file:
+            if self._failure is None:
+                self._try_to_store()
+        if error is None:
+            self._raise_failure()
+
+    def _store_as_rows_come(self) -> None:
+        while self._has_rows.wait() and not self._closing.is_set() and self._failure is None:
+            self._has_rows.clear()
+            self._try_to_store()
+            if self._closing.wait(_SECONDS_BETWEEN_PARTS):
+                return
+
+    def _try_to_store(self) -> None:
+        try:
+            self._store()
+        except OSError as error:
+            self._failure = InputError(f"{self.folder}: cannot store the run: {error.strerror or error}")
+        except Exception as error:
+            self._failure = error
+
+    def _raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def _store(self) -> None:
+        with self._guard:
+            rows, self._rows, manifest = self._rows, [], dict(self._manifest)
+        if rows:
+            schema = pa.schema([(name, columns.COLUMN_TYPES.get(name, "float64")) for name in rows[0]])
+            table = pa.Table.from_struct_array(pa.array(rows, pa.struct(schema)))
+            with replacing(self.folder / columns.WINDOWS / f"{rows[0]['window']:010d}.parquet") as file:
+                pq.write_table(table, file, use_dictionary=False, write_statistics=False, store_schema=False)
+            self._totals.add(table)
+        manifest["summary"] = self._totals.summary(manifest, self.folder)
+        with replacing(self.folder / columns.MANIFEST) as file:
+            file.write(json.dumps(manifest, indent=1, allow_nan=False).encode())
+
+
+def _slug(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_]+", "-", name.split(".champsim")[0]).strip("-")[:60] or "trace"
+
+
+def _new_folder(runs: Path, name: str) -> Path:
+    runs.mkdir(parents=True, exist_ok=True)
+    for attempt in itertools.count(1):
+        folder = runs / (name if attempt == 1 else f"{name}-{attempt}")
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            continue
+        break
+    return folder
