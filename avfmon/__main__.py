@@ -1,0 +1,3 @@
+from avfmon.cli import main
+
+main()

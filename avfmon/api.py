@@ -1,0 +1,46 @@
+"""The Python interface."""
+
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from pathlib import Path
+
+from emulator.runs.reader import Run
+
+__all__ = ["Run", "open_run", "replay"]
+
+PathName = str | os.PathLike[str]
+
+
+def replay(
+    trace: PathName,
+    *,
+    machine: PathName = "default",
+    settings: Mapping[str, object] | None = None,
+    predictors: str | Iterable[str] = (),
+    pvs: float | None = None,
+    warmup: int = 0,
+    instructions: int | None = None,
+    repeat: int = 1,
+    seed: int = 0,
+    runs: PathName = "runs",
+) -> Run:
+    """Replay a trace as `avfmon run` does, store the run in a new folder under `runs`, and return it.
+
+    `settings` takes the place of `--set`, as in `{"core.rob": 128}`. Bad input raises `InputError`.
+    """
+    from emulator.machine import load_machine
+    from emulator.readers.opening import open_trace
+    from emulator.replay.options import Options
+    from emulator.replay.replay import Replay
+
+    names = (predictors,) if isinstance(predictors, str) else tuple(predictors)
+    options = Options(names, pvs, warmup, instructions, repeat, seed)
+    loaded = load_machine(os.fspath(machine), settings)
+    with closing(open_trace(os.fspath(trace), options.seed, options.last_instruction)) as opened:
+        return Run(Replay(opened, loaded, options).run(Path(runs)))
+
+
+def open_run(path: PathName) -> Run:
+    """A stored run, finished or not, with `.summary`, `.windows`, `.manifest` and `.state`."""
+    return Run(Path(path))

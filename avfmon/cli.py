@@ -1,0 +1,58 @@
+"""The `avfmon` command: its subcommands, and how it ends."""
+
+import gc
+import os
+import signal
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from avfmon.commands import dashboard, demo, export, info, machine, run
+from avfmon.commands.console import say
+from monitor.errors import InputError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (demo.demo, run.run, info.info, dashboard.dashboard, export.export, machine.machine):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Replay instruction traces through on-chip reliability monitors: AVF, wear-out and time to failure.
+
+    Example: avfmon demo
+    """
+    if version:
+        from importlib import metadata
+
+        print(f"avfmon {metadata.version('avfmon')}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def main() -> NoReturn:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Start-up makes many objects and almost no garbage.
+    gc.set_threshold(200_000)
+    try:
+        status = app(prog_name="avfmon", standalone_mode=False) or 0
+        sys.stdout.flush()
+    except InputError as error:
+        say(f"avfmon: {error}")
+        status = BAD_INPUT
+    except typer.TyperException as error:
+        say(f"avfmon: {error.format_message()}")
+        status = BAD_INPUT
+    except (KeyboardInterrupt, typer.Abort):
+        status = INTERRUPTED
+    except BrokenPipeError:
+        status = 0
+    # All is stored by now. A normal exit would tear Numba down under threads that may still be reading ahead.
+    os._exit(status)

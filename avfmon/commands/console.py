@@ -1,0 +1,85 @@
+"""What commands print. Results go to standard output and all else to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """File names may hold line breaks, terminal codes or undecodable bytes."""
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
+def say(line: str) -> None:
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+def warn(trace: str, warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {trace}: {warning}")
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, allow_nan=False), flush=True)
+
+
+def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> None:
+    """With a header, the columns after the first hold numbers."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    rows = list(rows)
+    table = Table(
+        box=box.SIMPLE_HEAD if header else None, show_header=bool(header), show_edge=False, pad_edge=False
+    )
+    for place in range(len(rows[0])):
+        title = header[place] if header else ""
+        table.add_column(title, justify="right" if header and place else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console(width=None if sys.stdout.isatty() else 1000)
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()), flush=True)
+
+
+@contextmanager
+def progress_bar(name: str) -> Iterator[Callable[[int, float | None], None]]:
+    """Yields a function that takes the instructions done and, if known, the fraction done."""
+    if not sys.stderr.isatty():
+        yield lambda instructions, fraction: None
+        return
+    from numba.core import event
+    from rich import progress
+    from rich.console import Console
+
+    class CompilerNotice(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            bar.update(task, status="compiling, on first use only")
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    def advance(instructions: int, fraction: float | None) -> None:
+        rate = instructions / max(bar.tasks[0].elapsed or 0, 1e-3)
+        status = f"{instructions / 1e6:,.1f} M instr, {rate / 1e6:.1f} M/s"
+        bar.update(task, total=None if fraction is None else 1, completed=fraction, status=status)
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(bar_width=None),
+        progress.TaskProgressColumn(),
+        progress.TextColumn("{task.fields[status]}"),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+    )
+    task = bar.add_task(printable(name)[:24], total=None, status="starting")
+    with bar, event.install_listener("numba:compile", CompilerNotice()):
+        yield advance

@@ -1,0 +1,27 @@
+"""avfmon machine"""
+
+from typing import Annotated
+
+import typer
+
+from avfmon.commands import options
+from avfmon.commands.console import print_json
+
+
+def machine(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME|FILE]", help="The same as --machine.")] = None,
+    machine: options.MachineName = "default",
+    changes: options.Changes = None,
+    json: options.Json = False,
+) -> None:
+    """Print every setting as commented TOML.
+
+    Example: avfmon machine power4 --set core.rob=128 > mine.toml
+    """
+    from emulator.machine_toml import as_toml
+
+    loaded = options.chosen_machine(name or machine, changes)
+    if json:
+        print_json(loaded.model_dump())
+    else:
+        print(as_toml(loaded), end="")

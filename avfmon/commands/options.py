@@ -1,0 +1,62 @@
+"""Arguments that several commands share."""
+
+import re
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from emulator.machine import Machine
+
+DEFAULT_RUNS = Path("runs")
+DEFAULT_PORT = 8050
+DEFAULT_HOST = "127.0.0.1"
+
+_MULTIPLIERS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "b": 10**9}
+
+
+def count(text: str) -> int:
+    """A whole number such as 2500000, 2,500,000, 2.5e6 or 2.5M."""
+    plain = re.sub(r"[,_](?=\d{3}(?!\d))", "", str(text).strip().lower())
+    if match := re.fullmatch(r"(\d{1,18}(?:\.\d+)?(?:e\d{1,2})?) ?([kmgb]?)", plain):
+        number = Decimal(match[1]) * _MULTIPLIERS[match[2]]
+        if number == int(number):
+            return int(number)
+    raise typer.BadParameter(f"{text!r} is not a count such as 500000 or 100M")
+
+
+def chosen_machine(name: str, changes: list[str] | None) -> "Machine":
+    from emulator.machine import load_machine
+
+    pairs = [change.partition("=") for change in changes or []]
+    for key, equals, _ in pairs:
+        if not equals:
+            raise InputError(f"--set {key}: expected KEY=VALUE, such as core.rob=128")
+    return load_machine(name, {key: value for key, _, value in pairs})
+
+
+TRACE_HELP = "A ChampSim trace (raw, xz, gzip, bzip2 or zstd), - for standard input, or `synthetic`."
+
+Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+MachineName = Annotated[
+    str, typer.Option("--machine", metavar="NAME|FILE", help="default, power4, champsim or a TOML file.")
+]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change one setting; `avfmon machine` lists them."),
+]
+Instructions = Annotated[
+    int | None, typer.Option(parser=count, metavar="N", help="Stop after N instructions, such as 100M.")
+]
+Seed = Annotated[
+    int, typer.Option(min=0, metavar="N", help="Seeds the HMUs' picks and the synthetic workload.")
+]
+Runs = Annotated[Path, typer.Option(metavar="DIR", help="The folder of stored runs.")]
+Port = Annotated[
+    int, typer.Option(min=0, max=65535, metavar="N", help="The page's port; 0 takes any free one.")
+]
+Pace = Annotated[float | None, typer.Option(metavar="RATE", help="At most this many windows per second.")]

@@ -1,0 +1,145 @@
+"""avfmon run"""
+
+from contextlib import closing
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from avfmon.commands import options
+from avfmon.commands.console import print_json, print_table, progress_bar, say, warn
+from dashboard.text import percent, years
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from emulator.readers.trace import Trace
+    from emulator.replay.options import Options
+
+
+def run(
+    traces: Annotated[list[str], typer.Argument(metavar="TRACE...", help=options.TRACE_HELP)],
+    predictor: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="baseline, iq-3 or iq-all. All by default.")
+    ] = None,
+    pvs: Annotated[
+        float | None, typer.Option(metavar="FRACTION", help="The live fraction for all three PVS registers.")
+    ] = None,
+    warmup: Annotated[
+        int,
+        typer.Option(
+            parser=options.count, metavar="N", help="First train caches and predictors on N instructions."
+        ),
+    ] = 0,
+    instructions: options.Instructions = None,
+    repeat: Annotated[int, typer.Option(metavar="N", help="Play the trace N times in a row.")] = 1,
+    machine: options.MachineName = "default",
+    changes: options.Changes = None,
+    seed: options.Seed = 0,
+    runs: options.Runs = options.DEFAULT_RUNS,
+    live: Annotated[bool, typer.Option("--live", help="Serve the live page, until Ctrl-C.")] = False,
+    port: options.Port = options.DEFAULT_PORT,
+    pace: options.Pace = None,
+    json: options.Json = False,
+) -> None:
+    """Replay traces and store a run for each.
+
+    Example: avfmon run gcc.champsimtrace.xz --instructions 100M --set core.rob=128 --live
+    """
+    loaded = options.chosen_machine(machine, changes)
+    from emulator.replay.options import Options
+    from emulator.replay.replay import Replay
+    from emulator.runs.reader import Run
+
+    how = Options(tuple(predictor or ()), pvs, warmup, instructions, repeat, seed, pace)
+    server = None
+    for name, trace in zip(traces, _check_all(traces, how), strict=True):
+        with closing(trace or _open(name, how)) as opened:
+            replay = Replay(opened, loaded, how)
+            if live and server is None:
+                from dashboard.server import Server
+
+                server = Server(runs, options.DEFAULT_HOST, port)
+                say(f"Watch it at {server.url}")
+            try:
+                with progress_bar(opened.name) as advance:
+                    folder = replay.run(runs, advance)
+            except KeyboardInterrupt:
+                say(
+                    f"Interrupted. The finished windows are in {replay.folder}"
+                    if replay.folder
+                    else "Interrupted."
+                )
+                raise
+        summary = Run(folder).summary
+        (print_json if json else _print_summary)(summary)
+        warn(opened.name, summary["warnings"])
+    if server:
+        say(f"Done. The page stays up at {server.url} until Ctrl-C.")
+        server.wait()
+
+
+def _open(name: str, how: "Options") -> "Trace":
+    from emulator.readers.opening import open_trace
+
+    return open_trace(name, how.seed, how.last_instruction)
+
+
+def _check_all(names: list[str], how: "Options") -> list["Trace | None"]:
+    """Refuse a bad trace before time goes into the others. The first stays open, as does any pipe."""
+    if names.count("-") > 1:
+        raise InputError("standard input can be read only once")
+    traces: list[Trace | None] = []
+    for name in names:
+        trace = _open(name, how)
+        reopen = bool(traces) and trace.can_repeat
+        if reopen:
+            trace.close()
+        traces.append(None if reopen else trace)
+    return traces
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    lifetime, dead = summary["lifetime"], summary["dead_fraction"]
+    failures = [f"{n}-TTF {years(value)}" for n, value in lifetime["nttf_years"].items()]
+    temperatures = {unit: kelvin for unit, kelvin in summary["temperature_k"].items() if kelvin}
+    hottest = max(temperatures, key=temperatures.__getitem__, default=None)
+    windows = f"{summary['windows']:,} window{'s' * (summary['windows'] != 1)}"
+    print_table(
+        [
+            ("Trace", summary["trace"]),
+            ("Stored in", summary["run"]),
+            (
+                "Replayed",
+                f"{summary['instructions']:,} instructions, {summary['cycles']:,} cycles, {windows}",
+            ),
+            ("IPC", f"{summary['ipc']:.3f}"),
+            (
+                "Deadness",
+                summary["deadness"] + ("" if dead is None else f", {percent(dead)} of instructions dead"),
+            ),
+            (
+                "Hottest unit",
+                f"{hottest.upper()}, {temperatures[hottest]:.1f} K on average" if hottest else "unknown",
+            ),
+            ("Years to fail", ", ".join([*failures, f"MTTF {years(lifetime['mttf_years'])}"])),
+            ("", f"relative to {lifetime['relative_to']}"),
+        ]
+    )
+    print()
+    print_table(
+        [(name.upper(), *map(percent, truth.values())) for name, truth in summary["structures"].items()],
+        ("Structure", "Occupancy", "Committed", "HVF", "True AVF"),
+    )
+    print()
+    print_table(
+        [
+            (
+                name,
+                key.upper(),
+                *map(percent, (summary["structures"][key]["avf"], score["estimate"], score["mae"])),
+            )
+            for name, structures in summary["predictors"].items()
+            for key, score in structures.items()
+        ],
+        ("Predictor", "Structure", "True AVF", "Estimate", "MAE"),
+    )
+    print(flush=True)

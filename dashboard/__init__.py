@@ -1,0 +1,1 @@
+"""The Dash app. It reads stored runs only."""

@@ -1,0 +1,11 @@
+"""Numbers as people read them, on the page and in the terminal."""
+
+
+def percent(fraction: float | None) -> str:
+    return "unknown" if fraction is None else f"{fraction:.1%}"
+
+
+def years(value: float | None) -> str:
+    if value is None:
+        return "unknown"
+    return f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:#.3g}"
