@@ -8,7 +8,7 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
-_ITEMS_AHEAD = 4
+_ITEMS_AHEAD = 2
 
 
 def prefetch(items: Iterator[Item]) -> Generator[Item, None, None]:

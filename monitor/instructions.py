@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.jit import Array, Record, inline
 
-BLOCK_INSTRUCTIONS = 1 << 16
+BLOCK_INSTRUCTIONS = 1 << 17
 REGISTERS = 256  # register 0 marks an unused slot
 OPERAND_SLOTS = 4
 ALL_BYTES = 0xFF
@@ -21,11 +21,12 @@ NO_BRANCH, JUMP, INDIRECT_JUMP, CONDITIONAL, CALL, INDIRECT_CALL, RETURN = range
 INT_FILE, FP_FILE, NO_FILE = range(3)
 
 # Traits: what a decoder knows of an instruction, and so which fields of an entry it fills.
-SOURCE_1, SOURCE_2, RESULT, DISPLACEMENT, CONTROL, LOAD, STORE, ADDRESS_1, ADDRESS_2 = (
-    1 << bit for bit in range(9)
+CONTROL, LOAD, STORE, FLOATING, SOURCE_1, SOURCE_2, RESULT, DISPLACEMENT, ADDRESS_1, ADDRESS_2 = (
+    1 << bit for bit in range(10)
 )
-STORE_SIZE_SHIFT = 9  # two bits: the base-2 logarithm of the bytes stored, up to 8 bytes
-TRAIT_VALUES = 1 << 11
+KINDS = 1 << 4  # traits % KINDS keeps the first four, which decide the functional unit
+STORE_SIZE_SHIFT = 10  # two bits: the base-2 logarithm of the bytes stored, up to 8 bytes
+TRAIT_VALUES = 1 << 12
 
 INSTRUCTION = np.dtype(
     [
@@ -81,6 +82,12 @@ def register_files(int_registers: list[int], fp_registers: list[int]) -> Array:
     return files
 
 
+def unit_of(traits: int) -> str:
+    """The functional unit or port that an instruction issues to."""
+    by_priority = {LOAD: "load", STORE: "store", CONTROL: "branch", FLOATING: "fp"}
+    return next((unit for trait, unit in by_priority.items() if traits & trait), "int")
+
+
 def linked(blocks: Iterable[Block]) -> Iterator[Block]:
     """Tell each block where its last instruction went. The last block keeps a next_pc of 0."""
     held = None
@@ -104,6 +111,8 @@ def derive_traits(instruction: Record, files: Array, has_displacement: bool) -> 
         traits |= RESULT
     if instruction.branch != NO_BRANCH:
         traits |= CONTROL
+    if instruction.operation in (FP, FP_DIVIDE):
+        traits |= FLOATING
     if instruction.loads:
         traits |= LOAD
     if instruction.stores:

@@ -2,13 +2,16 @@
 
 import hashlib
 import os
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import platformdirs
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -36,15 +39,34 @@ def _cache_folder() -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """Numba's own cache, except that loading does not first prepare the whole compiler.
+
+    That takes longer than replaying a short trace. A damaged or full cache only costs a new compilation.
+    """
+
+    def load_overload(self, signature: object, target_context: object) -> Any:
+        try:
+            return self._load_overload(signature, target_context)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, compiled)
+
+
 def kernel(function: Function) -> Function:
     """Compile a loop that Python calls. It is cached on disk where that is possible."""
-    folder = _cache_folder()
-    # Numba reads this setting while decorating; the caller's own kernels keep theirs.
-    callers_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-    try:
-        return cast(Function, numba.njit(cache=folder is not None, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = callers_folder
+    compiled = numba.njit(**_OPTIONS)(function)
+    if folder := _cache_folder():
+        # Numba reads this setting only here; the caller's own kernels keep their folder.
+        callers_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            compiled._cache = _KernelCache(function)
+        finally:
+            numba.config.CACHE_DIR = callers_folder
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

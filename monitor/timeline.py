@@ -7,9 +7,6 @@ import numpy as np
 
 from monitor.jit import Array, Record, inline
 
-# Functional units.
-INT_UNIT, FP_UNIT, BRANCH_UNIT, LOAD_UNIT, STORE_UNIT = range(5)
-
 # Where a wrong prediction is found out.
 NO_REDIRECT, AT_DECODE, AT_EXECUTE = range(3)
 
@@ -25,10 +22,9 @@ TIMING = np.dtype(
         # When this instruction and all older ones have left the core. For a store it is the cache write.
         ("drained", "i8"),
         ("traits", "u2"),
-        ("unit", "u1"),
-        ("redirect", "u1"),
         ("int_results", "u1"),
         ("fp_results", "u1"),
+        ("redirect", "u1"),
     ],
     align=True,
 )
@@ -50,6 +46,11 @@ class Span:
         first = bisect_left(timings["drained"], start)
         last = bisect_right(timings["dispatch"], stop - 1)
         return cls(start, stop, timings[first:last], first_instruction + first, ends_window)
+
+    def committing(self) -> slice:
+        """The rows that commit in the span."""
+        commits = self.timings["commit"]
+        return slice(bisect_left(commits, self.start), bisect_left(commits, self.stop))
 
 
 @inline

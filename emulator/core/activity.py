@@ -1,43 +1,51 @@
 """Event counts, and from them how busy each unit of the chip is."""
 
+from bisect import bisect_left
+from collections import Counter
+
 import numpy as np
 
 from emulator.core.settings import Microarchitecture
-from monitor.instructions import CONTROL, LOAD, STORE
+from monitor.instructions import CONTROL, KINDS, unit_of
 from monitor.jit import Array, kernel
-from monitor.timeline import AT_EXECUTE, FP_UNIT, INT_UNIT, Span
+from monitor.timeline import AT_EXECUTE, Span
 
-EVENTS = (
-    "wrong_path",
-    "dispatched",
-    "issued",
-    "branches",
-    "int",
-    "fp",
-    "memory",
-    "committed",
-    "mispredicted",
-)
+_UNIT_BY_KIND = [unit_of(kind) for kind in range(KINDS)]
 
 
-def count_events(span: Span, machine: Microarchitecture) -> Array:
-    """The count of each of EVENTS in the span."""
-    core = machine.core
-    queues = core.fetch_queue + core.decode_queue
-    return np.array(_count(span.timings, span.start, span.stop, core.width, queues, core.rob))
+def count_events(span: Span, machine: Microarchitecture) -> Counter[str]:
+    core, timings = machine.core, span.timings
+    by_kind = np.zeros(KINDS, np.int64)
+    wrong_path, mispredicted = _count(
+        timings, span.start, span.stop, core.width, core.fetch_queue + core.decode_queue, core.rob, by_kind
+    )
+    events = Counter(
+        wrong_path=wrong_path,
+        mispredicted=mispredicted,
+        dispatched=len(timings) - bisect_left(timings["dispatch"], span.start),
+        committed=len(timings[span.committing()]),
+    )
+    for kind, issued in enumerate(by_kind.tolist()):
+        events["issued"] += issued
+        events[_UNIT_BY_KIND[kind]] += issued
+        events["control"] += issued if kind & CONTROL else 0
+    return events
 
 
-def unit_activity(events: dict[str, int], cycles: int, machine: Microarchitecture) -> dict[str, float]:
+def unit_activity(events: Counter[str], cycles: int, machine: Microarchitecture) -> dict[str, float]:
     """Events per cycle over the most possible."""
     width, units = machine.core.width, machine.units
     counts_and_limits = {
         "ifu": (events["dispatched"] + events["wrong_path"], width),
-        "bxu": (events["branches"], units.branch_units),
+        "bxu": (events["control"], units.branch_units),
         "idu": (events["dispatched"], width),
         "isu": (events["issued"], width),
         "fxu": (events["int"], units.int_units),
         "fpu": (events["fp"], units.fp_units),
-        "lsu": (events["memory"], min(units.memory_ports, units.load_ports + units.store_ports)),
+        "lsu": (
+            events["load"] + events["store"],
+            min(units.memory_ports, units.load_ports + units.store_ports),
+        ),
     }
     return {
         unit: min(1.0, count / cycles / min(limit, width))
@@ -46,23 +54,18 @@ def unit_activity(events: dict[str, int], cycles: int, machine: Microarchitectur
 
 
 @kernel
-def _count(timings: Array, start: int, stop: int, width: int, queues: int, rob: int) -> tuple[int, ...]:
-    wrong_path = dispatched = issued = branches = integer = fp = memory = committed = mispredicted = 0
+def _count(
+    timings: Array, start: int, stop: int, width: int, queues: int, rob: int, by_kind: Array
+) -> tuple[int, int]:
+    wrong_path = mispredicted = 0
     for row in range(len(timings)):
         timing = timings[row]
-        issues = (start <= timing.issue) & (timing.issue < stop)
-        dispatched += timing.dispatch >= start
-        issued += issues
-        branches += issues & (timing.traits & CONTROL != 0)
-        integer += issues & (timing.unit == INT_UNIT)
-        fp += issues & (timing.unit == FP_UNIT)
-        memory += issues & (timing.traits & (LOAD | STORE) != 0)
-        committed += (start <= timing.commit) & (timing.commit < stop)
+        if start <= timing.issue < stop:
+            by_kind[np.uint64(timing.traits % KINDS)] += 1
         if timing.redirect and timing.dispatch >= start:
             # The front end runs down the wrong path until it is found out or has nowhere to put more.
-            found, room = (
-                (timing.complete, queues + rob) if timing.redirect == AT_EXECUTE else (timing.decode, queues)
-            )
-            wrong_path += min(width * (found - timing.fetch), room)
+            late = timing.redirect == AT_EXECUTE
+            found = timing.complete if late else timing.decode
+            wrong_path += min(width * (found - timing.fetch), queues + rob * late)
             mispredicted += 1
-    return wrong_path, dispatched, issued, branches, integer, fp, memory, committed, mispredicted
+    return wrong_path, mispredicted

@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from emulator.core import pipeline
+from emulator.core import pipeline, ports
 from emulator.core.branches import BranchPredictor
 from emulator.core.caches import finish_fills, new_caches
 from emulator.core.settings import Microarchitecture
@@ -34,25 +34,18 @@ class Core:
             units.fp_divide_cycles,
             units.int_cycles,
         ]
-        unit_counts = [
-            units.int_units,
-            units.fp_units,
-            units.branch_units,
-            units.load_ports,
-            units.store_ports,
-        ]
         self._limits = _limits(machine, register_files, max(operation_cycles))
         self._predictor = BranchPredictor(machine.branch)
         in_flight = (core.rob + core.stb) * _MOST_ACCESSES + machine.memory.l1d_fills
         self._caches = new_caches(machine.memory, in_flight)
-        registers = max(core.int_registers, core.fp_registers)
         self._resources = pipeline.Resources(
             state=np.zeros(1, pipeline.STATE),
-            unit_rates=np.array([round(count * 2**pipeline.RATE_FRACTION_BITS) for count in unit_counts]),
+            ports=ports.new_ports(machine),
             operation_cycles=np.array(operation_cycles),
             calendar=_new_calendar(self._limits.slowest_instruction_cycles),
             value_ready=np.zeros(REGISTERS, np.int64),
-            register_freed=np.zeros((2, _ring_length(registers + 2 * OPERAND_SLOTS)), np.int64),
+            int_freed=np.zeros(_ring_length(core.int_registers + OPERAND_SLOTS), np.int64),
+            fp_freed=np.zeros(_ring_length(core.fp_registers + OPERAND_SLOTS), np.int64),
             store_written=np.zeros(_ring_length(core.stb + 1), np.int64),
             queued_stores=np.zeros(_ring_length((core.stb + 1) * OPERAND_SLOTS), pipeline.QUEUED_STORE),
             store_filter=np.zeros(pipeline.STORE_FILTER_SLOTS, np.int64),
@@ -103,7 +96,7 @@ class Core:
 
 
 def _new_calendar(more_than_cycles: int) -> Array:
-    return np.zeros((_ring_length(more_than_cycles), pipeline.CALENDAR_COLUMNS), np.uint16)
+    return np.zeros(_ring_length(more_than_cycles), ports.DAY)
 
 
 def _spare_registers(key: str, physical: int, architectural: int) -> int:
@@ -134,7 +127,6 @@ def _limits(
         stb=core.stb,
         spare_int_registers=_spare_registers("int_registers", core.int_registers, architectural[INT_FILE]),
         spare_fp_registers=_spare_registers("fp_registers", core.fp_registers, architectural[FP_FILE]),
-        memory_ports=units.memory_ports,
         fetch_cycles=fetch_cycles,
         decode_cycles=core.decode_cycles,
         redirect_cycles=core.redirect_cycles,

@@ -8,24 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.core.caches import Caches, access_data, fetch_line, line_tag, touch
-from monitor.instructions import FP, FP_DIVIDE, FP_FILE, INT_FILE, NO_BRANCH, OPERAND_SLOTS
+from emulator.core.ports import STORE_PORT, Ports, book, day_of, issued_in
+from monitor.instructions import KINDS, OPERAND_SLOTS
 from monitor.jit import Array, Record, inline, kernel
-from monitor.timeline import (
-    AT_DECODE,
-    AT_EXECUTE,
-    BRANCH_UNIT,
-    FP_UNIT,
-    INT_UNIT,
-    LOAD_UNIT,
-    STORE_UNIT,
-    load_release,
-)
+from monitor.timeline import AT_EXECUTE, load_release
 
-# The calendar counts, for each coming cycle, the uses of each functional unit and these three.
-ISSUED, MEMORY_ISSUED, LOADS_RELEASED = 5, 6, 7
-CALENDAR_COLUMNS = 8
-
-RATE_FRACTION_BITS = 8
 STORE_FILTER_SLOTS = 1024
 QUEUED_STORE = np.dtype([("address", "u8"), ("ready", "i8"), ("written", "i8")])
 STATE = np.dtype(
@@ -58,7 +45,6 @@ class Limits(NamedTuple):
     stb: int
     spare_int_registers: int  # those that hold no architectural value
     spare_fp_registers: int
-    memory_ports: int
     fetch_cycles: int
     decode_cycles: int
     redirect_cycles: int
@@ -75,11 +61,12 @@ class Resources(NamedTuple):
     """What instructions wait for. Rings have a power-of-two length."""
 
     state: Array
-    unit_rates: Array  # uses per cycle, with RATE_FRACTION_BITS
+    ports: Ports
     operation_cycles: Array
-    calendar: Array  # a ring over cycles
+    calendar: Array
     value_ready: Array  # by register
-    register_freed: Array  # by file, a ring over results: when each gave back the register it replaced
+    int_freed: Array  # a ring over results: when each gave back the register it replaced
+    fp_freed: Array
     store_written: Array  # a ring over stores
     queued_stores: Array  # a ring over stored addresses
     store_filter: Array  # by address hash: the last cache write of any such store
@@ -157,66 +144,45 @@ def _fetch_and_decode(
 @inline
 def _dispatch(limits: Limits, resources: Resources, instruction: Record, timings: Array, row: int) -> None:
     state, timing = resources.state[0], _older(timings, row, 0)
-    int_freed, fp_freed = resources.register_freed[INT_FILE], resources.register_freed[FP_FILE]
-    # An instruction that takes nothing from a ring meets the bound that the last taker met.
-    last_int = state.int_results + instruction.int_results - 1
-    last_fp = state.fp_results + instruction.fp_results - 1
-    last_store = state.stores + int(instruction.stores > 0) - 1
     cycle = _older(timings, row, 1).dispatch
     earliest = max(
         timing.decode + limits.decode_cycles,
         _older(timings, row, limits.width).dispatch + 1,
         _older(timings, row, limits.rob).commit,
-        int_freed[_slot(int_freed, last_int - limits.spare_int_registers)],
-        fp_freed[_slot(fp_freed, last_fp - limits.spare_fp_registers)],
-        resources.store_written[_slot(resources.store_written, last_store - limits.stb)],
+        _room(resources.int_freed, state.int_results + instruction.int_results, limits.spare_int_registers),
     )
+    if instruction.fp_results | instruction.stores:
+        earliest = max(
+            earliest,
+            _room(resources.fp_freed, state.fp_results + instruction.fp_results, limits.spare_fp_registers),
+            _room(resources.store_written, state.stores + int(instruction.stores > 0), limits.stb),
+        )
     iq_entries, ldb_entries = state.iq_entries + 1, state.ldb_entries + int(instruction.loads > 0)
     while (cycle < earliest) | (iq_entries > limits.iq) | (ldb_entries > limits.ldb):
         cycle += 1
-        day = _slot(resources.calendar, cycle)
-        iq_entries -= resources.calendar[day, ISSUED]
-        ldb_entries -= resources.calendar[day, LOADS_RELEASED]
-        for column in range(CALENDAR_COLUMNS):
-            resources.calendar[day, column] = 0
+        day = day_of(resources.calendar, cycle)
+        iq_entries -= issued_in(day)
+        ldb_entries -= day.loads_released
+        day.uses = day.loads_released = 0
     state.iq_entries, state.ldb_entries, timing.dispatch = iq_entries, ldb_entries, cycle
 
 
 @inline
-def _unit(instruction: Record) -> int:
-    unit = FP_UNIT if (instruction.operation == FP) | (instruction.operation == FP_DIVIDE) else INT_UNIT
-    unit = BRANCH_UNIT if instruction.branch != NO_BRANCH else unit
-    unit = STORE_UNIT if instruction.stores else unit
-    return LOAD_UNIT if instruction.loads else unit
-
-
-@inline
-def _units_open(resources: Resources, unit: Record, cycle: int) -> int:
-    """A fractional rate opens one more unit in some cycles: 1.5 gives 1, 2, 1, 2."""
-    rate: int = resources.unit_rates[unit]
-    return ((cycle * rate) % (1 << RATE_FRACTION_BITS) + rate) >> RATE_FRACTION_BITS
+def _room(freed: Array, taken: int, entries: int) -> int:
+    """When `taken` entries can have been given out, if they come back in order."""
+    cycle: int = freed[_slot(freed, taken - 1 - entries)]
+    return cycle
 
 
 @inline
 def _issue(limits: Limits, resources: Resources, instruction: Record, timing: Record) -> None:
-    calendar, unit = resources.calendar, np.uint64(_unit(instruction))
-    memory = int(unit >= LOAD_UNIT)
-    cycle = timing.dispatch + 1
+    ready = resources.value_ready
     sources = instruction.sources if limits.true_dependences else instruction.named_sources
-    for slot in range(OPERAND_SLOTS):
-        cycle = max(cycle, resources.value_ready[sources[slot]])
-    day = _slot(calendar, cycle)
-    while (
-        (calendar[day, ISSUED] >= limits.width)
-        | (calendar[day, unit] >= _units_open(resources, unit, cycle))
-        | (calendar[day, MEMORY_ISSUED] + memory > limits.memory_ports)
-    ):
-        cycle += 1
-        day = _slot(calendar, cycle)
-    calendar[day, ISSUED] += 1
-    calendar[day, unit] += 1
-    calendar[day, MEMORY_ISSUED] += memory
-    timing.issue, timing.unit = cycle, unit
+    cycle = max(
+        timing.dispatch + 1, ready[sources[0]], ready[sources[1]], ready[sources[2]], ready[sources[3]]
+    )
+    uses = resources.ports.uses_by_kind[np.uint64(instruction.traits % KINDS)]
+    timing.issue = book(resources.ports, resources.calendar, cycle, uses)
 
 
 @inline
@@ -242,12 +208,13 @@ def _execute(
     timing.complete = complete
 
     ready = resources.value_ready
-    undelayed = instruction.stack_pointer if limits.stack_engine else np.uint8(0)
-    undelayed_ready = ready[undelayed]
     destinations = instruction.destinations if limits.true_dependences else instruction.named_destinations
-    for slot in range(OPERAND_SLOTS):
-        ready[destinations[slot]] = complete
-    ready[undelayed] = undelayed_ready
+    if destinations[1] | destinations[2] | destinations[3] | instruction.stack_pointer:
+        for slot in range(OPERAND_SLOTS):
+            if not (limits.stack_engine and destinations[slot] == instruction.stack_pointer):
+                ready[destinations[slot]] = complete
+    else:
+        ready[destinations[0]] = complete
     ready[0] = 0
 
 
@@ -277,14 +244,24 @@ def _commit(limits: Limits, resources: Resources, instruction: Record, timings: 
     state, timing, before = resources.state[0], _older(timings, row, 0), _older(timings, row, 1)
     commit = max(timing.complete + 1, before.commit, _older(timings, row, limits.commit_width).commit + 1)
     timing.commit, timing.drained = commit, max(commit, before.drained)
-    int_freed, fp_freed = resources.register_freed[INT_FILE], resources.register_freed[FP_FILE]
-    for slot in range(OPERAND_SLOTS):  # slots past the last result are overwritten before they are read
-        int_freed[_slot(int_freed, state.int_results + slot)] = commit
-        fp_freed[_slot(fp_freed, state.fp_results + slot)] = commit
-    state.int_results += instruction.int_results
-    state.fp_results += instruction.fp_results
-    release = _slot(resources.calendar, load_release(timing, limits.loads_held_to_commit))
-    resources.calendar[release, LOADS_RELEASED] += instruction.loads > 0
+    state.int_results = _free_registers(
+        resources.int_freed, state.int_results, instruction.int_results, commit
+    )
+    if instruction.fp_results:
+        state.fp_results = _free_registers(
+            resources.fp_freed, state.fp_results, instruction.fp_results, commit
+        )
+    if instruction.loads:
+        day_of(resources.calendar, load_release(timing, limits.loads_held_to_commit)).loads_released += 1
+
+
+@inline
+def _free_registers(freed: Array, results_before: int, results: int, cycle: int) -> int:
+    freed[_slot(freed, results_before)] = cycle  # without a result, the next one overwrites this
+    if results > 1:
+        for extra in range(1, results):
+            freed[_slot(freed, results_before + extra)] = cycle
+    return results_before + results
 
 
 @inline
@@ -297,11 +274,8 @@ def _write_stores(
     timing: Record,
     older_gone: int,
 ) -> None:
-    state, calendar = resources.state[0], resources.calendar
-    cycle = max(timing.commit + 1, older_gone)
-    while calendar[_slot(calendar, cycle), STORE_UNIT] >= _units_open(resources, STORE_UNIT, cycle):
-        cycle += 1
-    calendar[_slot(calendar, cycle), STORE_UNIT] += 1
+    state = resources.state[0]
+    cycle = book(resources.ports, resources.calendar, max(timing.commit + 1, older_gone), STORE_PORT)
     first = instruction.first_address + instruction.loads
     for k in range(first, first + instruction.stores):
         line = touch(caches, caches.l1d, line_tag(caches, addresses[k]))
@@ -321,9 +295,8 @@ def _write_stores(
 
 @inline
 def _steer_fetch(limits: Limits, state: Record, instruction: Record, timing: Record) -> None:
-    if timing.redirect == AT_EXECUTE:
-        state.next_fetch = timing.complete + limits.redirect_cycles
-    elif timing.redirect == AT_DECODE:
-        state.next_fetch = timing.decode + limits.redirect_cycles
+    if timing.redirect:
+        found = timing.complete if timing.redirect == AT_EXECUTE else timing.decode
+        state.next_fetch = found + limits.redirect_cycles
     else:
         state.next_fetch = timing.fetch + instruction.taken  # a taken branch ends the fetch group

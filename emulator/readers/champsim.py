@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from emulator.prefetch import prefetch
 from emulator.readers import champsim_registers as registers
 from emulator.readers.champsim_decode import Decoder
 from emulator.readers.streams import ByteStream
@@ -30,8 +29,9 @@ def _layout(destinations: int, size: int, stores_offset: int) -> np.dtype[Any]:
 
 LAYOUTS = {"champsim": _layout(2, 64, 16), "champsim-cloudsuite": _layout(4, 96, 24)}
 
+_PIECE_RECORDS = BLOCK_INSTRUCTIONS // 8  # few enough to be decoded while still in the host's cache
 _SIZE_CHECK_BYTES = 1 << 16
-_HEAD_BYTES = 96 * BLOCK_INSTRUCTIONS  # examined before the first instruction is replayed
+_HEAD_BYTES = 96 * 4 * _PIECE_RECORDS  # examined before the replay; whole pieces in either layout
 
 _NO_OPCODES = (
     "ChampSim traces have no opcodes: field use is inferred from operands and every operation counts as "
@@ -89,30 +89,32 @@ class ChampSimTrace(Trace):
             yield block
 
     def _decoded(self) -> Iterator[Block]:
-        decoder, count = Decoder(self._numbering), 0
-        for chunk, fraction_read in prefetch(self._chunks()):
-            records, self._stray_bytes = self._records(chunk), len(chunk) % self._layout.itemsize
-            instructions, addresses = decoder.decode(records)
-            count += len(instructions)
-            if len(instructions) < len(records):
-                fault = _fault(records[len(instructions)])
+        decoder, count, warnings = Decoder(self._numbering), 0, []
+        for records in self._pieces():
+            decoded = decoder.add(records)
+            count += decoded
+            if decoded < len(records):
+                fault = _fault(records[decoded])
                 raise InputError(f"{self._stream.name}: record {count + 1:,} is damaged: {fault}")
-            if len(records):
-                yield Block(instructions, addresses, 0, fraction_read, self._late_warnings(records))
+            warnings += self._late_warnings(records)
+            if count % BLOCK_INSTRUCTIONS == 0:
+                yield Block(*decoder.take_block(), 0, self._stream.fraction_read, tuple(warnings))
+        if count % BLOCK_INSTRUCTIONS:
+            yield Block(*decoder.take_block(), 0, self._stream.fraction_read, tuple(warnings))
 
-    def _records(self, chunk: bytes) -> Array:
-        return np.frombuffer(chunk, self._layout, len(chunk) // self._layout.itemsize)
+    def _records(self, data: bytes) -> Array:
+        return np.frombuffer(data, self._layout, len(data) // self._layout.itemsize)
 
-    def _chunks(self) -> Iterator[tuple[bytes, float | None]]:
-        """One block's bytes at a time."""
+    def _pieces(self) -> Iterator[Array]:
         head, self._head = self._head, None
         if head is None:
             self._stream.close()
             self._stream, head = ByteStream(self._stream.name), b""
-        size = BLOCK_INSTRUCTIONS * self._layout.itemsize
-        while chunk := head[:size] + self._stream.read(max(0, size - len(head))):
-            head = head[size:]
-            yield chunk, self._stream.fraction_read
+        size, place = _PIECE_RECORDS * self._layout.itemsize, 0
+        while data := head[place : place + size] or self._stream.read(size):
+            place, self._stray_bytes = place + size, len(data) % self._layout.itemsize
+            if len(records := self._records(data)):
+                yield records
 
     def _late_warnings(self, records: Array) -> tuple[str, ...]:
         """Catch lost flags in a trace whose beginning has no conditional branch."""

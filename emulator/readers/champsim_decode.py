@@ -1,5 +1,7 @@
 """From ChampSim records to instructions. The format has no opcodes, so all is inferred from operands."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from emulator.readers.champsim_registers import (
@@ -10,6 +12,7 @@ from emulator.readers.champsim_registers import (
     Numbering,
 )
 from monitor.instructions import (
+    BLOCK_INSTRUCTIONS,
     CALL,
     CONDITIONAL,
     INDIRECT_CALL,
@@ -26,6 +29,7 @@ from monitor.instructions import (
 )
 from monitor.jit import Array, Record, inline, kernel
 
+_WORDS = INSTRUCTION.itemsize // 8
 _MEMO_BITS = 12
 _MEMO_KEY = np.dtype([("registers", "u8"), ("accesses", "i8")])
 
@@ -33,57 +37,91 @@ _MEMO_KEY = np.dtype([("registers", "u8"), ("accesses", "i8")])
 _STACK, _FLAGS, _POINTER, _ORDINARY = 1, 2, 4, 8
 
 
+class _Rows(NamedTuple):
+    """Instructions, and the same memory as words, since Numba copies a record byte by byte."""
+
+    instructions: Array
+    words: Array
+
+    @classmethod
+    def of(cls, instructions: Array) -> "_Rows":
+        return cls(instructions, instructions.view([("words", "u8", _WORDS)]))
+
+
+class _Memo(NamedTuple):
+    keys: Array
+    rows: _Rows
+
+
 class Decoder:
     """Records with the same operands decode alike, so recent results are kept."""
 
     def __init__(self, numbering: Numbering) -> None:
         self._numbering = numbering
-        self._memo = np.zeros(1 << _MEMO_BITS, INSTRUCTION)
-        self._memo_keys = np.zeros(1 << _MEMO_BITS, _MEMO_KEY)
-        self._memo_keys["accesses"] = -1
-
-    def decode(self, records: Array) -> tuple[Array, Array]:
-        """Instructions and their addresses, up to the first record that cannot be an instruction."""
-        instructions = np.empty(len(records), INSTRUCTION)
-        addresses = np.empty(len(records) * 2 * OPERAND_SLOTS, np.uint64)
-        decoded, used = _decode(
-            records, self._numbering, self._memo, self._memo_keys, instructions, addresses
+        self._memo = _Memo(
+            np.zeros(1 << _MEMO_BITS, _MEMO_KEY), _Rows.of(np.zeros(1 << _MEMO_BITS, INSTRUCTION))
         )
-        return instructions[:decoded], addresses[:used].copy()
+        self._memo.keys["accesses"] = -1
+        self._instructions = np.empty(BLOCK_INSTRUCTIONS, INSTRUCTION)
+        self._addresses = np.empty(BLOCK_INSTRUCTIONS * 2 * OPERAND_SLOTS, np.uint64)
+        self._count = self._addresses_used = 0
+
+    def add(self, records: Array) -> int:
+        """Add records to the block, up to the first that cannot be an instruction. Returns how many."""
+        room = _Rows.of(self._instructions[self._count :])
+        assert len(records) <= len(room.instructions)
+        decoded, self._addresses_used = _decode(
+            records, self._numbering, self._memo, room, self._addresses, self._addresses_used
+        )
+        self._count += decoded
+        return decoded
+
+    def take_block(self) -> tuple[Array, Array]:
+        """The instructions added so far, and their addresses."""
+        block = self._instructions[: self._count], self._addresses[: self._addresses_used].copy()
+        self._instructions = np.empty(BLOCK_INSTRUCTIONS, INSTRUCTION)
+        self._count = self._addresses_used = 0
+        return block
 
 
 @kernel
 def _decode(
-    records: Array, numbering: Numbering, memo: Array, memo_keys: Array, instructions: Array, addresses: Array
+    records: Array, numbering: Numbering, memo: _Memo, out: _Rows, addresses: Array, used: int
 ) -> tuple[int, int]:
-    used = 0
     for i in range(len(records)):
         record = records[i]
-        if (record.pc == 0) | (record.is_branch > 1) | (record.taken > 1):
+        pc, loads, stores = record.pc, _count_used(record.loads), _count_used(record.stores)
+        if (pc == 0) | (record.is_branch > 1) | (record.taken > 1):
             return i, used
-        after_loads = _gather(record.loads, addresses, used)
-        after_stores = _gather(record.stores, addresses, after_loads)
-        loads, stores = after_loads - used, after_stores - after_loads
-
         registers = _as_number(record.sources) << np.uint64(32) | _as_number(record.destinations)
         accesses = (loads * 8 + stores) * 2 + record.taken
-        slot = (registers ^ np.uint64(accesses << 24)) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(
-            64 - _MEMO_BITS
-        )
-        if (memo_keys[slot].registers != registers) | (memo_keys[slot].accesses != accesses):
-            memo_keys[slot].registers, memo_keys[slot].accesses = registers, accesses
-            _interpret(record, loads, stores, numbering, memo[slot])
-        instructions[i] = memo[slot]
-        instructions[i].pc, instructions[i].first_address = record.pc, used
-        used = after_stores
+        mixed = (registers ^ np.uint64(accesses << 24)) * np.uint64(0x9E3779B97F4A7C15)
+        slot = mixed >> np.uint64(64 - _MEMO_BITS)
+        if (memo.keys[slot].registers != registers) | (memo.keys[slot].accesses != accesses):
+            memo.keys[slot].registers, memo.keys[slot].accesses = registers, accesses
+            _interpret(record, loads, stores, numbering, memo.rows.instructions[slot])
+        for word in range(_WORDS):
+            out.words[i].words[word] = memo.rows.words[slot].words[word]
+        out.instructions[i].pc, out.instructions[i].first_address = pc, used
+        if loads + stores:
+            used = _gather(record.stores, addresses, _gather(record.loads, addresses, used))
     return len(records), used
+
+
+@inline
+def _count_used(slots: Array) -> int:
+    count = 0
+    for k in range(len(slots)):
+        count += slots[k] != 0
+    return count
 
 
 @inline
 def _gather(slots: Array, addresses: Array, used: int) -> int:
     for k in range(len(slots)):
-        addresses[np.uint64(used)] = slots[k]
-        used += slots[k] != 0
+        if slots[k]:
+            addresses[np.uint64(used)] = slots[k]
+            used += 1
     return used
 
 

@@ -1,7 +1,5 @@
 """The process that works out true occupancy, HVF and AVF, window by window."""
 
-from bisect import bisect_left
-
 import numpy as np
 import simpy
 
@@ -68,8 +66,7 @@ class Truth:
         dead = self._dead[span.first_instruction - self._count + len(self._dead) :]
         self._queues.add(span, dead)
         self._registers.add(span)
-        commits = span.timings["commit"]
-        return int(np.count_nonzero(dead[bisect_left(commits, span.start) : bisect_left(commits, span.stop)]))
+        return int(np.count_nonzero(dead[span.committing()]))
 
     def _fractions(self, structure: str, exposure: Exposure, filler_entry_cycles: int, cycles: int) -> Row:
         entry_cycles = self._machine.entries()[structure] * cycles

@@ -1,9 +1,11 @@
 """The processes that turn the core's activity into power, heat, age and a projected lifetime."""
 
+from collections import Counter
+
 import numpy as np
 import simpy
 
-from emulator.core.activity import EVENTS, count_events, unit_activity
+from emulator.core.activity import count_events, unit_activity
 from emulator.machine import Machine
 from emulator.runs import columns
 from emulator.runs.columns import NTTF_PERCENTS, Row
@@ -29,14 +31,14 @@ _WEAR_COLUMNS = (
 def event_counters(machine: Machine, spans: simpy.Store, rows: Broadcast) -> Process:
     """The core's performance counters, read and cleared at the end of each window."""
     window_cycles, sample_cycles = machine.monitor.window_cycles, machine.monitor.sample_cycles
-    counts = np.zeros(len(EVENTS), np.int64)
+    events: Counter[str] = Counter()
     while True:
         span: Span = yield spans.get()
-        counts += count_events(span, machine)
+        events += count_events(span, machine)
         if span.ends_window:
             window = span.start // window_cycles
             start = window * window_cycles
-            cycles, events = span.stop - start, dict(zip(EVENTS, counts.tolist(), strict=True))
+            cycles = span.stop - start
             row: Row = {
                 "window": window,
                 "start_cycle": start,
@@ -49,7 +51,7 @@ def event_counters(machine: Machine, spans: simpy.Store, rows: Broadcast) -> Pro
             }
             activity = unit_activity(events, cycles, machine)
             rows.send(row | {f"{unit}_activity": activity[unit] for unit in UNITS})
-            counts[:] = 0
+            events.clear()
 
 
 class Wear:

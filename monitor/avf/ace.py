@@ -74,5 +74,6 @@ def _add_cycles(timings: Array, dead: Array, start: int, stop: int, totals: Arra
     for row in range(len(timings)):
         timing = timings[row]
         dispatch = max(timing.dispatch, start)
+        cycles_to = totals[dead[row], timing.traits]
         for event, cycle in enumerate((timing.issue, timing.complete, timing.commit, timing.drained), 1):
-            totals[dead[row], timing.traits, event] += min(max(cycle, start), stop) - dispatch
+            cycles_to[event] += min(max(cycle, start), stop) - dispatch

@@ -9,7 +9,7 @@ from monitor.instructions import ALL_BYTES, NO_BRANCH, OPERAND_SLOTS, REGISTERS,
 from monitor.jit import Array, Record, inline, kernel
 
 LOOK_AHEAD_INSTRUCTIONS = 1 << 16  # at least
-_PASS_LOOK_AHEADS = 5  # a pass covers this many, and the last is passed over again
+_PASS_LOOK_AHEADS = 10  # a pass covers this many, and its last block is passed over again
 
 # The masks have one bit per operand slot.
 LIVENESS = np.dtype(

@@ -78,7 +78,7 @@ class ThermalSettings(Section):
 
     ambient_c: float = setting(45.0, "°C", "air temperature", -60, 150)
     convection_k_per_w: float = setting(
-        2.0, "K/W", "resistance from the heat sink to the air (assumed)", 0, 1000
+        2.5, "K/W", "resistance from the heat sink to the air (assumed)", 0, 1000
     )
     spreader_side_m: float = setting(0.03, "m", "side of the square heat spreader", 1e-3, 1)
     sink_side_m: float = setting(0.06, "m", "side of the square heat sink", 1e-3, 1)
