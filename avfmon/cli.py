@@ -39,6 +39,7 @@ def _root(
 
 def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle threads spin
     # Start-up makes many objects and almost no garbage.
     gc.set_threshold(200_000)
     try:

@@ -16,6 +16,10 @@ def empty_sets(sets: int, ways: int, payload: list[tuple[str, str]]) -> Array:
 def find(entries: Array, tag: int) -> Record:
     """The entry with this tag, or else the least recently used one of its set."""
     index, ways = np.uint64(tag & (entries.shape[0] - 1)), entries.shape[1]
+    # Choosing between the first two ways without a branch spares the host many mispredictions.
+    likely = entries[index, np.uint64((ways > 1) & (entries[index, 0].tag != tag))]
+    if likely.tag == tag:
+        return likely
     oldest, oldest_use = 0, entries[index, 0].last_use
     for way in range(ways):
         entry = entries[index, way]

@@ -278,19 +278,27 @@ def _write_stores(
     cycle = book(resources.ports, resources.calendar, max(timing.commit + 1, older_gone), STORE_PORT)
     first = instruction.first_address + instruction.loads
     for k in range(first, first + instruction.stores):
-        line = touch(caches, caches.l1d, line_tag(caches, addresses[k]))
+        line = touch(caches, caches.l1d, line_tag(caches, addresses[np.uint64(k)]))
         line.dirty = True
         cycle = access_data(caches, line, cycle, timing.dispatch)
     state.stores_issued = max(state.stores_issued, timing.issue)
     ready = state.stores_issued + 1 if limits.stores_in_order else timing.complete
-    for k in range(first, first + instruction.stores):
-        store = resources.queued_stores[_slot(resources.queued_stores, state.store_addresses)]
-        store.address, store.ready, store.written = addresses[k], ready, cycle
-        resources.store_filter[_filter_slot(addresses[k])] = cycle
-        state.store_addresses += 1
+    _queue_store(resources, addresses[np.uint64(first)], ready, cycle)
+    if instruction.stores > 1:
+        for k in range(first + 1, first + instruction.stores):
+            _queue_store(resources, addresses[k], ready, cycle)
     resources.store_written[_slot(resources.store_written, state.stores)] = cycle
     state.stores += 1
     timing.drained = cycle
+
+
+@inline
+def _queue_store(resources: Resources, address: int, ready: int, written: int) -> None:
+    state = resources.state[0]
+    store = resources.queued_stores[_slot(resources.queued_stores, state.store_addresses)]
+    state.store_addresses += 1
+    store.address, store.ready, store.written = address, ready, written
+    resources.store_filter[_filter_slot(address)] = written
 
 
 @inline

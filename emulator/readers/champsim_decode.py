@@ -90,7 +90,9 @@ def _decode(
 ) -> tuple[int, int]:
     for i in range(len(records)):
         record = records[i]
-        pc, loads, stores = record.pc, _count_used(record.loads), _count_used(record.stores)
+        pc = record.pc
+        loads = _gather(record.loads, addresses, used)
+        stores = _gather(record.stores, addresses, used + loads)
         if (pc == 0) | (record.is_branch > 1) | (record.taken > 1):
             return i, used
         registers = _as_number(record.sources) << np.uint64(32) | _as_number(record.destinations)
@@ -103,26 +105,22 @@ def _decode(
         for word in range(_WORDS):
             out.words[i].words[word] = memo.rows.words[slot].words[word]
         out.instructions[i].pc, out.instructions[i].first_address = pc, used
-        if loads + stores:
-            used = _gather(record.stores, addresses, _gather(record.loads, addresses, used))
+        used += loads + stores
     return len(records), used
 
 
 @inline
-def _count_used(slots: Array) -> int:
-    count = 0
-    for k in range(len(slots)):
-        count += slots[k] != 0
+def _gather(slots: Array, addresses: Array, first: int) -> int:
+    """Copy the used slots and count them. Nearly always that is the first or none, which needs no branch."""
+    addresses[np.uint64(first)] = slots[0]
+    count, others = int(slots[0] != 0), np.uint64(0)
+    for k in range(1, len(slots)):
+        others |= slots[k]
+    if others:
+        for k in range(1, len(slots)):
+            addresses[first + count] = slots[k]
+            count += slots[k] != 0
     return count
-
-
-@inline
-def _gather(slots: Array, addresses: Array, used: int) -> int:
-    for k in range(len(slots)):
-        if slots[k]:
-            addresses[np.uint64(used)] = slots[k]
-            used += 1
-    return used
 
 
 @inline

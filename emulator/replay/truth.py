@@ -64,8 +64,7 @@ class Truth:
     def _add_span(self, span: Span) -> int:
         """Returns how many dead instructions commit in it."""
         dead = self._dead[span.first_instruction - self._count + len(self._dead) :]
-        self._queues.add(span, dead)
-        self._registers.add(span)
+        self._registers.add(span, self._queues.add(span, dead))
         return int(np.count_nonzero(dead[span.committing()]))
 
     def _fractions(self, structure: str, exposure: Exposure, filler_entry_cycles: int, cycles: int) -> Row:

@@ -6,8 +6,11 @@ import numpy as np
 
 from monitor.avf.fields import EVENTS, QUEUES, Event, FieldTables, uses
 from monitor.instructions import TRAIT_VALUES
-from monitor.jit import Array, kernel
+from monitor.jit import Array, inline, kernel
 from monitor.timeline import Span
+
+# Register-cycles of results in flight: allocated, then written; each for the integer and the FP file.
+ResultCycles = tuple[tuple[int, int], tuple[int, int]]
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,9 @@ class QueueAce:
             for queue, (_, release) in QUEUES.items()
         }
 
-    def add(self, span: Span, dead: Array) -> None:
-        """`dead` has one flag per row of the span."""
-        _add_cycles(span.timings, dead, span.start, span.stop, self._cycles_from_dispatch)
+    def add(self, span: Span, dead: Array) -> ResultCycles:
+        """`dead` has one flag per row of the span. The same pass sums what the register files need."""
+        return _add_cycles(span.timings, dead, span.start, span.stop, self._cycles_from_dispatch)
 
     def close_window(self) -> dict[str, Exposure]:
         seen = np.flatnonzero(self._cycles_from_dispatch[0, :, -1] | self._cycles_from_dispatch[1, :, -1])
@@ -70,10 +73,29 @@ class _QueueTable:
 
 
 @kernel
-def _add_cycles(timings: Array, dead: Array, start: int, stop: int, totals: Array) -> None:
+def _add_cycles(timings: Array, dead: Array, start: int, stop: int, totals: Array) -> ResultCycles:
+    int_allocated = fp_allocated = int_written = fp_written = 0
     for row in range(len(timings)):
         timing = timings[row]
-        dispatch = max(timing.dispatch, start)
+        dispatch, issue, complete = timing.dispatch, timing.issue, timing.complete
+        commit, drained = timing.commit, timing.drained
+        if (dispatch < start) | (drained > stop):
+            dispatch, issue, complete = (
+                max(dispatch, start),
+                _clip(issue, start, stop),
+                _clip(complete, start, stop),
+            )
+            commit, drained = _clip(commit, start, stop), _clip(drained, start, stop)
         cycles_to = totals[dead[row], timing.traits]
-        for event, cycle in enumerate((timing.issue, timing.complete, timing.commit, timing.drained), 1):
-            cycles_to[event] += min(max(cycle, start), stop) - dispatch
+        for event, cycle in enumerate((issue, complete, commit, drained), 1):
+            cycles_to[event] += cycle - dispatch
+        int_allocated += (commit - dispatch) * timing.int_results
+        fp_allocated += (commit - dispatch) * timing.fp_results
+        int_written += (commit - complete) * timing.int_results
+        fp_written += (commit - complete) * timing.fp_results
+    return (int_allocated, fp_allocated), (int_written, fp_written)
+
+
+@inline
+def _clip(cycle: int, start: int, stop: int) -> int:
+    return min(max(cycle, start), stop)

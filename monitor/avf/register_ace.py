@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from monitor.avf.ace import Exposure
+from monitor.avf.ace import Exposure, ResultCycles
 from monitor.avf.deadness import Liveness
 from monitor.instructions import FP_FILE, INT_FILE, NO_FILE, OPERAND_SLOTS, REGISTERS
 from monitor.jit import Array, Record, inline, kernel
@@ -71,9 +71,9 @@ class RegisterAce:
         self._cycles = 0
         self._allocated_and_written = np.zeros((2, len(FILES)), np.int64)
 
-    def add(self, span: Span) -> None:
+    def add(self, span: Span, results: ResultCycles) -> None:
         self._cycles += span.stop - span.start
-        self._allocated_and_written += _results_in_flight(span.timings, span.start, span.stop)
+        self._allocated_and_written += results
 
     def close_window(self) -> dict[str, Exposure]:
         allocated, exposed = self._allocated_and_written + self._architectural * self._cycles
@@ -87,21 +87,6 @@ class RegisterAce:
             )
             for name, file in FILES.items()
         }
-
-
-@kernel
-def _results_in_flight(timings: Array, start: int, stop: int) -> tuple[tuple[int, int], tuple[int, int]]:
-    int_allocated = fp_allocated = int_written = fp_written = 0
-    for row in range(len(timings)):
-        timing = timings[row]
-        commit = min(max(timing.commit, start), stop)
-        allocated = commit - max(timing.dispatch, start)
-        written = commit - min(max(timing.complete, start), stop)
-        int_allocated += allocated * timing.int_results
-        fp_allocated += allocated * timing.fp_results
-        int_written += written * timing.int_results
-        fp_written += written * timing.fp_results
-    return (int_allocated, fp_allocated), (int_written, fp_written)
 
 
 @kernel
