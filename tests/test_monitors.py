@@ -1,0 +1,138 @@
+import pytest
+from builders import Op, random_ops, random_settings, replay_ops
+from twins.core import SteppedCore
+from twins.monitors import estimates
+
+import avfmon
+from emulator.machine import load_machine
+
+IQ_FIELDS = {
+    "opcode": (12, lambda op: True),
+    "rob_index": (8, lambda op: True),
+    "source_1": (9, lambda op: len(op.of) > 0),
+    "source_2": (9, lambda op: len(op.of) > 1),
+    "destination": (8, lambda op: op.to),
+    "displacement": (32, lambda op: op.displacement),
+    "branch_control": (16, lambda op: op.branch),
+    "memory_control": (8, lambda op: op.loads or op.stores),
+}
+WHOLE_ENTRY = {"the rest": (1, lambda op: True)}
+DESIGNS = {
+    ("baseline", "iq"): WHOLE_ENTRY,
+    ("baseline", "rob"): WHOLE_ENTRY,
+    ("baseline", "ldb"): WHOLE_ENTRY,
+    ("iq-3", "iq"): {
+        "displacement": IQ_FIELDS["displacement"],
+        "branch_control": IQ_FIELDS["branch_control"],
+        "the rest": (54, lambda op: True),
+    },
+    ("iq-all", "iq"): IQ_FIELDS,
+}
+
+
+def estimate_columns(run):
+    return {name: column for name, column in run.windows.to_pydict().items() if name.startswith("estimate")}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_predictors_equal_hardware_clocked_every_cycle(seed):
+    ops, settings = random_ops(seed, 600), random_settings(seed)
+    settings |= {
+        "monitor.sample_cycles": [1, 4, 16][seed % 3],
+        "monitor.window_cycles": [250, 4096][seed % 2],
+    }
+    machine = load_machine("default", settings)
+    measured = estimate_columns(replay_ops(ops, settings, block_length=41, pvs=0.75, seed=seed))
+    stepped = SteppedCore(ops, machine).run()
+    assert len(measured) == len(DESIGNS)
+    for (predictor, queue), hmus in DESIGNS.items():
+        total_bits = sum(bits for bits, _ in hmus.values())
+        weighted = [
+            [
+                e if e is None else e * bits / total_bits
+                for e in estimates(stepped, machine, queue, f"{predictor} {name}", uses, 0.75, seed)
+            ]
+            for name, (bits, uses) in hmus.items()
+        ]
+        expected = [None if None in window else sum(window) for window in zip(*weighted, strict=True)]
+        assert measured[f"estimate_{predictor}_{queue}"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("phase", ["compute", "streaming", "branchy"])
+def test_baseline_converges_to_committed_occupancy_times_pvs(phase):
+    # With these sizes and a fast memory, no instruction stays for 512 cycles.
+    settings = {"memory.latency_cycles": 5, "core.rob": 64, "core.iq": 16}
+    run = avfmon.replay(
+        f"synthetic:{phase}", instructions=20e6, settings=settings, pvs=0.6, predictors="baseline"
+    )
+    samples = run.summary["cycles"] / 512
+    for queue in ("iq", "rob"):
+        occupancy = run.summary["structures"][queue]["committed_occupancy"]
+        noise = 0.6 * ((occupancy * (1 - occupancy) / samples) ** 0.5 + 8 / samples)
+        assert noise < 0.03 * 0.6 * occupancy
+        assert run.summary["predictors"]["baseline"][queue]["estimate"] == pytest.approx(
+            0.6 * occupancy, abs=3.5 * noise
+        )
+
+
+def test_a_sample_is_forgotten_after_512_cycles():
+    # Each load waits in a full IQ behind 15 others, and only one issues per 1013 cycles.
+    ops = [Op(to=[1], of=[1], loads=(64 * i,)) for i in range(20_000)]
+    summary = replay_ops(ops, {"memory.latency_cycles": 1000, "core.iq": 16}, pvs=1).summary
+    assert summary["structures"]["iq"]["committed_occupancy"] > 0.99
+    assert summary["predictors"]["baseline"]["iq"]["estimate"] == pytest.approx(512 / 1013 / 16, rel=0.1)
+
+
+def test_estimates_do_not_depend_on_the_truth():
+    ops, settings = random_ops(5, 3000), {"monitor.sample_cycles": 4, "monitor.window_cycles": 1024}
+    masked, unmasked = (replay_ops(ops, settings, deadness=level, pvs=0.9) for level in ("dataflow", "none"))
+    assert masked.summary["structures"]["iq"]["avf"] < unmasked.summary["structures"]["iq"]["avf"]
+    assert estimate_columns(masked) == estimate_columns(unmasked)
+
+
+def test_estimates_do_not_depend_on_the_future():
+    ops, settings = random_ops(5, 3000), {"monitor.sample_cycles": 4, "monitor.window_cycles": 256}
+    whole, half = (estimate_columns(replay_ops(part, settings, pvs=1)) for part in (ops, ops[:1500]))
+    for name, column in half.items():
+        assert any(column[:-3])
+        assert column[:-3] == whole[name][: len(column) - 3]
+
+
+def test_estimates_follow_the_seed_and_not_the_company():
+    def baseline(**options):
+        return replay_ops(random_ops(5, 3000), {"monitor.sample_cycles": 4}, **options).summary["predictors"][
+            "baseline"
+        ]
+
+    assert baseline() == baseline(predictors=("iq-all", "baseline")) != baseline(seed=1)
+
+
+def test_default_pvs_is_the_live_share_of_a_hand_counted_program():
+    # Of each four, the first two are dead. Register 1 is needed for one step in four, and register 2 never.
+    ops = [
+        op
+        for _ in range(1000)
+        for op in (Op(to=[2]), Op(to=[2], of=[2]), Op(to=[1]), Op(of=[1], stores=(8,), size=0))
+    ]
+    pvs = replay_ops(ops).summary["pvs"]
+    assert pvs["instructions"] == pytest.approx(0.5, abs=0.001)
+    assert pvs["int_registers"] == pytest.approx(
+        (0.25 + 0 + 4) / 6, abs=0.001
+    )  # four are never seen, so live
+    assert pvs["fp_registers"] == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "fraction"),
+    [
+        ({"instructions": 1 << 20}, 0.25),
+        ({"instructions": 1 << 18, "warmup": 1 << 17}, 0.5),
+        ({"instructions": 1000, "warmup": 1 << 18}, 0),
+        ({"instructions": 1000, "pvs": 0.5}, 0),
+        ({"repeat": 5}, 1),
+    ],
+)
+def test_the_run_says_how_much_was_scored_on_training_data(options, fraction):
+    summary = avfmon.replay("synthetic:pointer-chasing", **options).summary
+    assert summary["pvs"]["scored_on_training_fraction"] == fraction
+    assert any(f"{fraction:.2%} of this run" in warning for warning in summary["warnings"]) == bool(fraction)

@@ -1,0 +1,51 @@
+"""Branch prediction with dicts and lists."""
+
+from collections import defaultdict
+
+from monitor.instructions import CALL, CONDITIONAL, INDIRECT_CALL, INDIRECT_JUMP, JUMP, RETURN
+
+
+def redirects(ops, settings):
+    """For each instruction: None, "decode" or "execute"."""
+    counters = defaultdict(lambda: settings.taken_threshold - 1)
+    btb = defaultdict(dict)  # each set holds its entries from least to most recently used
+    indirect, stack, history, path, found = {}, [], 0, 0, []
+    bits = settings.history_bits
+    for op, after in zip(ops, [*ops[1:], None], strict=True):
+        if not op.branch or after is None:
+            found.append(None)
+            continue
+        counter = (history ^ op.pc ^ op.pc >> bits ^ op.pc >> 2 * bits) % 2**bits
+        slot = (op.pc // 4 ^ path) % 2**settings.indirect_bits
+        ways = btb[op.pc // 4 % settings.btb_sets]
+        kind, target = ways.get(op.pc // 4, (None, None))
+
+        guess = counters[counter] >= settings.taken_threshold or kind not in (None, CONDITIONAL)
+        if kind == RETURN:
+            hit = bool(stack) and after.pc - stack[-1] in range(1, 16)
+        else:
+            hit = (indirect.get(slot) if kind in (INDIRECT_JUMP, INDIRECT_CALL) else target) == after.pc
+        if op.branch == CONDITIONAL and guess != op.taken:
+            found.append("execute")
+        elif op.taken and not (guess and hit):
+            found.append("decode" if op.branch in (JUMP, CALL, CONDITIONAL) else "execute")
+        else:
+            found.append(None)
+
+        if op.branch == CONDITIONAL or settings.train_unconditional:
+            counters[counter] = min(counters[counter] + 1, 3) if op.taken else max(counters[counter] - 1, 0)
+            history = history * 2 + op.taken
+        if op.taken or kind:
+            ways.pop(op.pc // 4, None)
+            ways[op.pc // 4] = (op.branch, after.pc) if op.taken else (kind, target)
+            if len(ways) > settings.btb_ways:
+                del ways[next(iter(ways))]
+        if op.branch in (INDIRECT_JUMP, INDIRECT_CALL):
+            indirect[slot] = after.pc
+        if op.branch == CONDITIONAL:
+            path = path * 2 + op.taken
+        if op.branch in (CALL, INDIRECT_CALL):
+            stack = [*stack, op.pc][-settings.return_stack :]
+        if op.branch == RETURN:
+            stack = stack[:-1]
+    return found

@@ -1,0 +1,210 @@
+"""The core, stepped one cycle at a time with real queues."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from builders import FP_REGISTERS, INT_REGISTERS
+
+from monitor.instructions import FP, FP_DIVIDE, INT_DIVIDE, INT_MULTIPLY
+from twins.branches import redirects
+from twins.caches import Caches
+
+NEVER = float("inf")
+
+
+@dataclass(eq=False)
+class Flight:
+    number: int
+    op: object
+    redirect: str | None
+    code: object
+    loads: list
+    stores: list
+    producers: list = field(default_factory=list)
+    forwarders: dict = field(default_factory=dict)
+    elder_stores: list = field(default_factory=list)
+    has_port: bool = False
+    data: float = 0
+    arrival: float = NEVER
+    fetch: float = NEVER
+    decode: float = NEVER
+    dispatch: float = NEVER
+    issue: float = NEVER
+    complete: float = NEVER
+    commit: float = NEVER
+    write: float = NEVER
+
+    def results(self, registers):
+        return sum(register in registers for register in self.op.to)
+
+
+class SteppedCore:
+    """`flights` gets each instruction's cycles, and `history` each cycle's queues with filler as None."""
+
+    def __init__(self, ops, machine):
+        self.core, self.units, self.memory = machine.core, machine.units, machine.memory
+        self.caches = caches = Caches(machine.memory)
+        self.flights = [
+            Flight(
+                number,
+                op,
+                redirect,
+                caches.look_up(caches.l1i, op.pc),
+                [caches.look_up(caches.l1d, address) for address in op.loads],
+                [caches.look_up(caches.l1d, address, store=True) for address in op.stores],
+            )
+            for number, (op, redirect) in enumerate(zip(ops, redirects(ops, machine.branch), strict=True))
+        ]
+        self.unfetched, self.fetched, self.decoded = list(self.flights), [], []
+        self.rob, self.iq, self.ldb, self.stb = [], [], [], []
+        self.writer, self.stall, self.history, self.cycle = {}, None, [], 0
+
+    def run(self):
+        while self.flights[-1].commit == NEVER or self.stb:
+            self.busy = Counter()
+            for stage in (
+                self.write,
+                self.commit,
+                self.issue,
+                self.dispatch,
+                self.decode,
+                self.fetch,
+                self.note,
+            ):
+                stage()
+            self.cycle += 1
+            assert self.cycle < 10**6, "the twin is stuck"
+        return self
+
+    def write(self):
+        while self.stb and (store := self.stb[0]).commit < self.cycle:
+            if not store.has_port:
+                if self.busy["store"] >= self.units.store_ports:
+                    return
+                self.busy["store"] += 1
+                store.has_port = True
+            while store.stores and self.caches.attempt(store.stores[0], self.cycle, True) is not None:
+                store.stores.pop(0)
+            if store.stores:
+                return
+            self.stb.pop(0).write = self.cycle
+
+    def commit(self):
+        for _ in range(self.core.commit_width or self.core.width):
+            if self.rob and self.rob[0].complete < self.cycle:
+                self.rob.pop(0).commit = self.cycle
+
+    def issue(self):
+        for flight in self.rob:
+            ready = flight.issue == NEVER and all(p.complete <= self.cycle for p in flight.producers)
+            if ready and self.take_unit(flight.op):
+                self.iq.remove(flight)
+                flight.issue, flight.data = self.cycle, self.cycle + self.latency(flight.op)
+            if flight.issue <= self.cycle and flight.complete == NEVER:
+                self.load(flight)
+        self.ldb = [load for load in self.ldb if getattr(load, self.core.ldb_release) > self.cycle]
+
+    def latency(self, op):
+        names = {INT_MULTIPLY: "int_multiply", INT_DIVIDE: "int_divide", FP: "fp", FP_DIVIDE: "fp_divide"}
+        return getattr(self.units, f"{names.get(op.operation, 'int')}_cycles")
+
+    def take_unit(self, op):
+        units, rate = self.units, round(self.units.load_ports * 256)
+        needs = {"issue": self.core.width}
+        if op.loads:
+            needs |= {
+                "load": (self.cycle + 1) * rate // 256 - self.cycle * rate // 256,
+                "memory": units.memory_ports,
+            }
+        elif op.stores:
+            needs |= {"store": units.store_ports, "memory": units.memory_ports}
+        elif op.branch:
+            needs["branch"] = units.branch_units
+        elif op.operation in (FP, FP_DIVIDE):
+            needs["fp"] = units.fp_units
+        else:
+            needs["int"] = units.int_units
+        if any(self.busy[name] >= limit for name, limit in needs.items()):
+            return False
+        self.busy.update(list(needs))
+        return True
+
+    def load(self, flight):
+        while flight.loads:
+            if flight.loads[0].address not in flight.forwarders:
+                there = self.caches.attempt(flight.loads[0], self.cycle, True)
+                if there is None:
+                    return
+                flight.data = max(flight.data, there + self.memory.l1d_cycles + self.units.address_cycles)
+            flight.loads.pop(0)
+        flight.complete = flight.data
+        for store in flight.forwarders.values():
+            in_order = max(elder.issue for elder in store.elder_stores) + 1
+            stored = in_order if self.units.stores_in_order else store.complete
+            flight.complete = max(flight.complete, max(flight.issue, stored) + self.units.forward_cycles)
+
+    def free_registers(self, registers, physical):
+        return physical - len(registers) - sum(flight.results(registers) for flight in self.rob)
+
+    def dispatch(self):
+        core = self.core
+        for _ in range(core.width):
+            if not self.decoded or (flight := self.decoded[0]).decode + core.decode_cycles > self.cycle:
+                return
+            op = flight.op
+            wanted = [(self.rob, core.rob), (self.iq, core.iq)]
+            wanted += [(self.ldb, core.ldb)] * bool(op.loads) + [(self.stb, core.stb)] * bool(op.stores)
+            files = ((INT_REGISTERS, core.int_registers), (FP_REGISTERS, core.fp_registers))
+            if any(len(queue) >= size for queue, size in wanted):
+                return
+            if any(flight.results(file[0]) > self.free_registers(*file) for file in files):
+                return
+            self.decoded.pop(0).dispatch = self.cycle
+            sources, destinations = (op.of, op.to) if core.true_dependences else (op.named_of, op.named_to)
+            flight.producers = [self.writer[register] for register in sources if register in self.writer]
+            for register in destinations:
+                if not (core.stack_engine and register == op.stack_pointer):
+                    self.writer[register] = flight
+            flight.forwarders = {a: store for store in self.stb for a in store.op.stores if a in op.loads}
+            flight.elder_stores = [*self.stb, flight]
+            for queue, _ in wanted:
+                queue.append(flight)
+
+    def decode(self):
+        for _ in range(self.core.width):
+            if (
+                self.fetched
+                and self.fetched[0].arrival <= self.cycle
+                and len(self.decoded) < self.core.decode_queue
+            ):
+                self.fetched[0].decode = self.cycle
+                self.decoded.append(self.fetched.pop(0))
+
+    def fetch(self):
+        if self.stall:
+            found = self.stall.decode if self.stall.redirect == "decode" else self.stall.complete
+            if found + self.core.redirect_cycles > self.cycle:
+                return
+        for _ in range(self.core.width):
+            if not self.unfetched or len(self.fetched) >= self.core.fetch_queue:
+                return
+            flight = self.unfetched.pop(0)
+            flight.fetch = self.cycle
+            there = self.caches.attempt(flight.code, self.cycle, False)
+            flight.arrival = there + self.memory.l1i_cycles + self.core.fetch_cycles
+            self.fetched.append(flight)
+            self.stall = flight if flight.redirect else None
+            if flight.redirect or flight.op.taken:
+                return
+
+    def note(self):
+        core, branch, filler = self.core, self.stall, 0
+        if branch and branch.redirect == "execute" and branch.dispatch < self.cycle < branch.complete:
+            filler = min(core.width * (self.cycle - branch.dispatch), core.rob - len(self.rob))
+        shares = {"rob": 1, "iq": 1, "ldb": core.filler_load_share, "stb": core.filler_store_share}
+        queues = {
+            name: (getattr(self, name) + [None] * int(filler * share))[: getattr(core, name)]
+            for name, share in shares.items()
+        }
+        free = self.free_registers(INT_REGISTERS, core.int_registers)
+        self.history.append(queues | {"filler_registers": min(free, int(filler * core.filler_result_share))})
