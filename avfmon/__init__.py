@@ -1,4 +1,4 @@
-"""An emulator of on-chip reliability monitors. These names, the commands and the stored formats are public."""
+"""An emulator of on-chip reliability monitors. These names are public; the other packages are internal."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -80,12 +80,20 @@ def _figure(run: Run, lines: list[Figure], y_title: str) -> Figure:
         "data": lines,
         "layout": {
             "uirevision": run.path.name,  # new points keep the viewer's zoom
-            "margin": {"l": 48, "r": 12, "t": 28, "b": 40},
+            "margin": {"l": 48, "r": 12, "t": 24, "b": 36},
             "font": {"family": "system-ui, sans-serif", "size": 12, "color": _INK},
             "hovermode": "x unified",
             "showlegend": True,
             "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
-            "xaxis": {**axis, "title": {"text": "Cycles (millions)", "standoff": 6}, "hoverformat": ".2f"},
-            "yaxis": {**axis, "title": {"text": y_title, "standoff": 6}, "hoverformat": ".4~g"},
+            "xaxis": {
+                **axis,
+                "title": {"text": "Cycles (millions)", "standoff": 6, "font": {"size": 12}},
+                "hoverformat": ".2f",
+            },
+            "yaxis": {
+                **axis,
+                "title": {"text": y_title, "standoff": 6, "font": {"size": 12}},
+                "hoverformat": ".4~g",
+            },
         },
     }

@@ -1,6 +1,7 @@
 """The live page's text: the run list, the headline row and the warnings."""
 
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from dash import dcc, html
@@ -70,27 +71,27 @@ def headline(run: Run, predictor: str) -> list[Component]:
         _tile(
             "Progress",
             "streaming" if done is None else [f"{int(100 * done)}%", html.Progress(value=str(done), max="1")],
-            f"{summary['instructions'] / 1e6:,.1f} M instructions, {windows}",
+            f"{summary['instructions'] / 1e6:,.1f} M instr., {windows}",
         ),
         _tile(
             "IPC",
             "unknown" if summary["ipc"] is None else f"{summary['ipc']:.2f}",
-            "instructions per cycle so far",
+            "mean so far",
         ),
         _tile(
             f"MAE of {predictor}",
             [html.Span([html.Small(key.upper()), percent(score["mae"])]) for key, score in errors.items()],
-            "mean gap between estimate and true AVF",
+            "mean gap from estimate to true AVF",
         ),
         _tile(
             "Hottest unit",
             f"{hottest.upper()} {kelvin[hottest] - ZERO_CELSIUS_K:.1f} °C" if hottest else "unknown",
-            f"{kelvin[hottest]:.1f} K in the latest window" if hottest else "in the latest window",
+            f"{kelvin[hottest]:.1f} K, latest window" if hottest else "in the latest window",
         ),
         _tile(
             "1-TTF",
             "unknown" if one_percent_years is None else f"{years(one_percent_years)} years",
-            "until 1% fail, relative to qualification",
+            "until 1% fail (relative; see below)",
         ),
     ]
 
@@ -111,7 +112,7 @@ def _badge(state: str) -> Component:
     return html.Span(state, className=f"badge {state}")
 
 
-def _tile(label: str, value: str | list[Component] | list[str | Component], note: str) -> Component:
+def _tile(label: str, value: Any, note: str) -> Component:
     return html.Div(
         [html.H3(label), html.Div(value, className="value"), html.P(note, className="note")], className="card"
     )

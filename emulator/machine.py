@@ -89,13 +89,13 @@ def _decode(data: bytes) -> str:
     return data.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
-def _flatten(table: Mapping[str, Any], origin: str = "") -> dict[Key, Any]:
+def _flatten(table: Mapping[str, Any], origin: str = "", path: Key = ()) -> dict[Key, Any]:
     """One entry per setting, with keys and words in lower case."""
     flat: dict[Key, Any] = {}
     for name, value in table.items():
-        inner = _flatten(value, origin) if isinstance(value, Mapping) else {(): value}
-        for rest, item in inner.items():
-            key = (*name.strip().lower().split("."), *rest)
+        place = (*path, *name.strip().lower().split("."))
+        inner = _flatten(value, origin, place) if isinstance(value, Mapping) else {place: value}
+        for key, item in inner.items():
             if key in flat:
                 raise InputError(f"{origin}: {'.'.join(key)} is set twice")
             flat[key] = item.strip().lower() if isinstance(item, str) else item

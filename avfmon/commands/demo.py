@@ -5,7 +5,7 @@ from avfmon.commands.run import run
 
 
 def demo(
-    instructions: options.Instructions = 100_000_000,
+    instructions: options.Instructions = 125_000_000,
     pace: options.Pace = 1.5,
     machine: options.MachineName = "default",
     changes: options.Changes = None,

@@ -17,6 +17,8 @@ from monitor.errors import InputError
 
 _POLL_MS = 500
 _STRUCTURES = {"rob": "Reorder buffer (ROB)", "iq": "Issue queue (IQ)", "ldb": "Load buffer (LDB)"}
+_AVF_NOTE = "AVF: the share of bits in which a flip would harm the program. Hollow points: a partial window."
+_AGING_NOTE = "Time at the qualification point that wears as much; mean of five mechanisms."
 _PLOTS = (*_STRUCTURES, "aging", "lifetime")
 _OUTPUTS = (
     "seen.data", "run-list.children", "message.children", "run.hidden",
@@ -30,7 +32,7 @@ def layout() -> Component:
         html.Span("Predictor", className="label"),
         dcc.RadioItems(id="predictor", options=[], inline=True),
         html.Span(
-            "AVF: the share of bits in which a flip would harm the program. A hollow point is a partial window.",
+            _AVF_NOTE,
             className="note",
         ),
     ]
@@ -41,7 +43,10 @@ def layout() -> Component:
         html.Div(picker, id="picker"),
         html.Div([_plot(key, title) for key, title in _STRUCTURES.items()], className="plots three"),
         html.Div(
-            [_plot("aging", "Aging per unit"), _plot("lifetime", "Time until n% of chips fail (nTTF)")],
+            [
+                _plot("aging", "Aging per unit"),
+                _plot("lifetime", "Time until n% of chips fail (nTTF), if the work repeats"),
+            ],
             className="plots",
         ),
     ]
@@ -64,7 +69,7 @@ def _plot(key: str, title: str) -> Component:
         "modeBarButtons": [["toImage", "resetScale2d"]],
     }
     graph = dcc.Graph(
-        id=f"{key}-plot", config=config, responsive=True, className="plot", style={"height": "230px"}
+        id=f"{key}-plot", config=config, responsive=True, className="plot", style={"height": "240px"}
     )
     return html.Section([html.H3(title), html.P(id=f"{key}-note", className="note"), graph], className="card")
 
@@ -75,7 +80,7 @@ def register(app: Dash, library: Library) -> None:
         return [changes.get(output, no_update) for output in _OUTPUTS]
 
     app.callback(
-        [Output(*output.split(".")) for output in _OUTPUTS],
+        [Output(component, name) for component, name in (output.split(".") for output in _OUTPUTS)],
         [Input("poll", "n_intervals"), Input("address", "search"), Input("predictor", "value")],
         [State("seen", "data")],
         # Otherwise a slow answer is dropped for the next poll's, again and again.
@@ -132,9 +137,9 @@ def _show(run: Run, predictor: str) -> dict[str, Any]:
         "predictor.options": list(run.manifest["predictors"]),
         "predictor.value": predictor,
         "aging-plot.figure": figures.aging(run),
-        "aging-note.children": "Time at the qualification point that would wear it as much; mean of five mechanisms.",
+        "aging-note.children": _AGING_NOTE,
         "lifetime-plot.figure": figures.lifetime(run),
-        "lifetime-note.children": f"If the work so far repeats. Relative to {run.summary['lifetime']['relative_to']}.",
+        "lifetime-note.children": f"Relative to {run.summary['lifetime']['relative_to']}.",
     }
     for structure in _STRUCTURES:
         changes[f"{structure}-plot.figure"] = figures.avf(run, structure, predictor)

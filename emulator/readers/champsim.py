@@ -89,7 +89,8 @@ class ChampSimTrace(Trace):
             yield block
 
     def _decoded(self) -> Iterator[Block]:
-        decoder, count, warnings = Decoder(self._numbering), 0, []
+        decoder, count = Decoder(self._numbering), 0
+        warnings: list[str] = []
         for records in self._pieces():
             decoded = decoder.add(records)
             count += decoded

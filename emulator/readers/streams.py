@@ -130,7 +130,8 @@ class ByteStream:
                 output = self._decompressor.decompress(data, size)
             except (lzma.LZMAError, zlib.error, zstd.ZstdError, OSError) as error:
                 raise InputError(
-                    f"{self.name}: the {self.compression} data is damaged before byte {self._bytes_read:,}: {error}"
+                    f"{self.name}: the {self.compression} data is damaged "
+                    f"before byte {self._bytes_read:,}: {error}"
                 ) from None
             if self._decompressor.eof:
                 self._input, self._decompressor = self._decompressor.unused_data + self._input, None

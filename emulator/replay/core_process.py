@@ -33,7 +33,7 @@ def core_process(
     spans: Broadcast,
     truth: simpy.Store,
 ) -> Process:
-    """Every listener gets each span in its last cycle. Only `truth` also gets the blocks, with their deadness."""
+    """Listeners get each span in its last cycle. Only `truth` also gets the blocks and their deadness."""
     instructions = 0
 
     def run_until(stop: int, timings: Array, last: bool) -> Process:

@@ -38,6 +38,7 @@ class Options:
 
 def _whole_number(name: str, value: Any, least: int) -> int:
     """Python users write 1e8."""
-    if not (isinstance(value, Real) and value % 1 == 0) or value < least:
+    is_whole = isinstance(value, Real) and value % 1 == 0
+    if not is_whole or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return math.floor(value)
+    return int(value)

@@ -20,7 +20,7 @@ def values(windows: pa.Table, column: str) -> NDArray[np.float64]:
 
 
 class Totals:
-    """Running sums over windows. They add one window at a time, so the grouping into parts changes no digit."""
+    """Running sums over windows. They add one at a time, so the grouping into parts changes no digit."""
 
     def __init__(self, manifest: dict[str, Any]) -> None:
         self._predictors: dict[str, list[str]] = manifest["predictors"]
@@ -95,8 +95,8 @@ class Totals:
         warnings = []
         if trained_fraction:
             warnings.append(
-                f"The PVS values come from the first {manifest['pvs']['trained_on_instructions']:,} instructions, "
-                f"so {trained_fraction:.2%} of this run is scored on its own training data."
+                f"The PVS values come from the first {manifest['pvs']['trained_on_instructions']:,} "
+                f"instructions, so {trained_fraction:.2%} of this run is scored on its own training data."
             )
         if manifest["state"] == "complete" and self._total("samples") < _FEW_SAMPLES:
             warnings.append(
@@ -104,8 +104,8 @@ class Totals:
             )
         if self._runaway_window is not None:
             warnings.append(
-                f"Thermal runaway in window {self._runaway_window}: with leakage, the die finds no steady temperature "
-                "below 500 K. From there on power, temperature, aging and lifetime are unknown."
+                f"Thermal runaway in window {self._runaway_window}: with leakage, the die finds no steady "
+                "temperature below 500 K. From there on heat, aging and lifetime are unknown."
             )
         return warnings
 

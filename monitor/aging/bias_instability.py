@@ -8,7 +8,7 @@ from monitor.settings import setting
 
 
 class BiasInstability(Mechanism):
-    """NBTI: ((ln s − ln(s − C)) T exp(D/kT))^(1/beta), s = A / (1 + 2 exp(B/kT)), with the fit of RAMP 2.0."""
+    """NBTI: ((ln s − ln(s − C)) T exp(D/kT))^(1/beta), s = A / (1 + 2 exp(B/kT)), as fitted in RAMP 2.0."""
 
     a: float = setting(1.6328, "", "A", 0.1, 100)
     b_ev: float = setting(0.07377, "eV", "B", 0, 1)

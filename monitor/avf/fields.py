@@ -64,7 +64,7 @@ class Field(Section):
         """By traits."""
         bits = self.bits * uses(self.used_by)
         if self.used_by == "bytes_stored":
-            return np.minimum(bits, 8 << (_ALL_TRAITS >> traits.STORE_SIZE_SHIFT))
+            bits = np.minimum(bits, 8 << (_ALL_TRAITS >> traits.STORE_SIZE_SHIFT))
         return bits
 
     def masked_when_dead(self) -> Array:

@@ -29,7 +29,7 @@ class Wiring:
 
 class Predictor(Protocol):
     def connect(self, name: str, wiring: Wiring) -> dict[str, simpy.Store]:
-        """Start the predictor's processes. Each returned store gets one estimate per window for its structure."""
+        """Start the predictor's processes. Each structure's store gets one estimate per window."""
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ class NeededValues:
             self._changes[window] += change
 
     def close_window(self, cycles: int) -> Array:
-        """Register-cycles by file. No change may lie beyond `cycles`, so only the last window can be short."""
+        """Register-cycles by file. Only the last window may be short."""
         net, weighted = self._changes.pop(self._window, np.zeros((len(FILES), 2), np.int64)).T
         self._window += 1
         self._needed += net

@@ -21,7 +21,7 @@ class SeriesLifetime:
         self._sigma = sigma
 
     def mean(self) -> float:
-        """The integral of t over the density. In log time that is a smooth bump, where equal steps are exact."""
+        """In log time the integrand is a smooth bump, on which equal steps converge to full precision."""
         steps = np.arange(-_TAIL_SIGMAS, _TAIL_SIGMAS + self._sigma, _STEP_SIGMAS)
         log_time = self._mu.min() + self._sigma * steps
         log_survival, hazard = self._log_survival_and_hazard(log_time)

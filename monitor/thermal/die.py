@@ -31,7 +31,7 @@ class Die:
         # Both give the steady rise of the moving nodes per watt in each block.
         self._with_package = np.linalg.inv(conductance)[:moving, : self._blocks]
         self._with_package_held = np.linalg.inv(conductance[:moving, :moving])[:, : self._blocks]
-        # In the basis of these modes, each part of the heat decays at its own rate: exact steps of any length.
+        # Each of these modes decays at its own rate, which gives exact steps of any length.
         scale = np.sqrt(network.die_capacity_j_per_k)
         self._rates_per_s, modes = np.linalg.eigh(conductance[:moving, :moving] / np.outer(scale, scale))
         self._from_modes, self._to_modes = modes / scale[:, None], modes.T * scale

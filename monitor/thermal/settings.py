@@ -25,7 +25,7 @@ def _unit(area_mm2: float, peak_w_per_mm2: float, meaning: str) -> Unit:
 
 
 class ChipSettings(Section):
-    """A 65 nm core. Size and leakage follow Ramachandran et al.; peak powers and the idle share are assumed."""
+    """A 65 nm core. Size and leakage follow Ramachandran et al.; peak powers and idle share are assumed."""
 
     vdd_v: float = setting(1.0, "V", "supply voltage", 0.3, 2.5)
     frequency_ghz: float = setting(2.0, "GHz", "clock; latencies in cycles do not follow it", 0.001, 20)
