@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.jit import Array, Record, inline
+from monitor.jit import Array, Record, inline, kernel
 
 BLOCK_INSTRUCTIONS = 1 << 17
 REGISTERS = 256  # register 0 marks an unused slot
@@ -54,6 +55,31 @@ INSTRUCTION = np.dtype(
 )
 
 
+# What a trace with opcodes adds. monitor/avf/masking.py explains the rules.
+DETAIL = np.dtype(
+    [
+        ("encoding", "u4"),
+        ("function", "u4"),  # index into the trace's function names; 0 where it is unknown
+        ("rule", "u1"),
+        ("constant", "u1"),
+        ("width_bytes", "u1"),
+        ("flags", "u1"),
+        ("values", "u4"),  # how many operand values follow the instruction's addresses
+    ]
+)
+
+# What a system call does beyond its operands: it reads a register, or reads or writes a range of memory.
+READS_REGISTER, READS_MEMORY, WRITES_MEMORY = range(3)
+EFFECT = np.dtype([("instruction", "i8"), ("kind", "i8"), ("place", "u8"), ("bytes", "i8")])
+
+
+class RecordedTiming(NamedTuple):
+    """Timing that came with the trace, as rows of TIMING."""
+
+    committed: Array  # one row per instruction of the block
+    squashed: Array  # wrong-path instructions that were dispatched; `commit` is when they were squashed
+
+
 @dataclass(frozen=True)
 class Block:
     """Consecutive instructions of a trace."""
@@ -63,15 +89,38 @@ class Block:
     next_pc: int  # of the instruction after the block; 0 at the end of the trace
     fraction_read: float | None = None  # of the whole trace, once this block is done
     warnings: tuple[str, ...] = ()  # that hold if the replay gets to the end of this block
+    details: Array | None = None  # of DETAIL, one row per instruction
+    effects: Array | None = None  # of EFFECT, in order. Without them a system call may read anything
+    recorded: RecordedTiming | None = None
 
     def __len__(self) -> int:
         return len(self.instructions)
 
     def split(self, count: int) -> tuple["Block", "Block"]:
         """The first `count` instructions and the rest; neither may be empty."""
-        head, tail = self.instructions[:count], self.instructions[count:]
-        first = replace(self, instructions=head, next_pc=int(tail["pc"][0]), warnings=())
-        return first, replace(self, instructions=tail)
+        head = replace(self._part(0, count), next_pc=int(self.instructions["pc"][count]), warnings=())
+        return head, self._part(count, len(self))
+
+    def _part(self, first: int, stop: int) -> "Block":
+        effects, recorded = self.effects, self.recorded
+        if effects is not None:
+            effects = effects[(first <= effects["instruction"]) & (effects["instruction"] < stop)]
+            effects["instruction"] -= first
+        if recorded:
+            # A squashed instruction goes with the last committed one that was dispatched no later.
+            elders = np.searchsorted(recorded.committed["dispatch"], recorded.squashed["dispatch"], "right")
+            elder = np.maximum(elders - 1, 0)
+            recorded = RecordedTiming(
+                recorded.committed[first:stop], recorded.squashed[(first <= elder) & (elder < stop)]
+            )
+        details = None if self.details is None else self.details[first:stop]
+        return replace(
+            self,
+            instructions=self.instructions[first:stop],
+            details=details,
+            effects=effects,
+            recorded=recorded,
+        )
 
 
 def register_files(int_registers: list[int], fp_registers: list[int]) -> Array:
@@ -123,3 +172,9 @@ def derive_traits(instruction: Record, files: Array, has_displacement: bool) -> 
     for slot in range(OPERAND_SLOTS):
         instruction.int_results += files[instruction.destinations[slot]] == INT_FILE
         instruction.fp_results += files[instruction.destinations[slot]] == FP_FILE
+
+
+@kernel
+def derive_all_traits(instructions: Array, files: Array, has_displacement: Array) -> None:
+    for i in range(len(instructions)):
+        derive_traits(instructions[i], files, has_displacement[i])

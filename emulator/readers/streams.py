@@ -74,7 +74,7 @@ class ByteStream:
         self.cut_off = False
         self._bytes_read = 0
         self._pipe_digest = hashlib.sha256()
-        self._input = b""
+        self._input = self._peeked = b""
         while len(self._input) < 6 and (more := self._read_file(_READ_BYTES)):
             self._input += more
         self.compression = next(
@@ -99,9 +99,16 @@ class ByteStream:
                 digest.update(os.pread(self._file.fileno(), 1 << 20, offset))
         return {"sha256": digest.hexdigest(), "bytes": length}
 
+    def peek(self, size: int) -> bytes:
+        """What `read` would return, and still will."""
+        data = self.read(size)
+        self._peeked = data + self._peeked
+        return data
+
     def read(self, size: int) -> bytes:
         """Exactly `size` bytes, or fewer at the end."""
-        pieces = []
+        pieces, self._peeked = [self._peeked[:size]] if self._peeked else [], self._peeked[size:]
+        size -= sum(map(len, pieces))
         while size and (piece := self._decompress(size) if self.compression else self._take_input(size)):
             pieces.append(piece)
             size -= len(piece)

@@ -11,8 +11,8 @@ import numpy as np
 from emulator.readers.trace import Trace
 from monitor import instructions as isa
 from monitor.errors import InputError, suggestion
-from monitor.instructions import BLOCK_INSTRUCTIONS, INSTRUCTION, Block, derive_traits, linked
-from monitor.jit import Array, kernel
+from monitor.instructions import BLOCK_INSTRUCTIONS, INSTRUCTION, Block, derive_all_traits, linked
+from monitor.jit import Array
 
 NAME = "synthetic"
 
@@ -90,7 +90,8 @@ class _Phase:
         self.body["pc"] = 0x10000 + 0x400 * number + 4 * np.arange(len(self.body))
         for step, instruction in zip(self._steps, self.body, strict=True):
             _assemble(step, instruction)
-        _derive_all_traits(self.body, _FILES)
+        displacements = [len(step["of"]) < 2 or "store" in step or "taken" in step for step in self._steps]
+        derive_all_traits(self.body, _FILES, np.array(displacements))
 
     def unroll(self, first_iteration: int, count: int, random: np.random.Generator) -> tuple[Array, Array]:
         shape = (count, len(self.body))
@@ -124,10 +125,3 @@ def _assemble(step: dict[str, Any], instruction: Any) -> None:
     instruction["loads"], instruction["stores"] = "load" in step, "store" in step
     if "load" in step or "store" in step:
         instruction["access_bytes"], instruction["address_sources"] = _WORD_BYTES, 1
-
-
-@kernel
-def _derive_all_traits(body: Array, files: Array) -> None:
-    for i in range(len(body)):
-        step = body[i]
-        derive_traits(step, files, step.sources[1] == 0 or step.stores > 0 or step.branch != isa.NO_BRANCH)

@@ -1,7 +1,7 @@
 """What every trace offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
 from monitor.instructions import Block
@@ -15,6 +15,9 @@ class Trace(ABC):
     register_files: Array
     warnings: list[str]  # known before the first instruction; blocks bring the rest
     can_repeat: bool = True
+    functions: Sequence[str] = ("",)  # by DETAIL's index; it may grow while the trace is read
+    register_bytes: int = 8  # of an integer register
+    is_timed: bool = False  # whether its blocks come with recorded timing
 
     @abstractmethod
     def blocks(self) -> Iterator[Block]:

@@ -1,0 +1,1 @@
+"""The project's own files: traces, PVF traces and PVS profiles."""

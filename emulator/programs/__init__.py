@@ -1,0 +1,1 @@
+"""Running RISC-V programs: capture, fault injection and the bundled workloads."""
