@@ -1,0 +1,1 @@
+"""Readers for the logs that Spike and gem5 print."""

@@ -1,0 +1,147 @@
+"""gem5's Exec trace."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from emulator.readers.text.gem5 import Gem5Trace, Sites
+from emulator.readers.text.grammar import GEM5_EXEC, HEX
+from emulator.readers.text.lines import Lines
+from emulator.readers.text.program import TRAP_RETURNS, Program, Site, Step
+from emulator.readers.text.text_trace import MADE_UP_ADDRESSES, OTHER_THREADS
+from monitor.instructions import SYSTEM_CALL
+
+_WHERE = re.compile(
+    rf"(?:0x(?P<pc>{HEX}{{1,16}}) ?)?(?:@(?P<symbol>.+?)(?:\+(?P<offset>\d{{1,9}}))?)?"
+    # A micro-operation's number is two characters wide, and anything else is padded with spaces.
+    r"(?:\.(?P<micro_pc> \d|\d{1,4})| {1,9})?"
+)
+_ADDRESS = re.compile(rf"\bA=0x({HEX}{{1,16}})\b")
+_ADDRESS_SPACE = re.compile(r"A\d+")
+_LONGEST_HANDLER_INSTRUCTIONS = 1 << 16
+_MADE_UP_FUNCTION_BYTES = 0x10440  # not a power of two, so that functions spread over a cache's sets
+
+_SOME_ADDRESSES = MADE_UP_ADDRESSES.format(
+    "Some data addresses are missing, first at pc {:#x}; gem5's ExecEffAddr flag adds them."
+)
+_NO_PCS = (
+    "The trace gives symbols in place of instruction addresses, so these are made up and the instruction "
+    "cache and branch prediction are approximate. --debug-flags=Exec,-ExecSymbol gives the real ones."
+)
+
+
+class _Logged(NamedTuple):
+    site: Site
+    address: int | None
+    has_data: bool
+    micro_pc: int  # -1 for a whole instruction
+
+
+class ExecTrace(Gem5Trace):
+    format = "gem5-exec"
+
+    def _examine(self, head: Lines) -> None:
+        instructions, self._logs_data = [], False
+        for line in head:
+            if (found := GEM5_EXEC.search(line)) and len(fields := _fields(found)) > 1:
+                self._logs_data |= "D=" in fields[-1]
+                if len(fields) > 2 or not head.is_unterminated:
+                    instructions.append((head.number, fields[1].strip()))
+        self._examine_disassembly(head, instructions)
+
+    def _steps(self, lines: Lines, program: Program) -> Iterator[Step]:
+        for logged in self._retired(_whole_instructions(_logged(lines, program))):
+            data = logged.site.addresses(logged.address)
+            if data and logged.address is None:
+                program.warn(_SOME_ADDRESSES, logged.site.pc)
+            yield Step(logged.site, data)
+
+    def _retired(self, instructions: Iterable[_Logged]) -> Iterator[_Logged]:
+        """gem5 prints an instruction that traps like any other, so only what follows it tells."""
+        held: list[_Logged | None] = []
+        interrupted: dict[int, int] = {}  # by pc, the place in `held` of those that a handler may restart
+        last = None
+        for logged in instructions:
+            pc = logged.site.pc
+            if last and not last.site.leads_to(pc):
+                if pc == last.site.pc or self._is_unfinished(last):
+                    held[-1] = None
+                else:
+                    interrupted[last.site.pc] = len(held) - 1
+            elif last and last.site.decoded.opcode.name in TRAP_RETURNS and pc in interrupted:
+                held[interrupted.pop(pc)] = None
+            if not interrupted or len(held) > _LONGEST_HANDLER_INSTRUCTIONS:
+                yield from filter(None, held)
+                held, interrupted = [], {}
+            held.append(last := logged)
+        yield from filter(None, held)
+
+    def _is_unfinished(self, logged: _Logged) -> bool:
+        decoded = logged.site.decoded
+        if decoded.opcode.operation == SYSTEM_CALL:  # or an unknown instruction
+            return not logged.has_data
+        return self._logs_data and decoded.rd != 0 and not logged.has_data
+
+
+def _fields(found: re.Match[str]) -> list[str]:
+    """The place, the disassembly and, unless micro-operations follow, the rest."""
+    return (found.string[found.end() :] + " ").split(" : ", 2)
+
+
+def _thread(found: re.Match[str]) -> str:
+    words = [
+        word for word in found.string[: found.start()].split()[-2:] if not _ADDRESS_SPACE.fullmatch(word)
+    ]
+    return f"{words[-1].rstrip(':') if words else ''} T{found['thread']}"
+
+
+def _logged(lines: Lines, program: Program) -> Iterator[_Logged]:
+    sites, symbol_pcs = Sites(program), dict[str, int]()
+    first_thread, falls_to = None, None
+    for line in lines:
+        if not (found := GEM5_EXEC.search(line)):
+            continue
+        fields = _fields(found)
+        where = _WHERE.fullmatch(fields[0])
+        if not where or len(fields) < 2 + lines.is_unterminated or not fields[1].strip():
+            lines.reject("not a whole gem5 Exec line")
+            continue
+        lines.accept()
+        thread = _thread(found)
+        if thread != (first_thread := first_thread or thread):
+            program.warn(OTHER_THREADS, first_thread)
+            continue
+        symbol = where["symbol"] or ""
+        if where["pc"]:
+            pc = int(where["pc"], 16)
+        else:
+            program.warn(_NO_PCS)
+            offset = int(where["offset"] or 0)
+            start = falls_to if falls_to and not offset else (len(symbol_pcs) + 1) * _MADE_UP_FUNCTION_BYTES
+            pc = symbol_pcs.setdefault(symbol, start) + offset
+        site = sites.at(pc, fields[1].strip(), "" if symbol.startswith("$") else symbol)
+        falls_to = site.next_pc if site.goes_straight_on else None
+        results = fields[2] if len(fields) > 2 else ""
+        address = _ADDRESS.search(results)
+        yield _Logged(
+            site,
+            int(address[1], 16) & program.address_mask if address else None,
+            "D=" in results,
+            int(where["micro_pc"] or -1),
+        )
+
+
+def _whole_instructions(lines: Iterable[_Logged]) -> Iterator[_Logged]:
+    """Join micro-operations. An atomic access may have a fence before it and after it."""
+    whole = None
+    for part in lines:
+        if whole and part.site.pc == whole.site.pc and part.micro_pc > whole.micro_pc:
+            site = part.site if whole.site.decoded.opcode.name == "fence" else whole.site
+            address = part.address if whole.address is None else whole.address
+            whole = _Logged(site, address, whole.has_data or part.has_data, part.micro_pc)
+            continue
+        if whole:
+            yield whole
+        whole = part
+    if whole:
+        yield whole

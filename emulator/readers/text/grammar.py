@@ -1,0 +1,17 @@
+"""The lines by which each format is known. They are searched for, as other output may share their line."""
+
+import re
+
+HEX = "[0-9a-fA-F]"
+SPIKE_HART = r"core +(?P<hart>\d{1,9}): +"
+_PC_AND_ENCODING = rf"0x(?P<pc>{HEX}{{8,16}}) +\(0x(?P<encoding>{HEX}{{4,16}})\)"
+
+# Older versions do not name the hart in a commit line.
+SPIKE_COMMIT = re.compile(rf"(?:{SPIKE_HART})?[0-3] +{_PC_AND_ENCODING}")
+SPIKE_INSTRUCTION = re.compile(SPIKE_HART + _PC_AND_ENCODING)
+
+GEM5_EXEC = re.compile(rf" T(?P<thread>\d{{1,9}}) : (?=0x{HEX}|@)")
+GEM5_FETCH = re.compile(
+    rf"O3PipeView:fetch:(?P<tick>\d{{1,18}}):0x(?P<pc>{HEX}{{1,16}})"
+    r":(?P<micro_pc>\d{1,9}):(?P<sequence>\d{1,18}):(?P<text>.*)"
+)

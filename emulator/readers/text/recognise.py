@@ -1,0 +1,37 @@
+"""Whether a stream is a simulator's log, and whose."""
+
+import re
+
+from emulator.readers.streams import ByteStream
+from emulator.readers.text import grammar
+from emulator.readers.text.lines import text_of
+from emulator.readers.trace import Trace
+
+_SEARCHED_BYTES = (1 << 14, 1 << 20, 1 << 24)  # other output may come before the first instruction
+_HEAD_BYTES = 1 << 20  # examined beyond those
+_NOT_TEXT = re.compile("[\x01-\x06\x0e-\x1a\x1c-\x1f]")
+_INSTRUCTIONS = (grammar.SPIKE_COMMIT, grammar.SPIKE_INSTRUCTION, grammar.GEM5_FETCH, grammar.GEM5_EXEC)
+
+
+def open_text_trace(stream: ByteStream) -> Trace | None:
+    """None, with nothing consumed, if the stream is no such log."""
+    for size in _SEARCHED_BYTES:
+        text = text_of(stream.peek(size))
+        if any(pattern.search(text) for pattern in _INSTRUCTIONS):
+            return _open(stream, text_of(stream.peek(size + _HEAD_BYTES)))
+        if len(_NOT_TEXT.findall(text)) * 20 >= len(text):
+            break
+    return None
+
+
+def _open(stream: ByteStream, head: str) -> Trace:
+    """Where a log holds two formats, the one that says more is read."""
+    from emulator.readers.text import gem5_exec, gem5_pipeview, spike
+
+    if grammar.GEM5_FETCH.search(head):
+        return gem5_pipeview.PipeViewTrace(stream, head)
+    if grammar.GEM5_EXEC.search(head):
+        return gem5_exec.ExecTrace(stream, head)
+    if grammar.SPIKE_COMMIT.search(head):
+        return spike.CommitTrace(stream, head)
+    return spike.InstructionTrace(stream, head)

@@ -1,0 +1,123 @@
+"""What the readers of all logs share."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from emulator.readers.streams import ByteStream
+from emulator.readers.text.lines import Lines, line_end, text_chunks
+from emulator.readers.text.program import Program, Step, with_gaps
+from emulator.readers.trace import Trace
+from emulator.riscv.shapes import REGISTER_FILES
+from monitor.instructions import BLOCK_INSTRUCTIONS, SYSTEM_CALL, Block, linked
+
+STORES_LIVE = (
+    "The log does not say which memory is a device or is read from outside, so every store counts as live."
+)
+MADE_UP_ADDRESSES = (
+    "{} Such accesses all hit the cache and no store forwards to them, so IPC is too high "
+    "wherever the program misses, and occupancy and AVF are then usually too low."
+)
+OTHER_THREADS = (
+    "The log holds several harts or CPUs. Only the first, {}, is replayed; "
+    "to replay another, keep only its lines."
+)
+_GAP = (
+    "The log has traps, system calls or missing lines, first before pc {:#x}. What it does not show there "
+    "is not counted, and is taken to read every register."
+)
+_NOT_MODELLED = (
+    "Vector and other instructions outside RV32GC and RV64GC are not modelled, first at pc {:#x}. Each "
+    "counts as one integer operation that reads every register, without its dependences and memory accesses."
+)
+_UNRELIABLE = (
+    "Some operands are misprinted or missing, first at pc {:#x}. Such an instruction may lack a dependence, "
+    "and is taken to read every register."
+)
+_CUT_OFF = "The log is cut off: {:,} whole instructions were read."
+
+
+class TextTrace(Trace):
+    register_files = REGISTER_FILES
+
+    def __init__(self, stream: ByteStream, head: str) -> None:
+        """`head` is how the log begins. The stream is still at its start."""
+        self._stream, self._is_unread = stream, True
+        self._checksum = stream.checksum() if stream.can_reopen else None
+        self.name, self.can_repeat = Path(stream.name).name, stream.can_reopen
+        self.functions: list[str] = [""]
+        self._line_end = line_end(head)
+        self.warnings = []
+        self._examine(Lines(stream.name, [head], self._line_end))
+        # A trial over the head, so that a run which stops early is warned too.
+        program = Program(8 * self.register_bytes, [""])
+        whole_lines = Lines(stream.name, [head[: head.rfind(self._line_end) + 1]], self._line_end)
+        for _ in islice(self._checked_steps(whole_lines, program), BLOCK_INSTRUCTIONS):
+            pass
+        self.warnings += program.warnings
+
+    @abstractmethod
+    def _examine(self, head: Lines) -> None:
+        """Settle the register width, the deadness and the format's own warnings."""
+
+    @abstractmethod
+    def _steps(self, lines: Lines, program: Program) -> Iterator[Step]:
+        """The retired instructions in program order."""
+
+    def identity(self) -> dict[str, Any]:
+        return {
+            "path": self._stream.name,
+            "compression": self._stream.compression,
+            "registers": f"rv{8 * self.register_bytes}",
+            "checksum": self._checksum or self._stream.checksum(),
+        }
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def blocks(self) -> Iterator[Block]:
+        return linked(self._unlinked_blocks())
+
+    def _unlinked_blocks(self) -> Iterator[Block]:
+        if not self._is_unread:
+            self._stream.close()
+            self._stream = ByteStream(self._stream.name)
+        self._is_unread = False
+        lines = Lines(self._stream.name, text_chunks(self._stream), self._line_end)
+        program = Program(8 * self.register_bytes, self.functions)
+        steps: list[Step] = []
+        count = 0
+        for step in self._checked_steps(lines, program):
+            if len(steps) == BLOCK_INSTRUCTIONS:
+                yield self._block(program, steps, step.site.pc)
+                steps = []
+            steps.append(step)
+            count += 1
+        if not steps:
+            raise lines.fault or lines.error("the log ends before any instruction has retired")
+        if lines.fault or self._stream.cut_off:
+            program.warn(_CUT_OFF, count)
+        yield self._block(program, steps, None)
+
+    def _checked_steps(self, lines: Lines, program: Program) -> Iterator[Step]:
+        for step in with_gaps(self._steps(lines, program)):
+            site = step.site
+            if step.after_gap and not self.is_timed:  # a timed log always has them, and says so
+                program.warn(_GAP, site.pc)
+            if site.decoded.opcode.name == "unknown":
+                program.warn(_NOT_MODELLED, site.pc)
+            elif not site.is_reliable and self.deadness != "none":
+                program.warn(_UNRELIABLE, site.pc)
+            yield step
+
+    def _block(self, program: Program, steps: Sequence[Step], next_pc: int | None) -> Block:
+        block = program.block(steps, next_pc)
+        if self.deadness != "none":  # like a system call, what is unseen may have read anything
+            unseen = [step.after_gap or not step.site.is_reliable for step in steps]
+            block.instructions["operation"][unseen] = SYSTEM_CALL
+        if self.deadness == "dataflow":  # which keeps every store live; the traits still hold its size
+            block.instructions["access_bytes"] = 0
+        return replace(block, fraction_read=self._stream.fraction_read, warnings=program.warnings)
