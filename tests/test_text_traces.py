@@ -368,6 +368,7 @@ SAVED = {
     "bom": lambda log: log.encode("utf-8-sig"),
     "utf-16": lambda log: log.encode("utf-16"),
     "utf-16-be": lambda log: log.encode("utf-16-be"),
+    "from a web page": lambda log: log.replace(" ", "\N{NO-BREAK SPACE}").encode(),
     "no last newline": lambda log: log[:-1].encode(),
     "prompts": lambda log: ("(spike) \0r\0\r" + log.replace("\n", "\n(spike) ")).encode(),
     "output": lambda log: log.replace("\n", "\nrésultat: 3 0x10\n\x1b[1mok\x1b[0m").encode("latin-1"),
