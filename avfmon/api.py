@@ -17,8 +17,9 @@ def replay(
     *,
     machine: PathName = "default",
     settings: Mapping[str, object] | None = None,
-    predictors: str | Iterable[str] = (),
-    pvs: float | None = None,
+    predictors: str | Iterable[str] | None = None,
+    pvs: float | PathName | None = None,
+    pvf: PathName | None = None,
     warmup: int = 0,
     instructions: int | None = None,
     repeat: int = 1,
@@ -34,8 +35,9 @@ def replay(
     from emulator.replay.options import Options
     from emulator.replay.replay import Replay
 
-    names = (predictors,) if isinstance(predictors, str) else tuple(predictors)
-    options = Options(names, pvs, warmup, instructions, repeat, seed)
+    names = (predictors,) if isinstance(predictors, str) else tuple(predictors or ())
+    profile = Path(pvs) if isinstance(pvs, str | os.PathLike) else pvs
+    options = Options(names, profile, warmup, instructions, repeat, seed, pvf=Path(pvf) if pvf else None)
     loaded = load_machine(os.fspath(machine), settings)
     with closing(open_trace(os.fspath(trace), options.seed, options.last_instruction)) as opened:
         return Run(Replay(opened, loaded, options).run(Path(runs)))

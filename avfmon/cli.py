@@ -1,6 +1,7 @@
 """The `avfmon` command: its subcommands, and how it ends."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -8,14 +9,40 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from avfmon.commands import dashboard, demo, export, info, machine, run
+from avfmon.commands import (
+    capture,
+    convert,
+    dashboard,
+    demo,
+    export,
+    info,
+    inject,
+    machine,
+    profile,
+    pvf,
+    run,
+    workloads,
+)
 from avfmon.commands.console import say
 from monitor.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo.demo, run.run, info.info, dashboard.dashboard, export.export, machine.machine):
+for command in (
+    demo.demo,
+    run.run,
+    dashboard.dashboard,
+    export.export,
+    machine.machine,
+    workloads.workloads,
+    info.info,
+    convert.convert,
+    capture.capture,
+    pvf.pvf,
+    profile.profile,
+    inject.inject,
+):
     app.command()(command)
 
 
@@ -40,6 +67,8 @@ def _root(
 def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle threads spin
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     # Start-up makes many objects and almost no garbage.
     gc.set_threshold(200_000)
     try:
@@ -55,5 +84,8 @@ def main() -> NoReturn:
         status = INTERRUPTED
     except BrokenPipeError:
         status = 0
+    except OSError as error:
+        say(f"avfmon: {error.filename or 'cannot write'}: {error.strerror or error}")
+        status = BAD_INPUT
     # All is stored by now. A normal exit would tear Numba down under threads that may still be reading ahead.
     os._exit(status)

@@ -25,6 +25,7 @@ def avf(run: Run, structure: str, predictor: str) -> Figure:
     if structure in run.manifest["predictors"][predictor]:
         estimate = 100 * _column(run, columns.estimate(predictor, structure))
         lines.append(_line(run, "Estimate", estimate, _ESTIMATE, dash="dot"))
+        lines[0]["zorder"] = 1  # a noisy estimate would hide the truth
     return _figure(run, lines, "AVF (%)")
 
 

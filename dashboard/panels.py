@@ -97,6 +97,8 @@ def headline(run: Run, predictor: str) -> list[Component]:
 
 
 def structure_note(run: Run, structure: str, predictor: str) -> str:
+    if not len(run.windows):
+        return "No window has finished."
     truth = f"So far {percent(run.summary['structures'][structure]['avf'])} true"
     if score := run.summary["predictors"][predictor].get(structure):
         return f"{truth}, {percent(score['estimate'])} estimated."

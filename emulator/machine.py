@@ -1,6 +1,5 @@
 """A machine: every setting of a replay, from a preset or a TOML file, with single changes on top."""
 
-import codecs
 import tomllib
 from collections.abc import Mapping
 from importlib import resources
@@ -10,6 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from emulator.core.settings import Microarchitecture
+from emulator.formats.toml_file import read_toml
 from monitor.aging.settings import AgingSettings
 from monitor.avf.fields import Field, FieldTables
 from monitor.avf.settings import MonitorSettings
@@ -17,7 +17,6 @@ from monitor.errors import InputError, suggestion
 from monitor.thermal.settings import ChipSettings, ThermalSettings
 
 PRESETS = ("default", "power4", "champsim")
-_MOST_FILE_BYTES = 1 << 20
 
 Key = tuple[str, ...]
 
@@ -58,35 +57,13 @@ def _layers(name: str) -> list[tuple[str, dict[Key, Any]]]:
     if name.lower() in PRESETS:
         preset = resources.files("emulator.presets") / f"{name.lower()}.toml"
         return [("", _flatten(tomllib.loads(preset.read_text("utf-8"))))]
-    try:
-        with Path(name).open("rb") as file:
-            data = file.read(_MOST_FILE_BYTES + 1)
-    except FileNotFoundError:
-        raise InputError(f"{name}: no such machine file or preset; {suggestion(name, PRESETS)}") from None
-    except OSError as error:
-        raise InputError(f"{name}: {error.strerror}") from None
-    if len(data) > _MOST_FILE_BYTES:
-        raise InputError(f"{name}: too large for a machine file")
-    try:
-        settings = _flatten(tomllib.loads(_decode(data)), name)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{name}: not valid TOML: {error}") from None
+    if not Path(name).exists():
+        raise InputError(f"{name}: no such machine file or preset; {suggestion(name, PRESETS)}")
+    settings = _flatten(read_toml(Path(name)), name)
     base = str(settings.pop(("base",), "default"))
     if base not in PRESETS:
         raise InputError(f"{name}: base: there is no preset {base!r}; {suggestion(base, PRESETS)}")
     return [*_layers(base), (name, settings)]
-
-
-def _decode(data: bytes) -> str:
-    """Text as any editor saves it. Keys and values are ASCII, so a code page can only garble comments."""
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    return data.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
 def _flatten(table: Mapping[str, Any], origin: str = "", path: Key = ()) -> dict[Key, Any]:

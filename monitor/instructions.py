@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.errors import InputError
 from monitor.jit import Array, Record, inline, kernel
 
 BLOCK_INSTRUCTIONS = 1 << 17
@@ -86,9 +87,9 @@ class Block:
 
     instructions: Array
     addresses: Array
-    next_pc: int  # of the instruction after the block; 0 at the end of the trace
+    next_pc: int  # of the instruction after the block; 0 only at the end of the trace
     fraction_read: float | None = None  # of the whole trace, once this block is done
-    warnings: tuple[str, ...] = ()  # that hold if the replay gets to the end of this block
+    warnings: tuple[str, ...] = ()  # found while reading this block
     details: Array | None = None  # of DETAIL, one row per instruction
     effects: Array | None = None  # of EFFECT, in order. Without them a system call may read anything
     recorded: RecordedTiming | None = None
@@ -96,9 +97,17 @@ class Block:
     def __len__(self) -> int:
         return len(self.instructions)
 
+    def functions(self) -> Array:
+        """Each instruction's function."""
+        return (
+            np.zeros(len(self), np.int64)
+            if self.details is None
+            else self.details["function"].astype(np.int64)
+        )
+
     def split(self, count: int) -> tuple["Block", "Block"]:
         """The first `count` instructions and the rest; neither may be empty."""
-        head = replace(self._part(0, count), next_pc=int(self.instructions["pc"][count]), warnings=())
+        head = replace(self._part(0, count), next_pc=int(self.instructions["pc"][count]) or 1)
         return head, self._part(count, len(self))
 
     def _part(self, first: int, stop: int) -> "Block":
@@ -140,10 +149,15 @@ def unit_of(traits: int) -> str:
 def linked(blocks: Iterable[Block]) -> Iterator[Block]:
     """Tell each block where its last instruction went. The last block keeps a next_pc of 0."""
     held = None
-    for block in blocks:
-        if held:
-            yield replace(held, next_pc=int(block.instructions["pc"][0]))
-        held = block
+    try:
+        for block in blocks:
+            if held:
+                yield replace(held, next_pc=int(block.instructions["pc"][0]) or 1)
+            held = block
+    except InputError:
+        if held:  # what precedes damage is still good
+            yield held
+        raise
     if held:
         yield replace(held, fraction_read=1.0)
 

@@ -1,7 +1,5 @@
 """Compiler options and the cache folder for every kernel."""
 
-import hashlib
-import os
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,9 +8,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-import platformdirs
 from numba.core.caching import FunctionCache
+from numba.core.ccallback import CFunc
 from numpy.typing import NDArray
+
+from monitor.cache import cache_folder
 
 Array = NDArray[Any]
 Record = Any  # one row of a record array
@@ -20,23 +20,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without _nrt a kernel cannot allocate, and passing it arrays costs no reference counting.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-@cache
-def _cache_folder() -> Path | None:
-    """A writable folder named after the sources, as Numba misses changes in a kernel's callees."""
-    root = Path(__file__).parent.parent
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for package in ("monitor", "emulator"):
-        for source in sorted((root / package).rglob("*.py")):
-            digest.update(source.read_bytes())
-    base = os.environ.get("AVFMON_CACHE") or platformdirs.user_cache_dir("avfmon")
-    folder = Path(base) / "kernels" / digest.hexdigest()[:16]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return None
-    return folder if os.access(folder, os.W_OK) else None
 
 
 class _KernelCache(FunctionCache):  # type: ignore[misc]
@@ -56,17 +39,39 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
-def kernel(function: Function) -> Function:
-    """Compile a loop that Python calls. It is cached on disk where that is possible."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    if folder := _cache_folder():
+@cache
+def _folder() -> Path | None:
+    return cache_folder(f"numba-{numba.__version__}{'-checked' * bool(numba.config.BOUNDSCHECK)}")
+
+
+def _with_cache(compiled: Any, function: Callable[..., Any]) -> Any:
+    if folder := _folder():
         # Numba reads this setting only here; the caller's own kernels keep their folder.
         callers_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             compiled._cache = _KernelCache(function)
         finally:
             numba.config.CACHE_DIR = callers_folder
-    return cast(Function, compiled)
+    return compiled
+
+
+def kernel(function: Function) -> Function:
+    """Compile a loop that Python calls. It is cached on disk where that is possible."""
+    return cast(Function, _with_cache(numba.njit(**_OPTIONS)(function), function))
+
+
+def callback(signature: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function that C code calls, at its `address`."""
+
+    def compile_now(function: Callable[..., Any]) -> Any:
+        options = {"_nrt": False, "error_model": "numpy"}
+        compiled = _with_cache(
+            CFunc(function, (signature.args, signature.return_type), {}, options), function
+        )
+        compiled.compile()
+        return compiled
+
+    return compile_now
 
 
 def inline(function: Function) -> Function:

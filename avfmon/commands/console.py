@@ -2,9 +2,11 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
+
+from emulator.progress import OnProgress, silent
 
 
 def printable(text: str) -> str:
@@ -48,10 +50,9 @@ def print_table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> No
 
 
 @contextmanager
-def progress_bar(name: str) -> Iterator[Callable[[int, float | None], None]]:
-    """Yields a function that takes the instructions done and, if known, the fraction done."""
+def progress_bar(name: str) -> Iterator[OnProgress]:
     if not sys.stderr.isatty():
-        yield lambda instructions, fraction: None
+        yield silent
         return
     from numba.core import event
     from rich import progress
@@ -64,10 +65,18 @@ def progress_bar(name: str) -> Iterator[Callable[[int, float | None], None]]:
         def on_end(self, _: object) -> None:
             pass
 
-    def advance(instructions: int, fraction: float | None) -> None:
-        rate = instructions / max(bar.tasks[0].elapsed or 0, 1e-3)
-        status = f"{instructions / 1e6:,.1f} M instr, {rate / 1e6:.1f} M/s"
-        bar.update(task, total=None if fraction is None else 1, completed=fraction, status=status)
+    current_stage = ""
+
+    def advance(stage: str, count: int, fraction: float | None) -> None:
+        nonlocal current_stage
+        if stage != current_stage:
+            current_stage = stage
+            bar.reset(task, status=stage)
+        elapsed_s = max(bar.tasks[0].elapsed or 0, 0.05)
+        done = f"{count / 1e6:,.1f} M instr, {count / elapsed_s / 1e6:.1f} M/s"
+        if stage == "injecting":
+            done = f"{count:,} faults, {count / elapsed_s:.0f}/s"
+        bar.update(task, total=None if fraction is None else 1, completed=fraction, status=f"{stage}: {done}")
 
     bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),

@@ -3,10 +3,12 @@
 from avfmon.commands import options
 from avfmon.commands.run import run
 
+_PLAYLIST = "sort+matrix+compress+fft+interpreter"
+
 
 def demo(
-    instructions: options.Instructions = 125_000_000,
-    pace: options.Pace = 1.5,
+    instructions: options.Instructions = None,
+    pace: options.Pace = 2.0,
     machine: options.MachineName = "default",
     changes: options.Changes = None,
     seed: options.Seed = 0,
@@ -14,12 +16,12 @@ def demo(
     port: options.Port = options.DEFAULT_PORT,
     json: options.Json = False,
 ) -> None:
-    """Watch a synthetic workload on the live page.
+    """Watch real programs, one after another, on the live page.
 
     Example: avfmon demo --port 8060
     """
     run(
-        ["synthetic"],
+        [_PLAYLIST],
         instructions=instructions,
         pace=pace,
         machine=machine,

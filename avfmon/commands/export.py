@@ -24,7 +24,7 @@ def export(
     """
     from pyarrow import csv
 
-    from emulator.runs.atomic import replacing
+    from emulator.formats.atomic import saving
     from emulator.runs.reader import Run
 
     stored = Run(run)
@@ -37,11 +37,8 @@ def export(
     else:
         if output.suffix.lower() != ".csv":
             raise InputError(f"{output}: export writes CSV, so the name must end in .csv")
-        try:
-            with replacing(output) as file:
-                csv.write_csv(stored.windows, file)
-        except OSError as error:
-            raise InputError(f"{output}: {error.strerror or error}") from None
+        with saving(output) as file:
+            csv.write_csv(stored.windows, file)
         if json:
             print_json({"run": str(run), "output": str(output), "windows": len(stored.windows)})
         else:

@@ -1,9 +1,6 @@
 """avfmon info"""
 
 from contextlib import closing
-from typing import Annotated
-
-import typer
 
 from avfmon.commands import options
 from avfmon.commands.console import print_json, print_table, progress_bar, warn
@@ -11,7 +8,7 @@ from dashboard.text import percent
 
 
 def info(
-    trace: Annotated[str, typer.Argument(metavar="TRACE", help=options.TRACE_HELP)],
+    trace: options.Trace,
     instructions: options.Instructions = None,
     seed: options.Seed = 0,
     json: options.Json = False,
@@ -25,7 +22,7 @@ def info(
     from emulator.replay.survey import survey
 
     how = Options(instructions=instructions, seed=seed)
-    with closing(open_trace(trace, seed, instructions)) as opened, progress_bar(opened.name) as advance:
+    with progress_bar(trace) as advance, closing(open_trace(trace, seed, instructions, advance)) as opened:
         facts = survey(opened, how, advance)
     if json:
         print_json(facts)

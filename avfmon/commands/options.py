@@ -29,6 +29,13 @@ def count(text: str) -> int:
     raise typer.BadParameter(f"{text!r} is not a count such as 500000 or 100M")
 
 
+def fraction_or_file(text: str | None) -> float | Path | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return Path(str(text))
+
+
 def chosen_machine(name: str, changes: list[str] | None) -> "Machine":
     from emulator.machine import load_machine
 
@@ -39,8 +46,9 @@ def chosen_machine(name: str, changes: list[str] | None) -> "Machine":
     return load_machine(name, {key: value for key, _, value in pairs})
 
 
-TRACE_HELP = "A ChampSim trace (raw, xz, gzip, bzip2 or zstd), - for standard input, or `synthetic`."
+TRACE_HELP = "A trace file, - for standard input, or a name from `avfmon workloads`."
 
+Trace = Annotated[str, typer.Argument(metavar="TRACE", help=TRACE_HELP)]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 MachineName = Annotated[
     str, typer.Option("--machine", metavar="NAME|FILE", help="default, power4, champsim or a TOML file.")

@@ -1,6 +1,7 @@
 """avfmon run"""
 
 from contextlib import closing
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from emulator.readers.trace import Trace
     from emulator.replay.options import Options
 
+_FUNCTIONS_SHOWN = 10
+
 
 def run(
     traces: Annotated[list[str], typer.Argument(metavar="TRACE...", help=options.TRACE_HELP)],
@@ -21,8 +24,10 @@ def run(
         list[str] | None, typer.Option(metavar="NAME", help="baseline, iq-3 or iq-all. All by default.")
     ] = None,
     pvs: Annotated[
-        float | None, typer.Option(metavar="FRACTION", help="The live fraction for all three PVS registers.")
+        str | None,
+        typer.Option(metavar="FILE|FRACTION", help="A PVS profile, or one live fraction for everything."),
     ] = None,
+    pvf: Annotated[Path | None, typer.Option(metavar="FILE", help="Reuse this PVF trace.")] = None,
     warmup: Annotated[
         int,
         typer.Option(
@@ -49,7 +54,9 @@ def run(
     from emulator.replay.replay import Replay
     from emulator.runs.reader import Run
 
-    how = Options(tuple(predictor or ()), pvs, warmup, instructions, repeat, seed, pace)
+    how = Options(
+        tuple(predictor or ()), options.fraction_or_file(pvs), warmup, instructions, repeat, seed, pace, pvf
+    )
     server = None
     for name, trace in zip(traces, _check_all(traces, how), strict=True):
         with closing(trace or _open(name, how)) as opened:
@@ -80,7 +87,8 @@ def run(
 def _open(name: str, how: "Options") -> "Trace":
     from emulator.readers.opening import open_trace
 
-    return open_trace(name, how.seed, how.last_instruction)
+    with progress_bar(name) as advance:
+        return open_trace(name, how.seed, how.last_instruction, advance)
 
 
 def _check_all(names: list[str], how: "Options") -> list["Trace | None"]:
@@ -142,4 +150,13 @@ def _print_summary(summary: dict[str, Any]) -> None:
         ],
         ("Predictor", "Structure", "True AVF", "Estimate", "MAE"),
     )
+    if functions := list(summary["functions"].items())[:_FUNCTIONS_SHOWN]:
+        print()
+        print_table(
+            [
+                (name, *map(percent, (function["cycles"] / summary["cycles"], *function["avf"].values())))
+                for name, function in functions
+            ],
+            ("Function", "Cycles", "IQ AVF", "ROB AVF", "LDB AVF", "STB AVF"),
+        )
     print(flush=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.core.settings import CoreSettings
-from monitor.instructions import INT_FILE, LOAD, STORE
+from monitor.instructions import INT_FILE, LOAD, STORE, Block
 from monitor.jit import Array, inline, kernel
 from monitor.timeline import AT_EXECUTE, Span, load_release
 
@@ -35,6 +35,9 @@ class Filler:
             core.ldb_release == "commit",
         )
         self._changes = np.zeros((_CYCLES_AT_ONCE + 1, len(STRUCTURES)), np.int64)
+
+    def add(self, block: Block) -> None:
+        """Nothing to note: filler follows from the timeline alone."""
 
     def entry_cycles(self, span: Span) -> Array:
         """For each of STRUCTURES, the filler's entries summed over the span's cycles."""

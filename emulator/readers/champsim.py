@@ -37,8 +37,12 @@ _NO_OPCODES = (
     "ChampSim traces have no opcodes: field use is inferred from operands and every operation counts as "
     "integer, so the FPU stays idle and its power and aging are too low."
 )
-_UNMASKED = "so dead instructions cannot be found. Nothing is masked: AVF equals HVF, an upper bound."
+_UNMASKED = "so dead instructions cannot be found. Nothing is masked: AVF equals HVF."
 _LOST_FLAGS = f"Branches read flags that no instruction writes, as in traces converted from Arm, {_UNMASKED}"
+_EARLY_BRANCHES = (
+    "Without the flags, conditional branches wait for nothing. IPC is then too high and wrong-path occupancy "
+    "too low, and AVF can be off either way."
+)
 _INVENTED_RESULTS = f"Stores claim to write a register, as in traces converted from Arm, {_UNMASKED}"
 
 
@@ -58,7 +62,7 @@ class ChampSimTrace(Trace):
         self._numbering = registers.arm_numbering() if from_arm else registers.pin_numbering()
         self.register_files = self._numbering.files
         self._flags_written = bool((records["destinations"] == registers.FLAGS).any())
-        lost = [_LOST_FLAGS] if registers.has_lost_flags(records) else []
+        lost = [_LOST_FLAGS, _EARLY_BRANCHES] if registers.has_lost_flags(records) else []
         if not lost and from_arm and registers.has_invented_results(records):
             lost = [_INVENTED_RESULTS]
         self.deadness = "none" if lost else "dataflow"
@@ -90,18 +94,24 @@ class ChampSimTrace(Trace):
 
     def _decoded(self) -> Iterator[Block]:
         decoder, count = Decoder(self._numbering), 0
-        warnings: list[str] = []
-        for records in self._pieces():
-            decoded = decoder.add(records)
-            count += decoded
-            if decoded < len(records):
-                fault = _fault(records[decoded])
-                raise InputError(f"{self._stream.name}: record {count + 1:,} is damaged: {fault}")
-            warnings += self._late_warnings(records)
-            if count % BLOCK_INSTRUCTIONS == 0:
-                yield Block(*decoder.take_block(), 0, self._stream.fraction_read, tuple(warnings))
+        warnings: tuple[str, ...] = ()
+        damage = None
+        try:
+            for records in self._pieces():
+                decoded = decoder.add(records)
+                count += decoded
+                if decoded < len(records):
+                    fault = _fault(records[decoded])
+                    raise InputError(f"{self._stream.name}: record {count + 1:,} is damaged: {fault}")
+                warnings = warnings or self._late_warnings(records)
+                if count % BLOCK_INSTRUCTIONS == 0:
+                    yield Block(*decoder.take_block(), 0, self._stream.fraction_read, warnings)
+        except InputError as error:
+            damage = error
         if count % BLOCK_INSTRUCTIONS:
-            yield Block(*decoder.take_block(), 0, self._stream.fraction_read, tuple(warnings))
+            yield Block(*decoder.take_block(), 0, self._stream.fraction_read, warnings)
+        if damage:
+            raise damage
 
     def _records(self, data: bytes) -> Array:
         return np.frombuffer(data, self._layout, len(data) // self._layout.itemsize)

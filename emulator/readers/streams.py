@@ -14,9 +14,9 @@ from typing import Protocol
 from monitor.errors import InputError
 
 if sys.version_info >= (3, 14):
-    from compression import zstd
+    from compression import zstd as zstd
 else:
-    from backports import zstd
+    from backports import zstd as zstd
 
 STANDARD_INPUT = "-"
 _CHECKSUM_BYTES = 1 << 28  # hashing all of a raw trace would take longer than replaying it

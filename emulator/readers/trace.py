@@ -1,9 +1,14 @@
 """What every trace offers."""
 
+import hashlib
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
+from emulator.progress import OnProgress
+from monitor.avf.liveness import Analysed
+from monitor.avf.profile import Profile
 from monitor.instructions import Block
 from monitor.jit import Array
 
@@ -18,6 +23,7 @@ class Trace(ABC):
     functions: Sequence[str] = ("",)  # by DETAIL's index; it may grow while the trace is read
     register_bytes: int = 8  # of an integer register
     is_timed: bool = False  # whether its blocks come with recorded timing
+    ends_at_exit: bool = False  # of the program, so that nothing is live afterwards
 
     @abstractmethod
     def blocks(self) -> Iterator[Block]:
@@ -26,6 +32,20 @@ class Trace(ABC):
     @abstractmethod
     def identity(self) -> dict[str, Any]:
         """What tells this trace from any other, for a run's manifest."""
+
+    def fingerprint(self) -> str:
+        """The same for the same content, under any name."""
+        identity = self.identity()
+        content = json.dumps(identity.get("checksum", identity), sort_keys=True)
+        return hashlib.sha256(content.encode()).hexdigest()
+
+    def own_liveness(self, on_progress: OnProgress) -> Iterator[Analysed] | None:
+        """The blocks with their liveness, if the trace comes with it."""
+        return None
+
+    def own_profile(self, on_progress: OnProgress) -> Profile | None:
+        """The PVS profile, if the trace comes with one."""
+        return None
 
     def close(self) -> None:  # noqa: B027
         """Give up any open file."""

@@ -1,13 +1,11 @@
 """The core as a SimPy process: it advances its kernel a block at a time and announces what happened."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import simpy
 
-from emulator.core.core import Core
-from emulator.replay.feed import Analysed
-from monitor.avf.deadness import Liveness
+from monitor.avf.liveness import Analysed, Liveness
 from monitor.instructions import Block
 from monitor.jit import Array
 from monitor.signals import Broadcast, Process
@@ -21,9 +19,9 @@ class Executed:
     timings: Array  # the block's rows, after those of older instructions still in flight
 
 
-def execute(core: Core, blocks: Iterable[Analysed]) -> Iterator[Executed]:
+def execute(advance: Callable[[Block], Array], blocks: Iterable[Analysed]) -> Iterator[Executed]:
     for block, liveness in blocks:
-        yield Executed(block, liveness, core.advance(block))
+        yield Executed(block, liveness, advance(block))
 
 
 def core_process(

@@ -1,31 +1,23 @@
-"""The instructions that a replay takes from its trace: repeated, analysed for deadness and cut to length."""
+"""The instructions that a replay takes from its trace: repeated, and cut to length."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
-from emulator.readers.trace import Trace
 from emulator.replay.options import Options
-from monitor.avf import deadness
-from monitor.avf.deadness import Liveness
-from monitor.avf.profile import TRAINING_INSTRUCTIONS
-from monitor.errors import InputError
-from monitor.instructions import Block
+from monitor.avf.liveness import Analysed, split
 
-Analysed = tuple[Block, Liveness | None]
-# Called with the instructions read so far, warm-up included, and the fraction of the work done if known.
-OnProgress = Callable[[int, float | None], None]
+TRAINING_INSTRUCTIONS = 1 << 18  # for the PVS, if there is no profile
 
 
-def feed(trace: Trace, options: Options) -> Iterator[Analysed]:
-    """No block straddles the end of the warm-up or of the PVS training."""
-    if options.repeat > 1 and not trace.can_repeat:
-        raise InputError(f"{trace.name}: a stream cannot be repeated; save it to a file first")
-    end = options.last_instruction
-    blocks = _split_at(_repeated(trace, options.repeat), {options.warmup, TRAINING_INSTRUCTIONS, end or 0})
-    # Deadness looks past the instruction limit, where the trace goes on.
-    analysed = ((block, None) for block in blocks) if trace.deadness == "none" else deadness.analyse(blocks)
-    count = 0
-    for block, liveness in analysed:
+def feed(passes: Callable[[], Iterator[Analysed]], options: Options) -> Iterator[Analysed]:
+    """No block straddles the end of the warm-up or of the PVS training.
+
+    Deadness is found first, so it sees past the instruction limit and never past the end of the trace.
+    """
+    end, count = options.last_instruction, 0
+    for block, liveness in _split_at(
+        _repeated(passes, options.repeat), {options.warmup, TRAINING_INSTRUCTIONS, end or 0}
+    ):
         count += len(block)
         if end:
             block = replace(block, fraction_read=max(count / end, block.fraction_read or 0))
@@ -34,20 +26,23 @@ def feed(trace: Trace, options: Options) -> Iterator[Analysed]:
             return
 
 
-def _repeated(trace: Trace, times: int) -> Iterator[Block]:
+def _repeated(passes: Callable[[], Iterator[Analysed]], times: int) -> Iterator[Analysed]:
     for turn in range(times):
-        for block in trace.blocks():
+        for block, liveness in passes():
             fraction = block.fraction_read
-            yield replace(block, fraction_read=None if fraction is None else (turn + fraction) / times)
+            yield (
+                replace(block, fraction_read=None if fraction is None else (turn + fraction) / times),
+                liveness,
+            )
 
 
-def _split_at(blocks: Iterable[Block], places: set[int]) -> Iterator[Block]:
+def _split_at(blocks: Iterable[Analysed], places: set[int]) -> Iterator[Analysed]:
     count = 0
-    for block in blocks:
+    for analysed in blocks:
         for place in sorted(places):
-            if count < place < count + len(block):
-                head, block = block.split(place - count)
+            if count < place < count + len(analysed[0]):
+                head, analysed = split(analysed, place - count)
                 count = place
                 yield head
-        count += len(block)
-        yield block
+        count += len(analysed[0])
+        yield analysed

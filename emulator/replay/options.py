@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from monitor.errors import InputError
@@ -11,20 +12,21 @@ from monitor.errors import InputError
 @dataclass(frozen=True)
 class Options:
     predictors: tuple[str, ...] = ()  # none means the default set
-    pvs: float | None = None  # None profiles the start of the trace
+    pvs: float | Path | None = None  # a fraction or a profile; by default the trace's own, or its start
     warmup: int = 0
     instructions: int | None = None  # after the warm-up
     repeat: int = 1
     seed: int = 0
     pace_windows_per_s: float | None = None  # None is as fast as possible
+    pvf: Path | None = None
 
     def __post_init__(self) -> None:
         for name, least in (("warmup", 0), ("instructions", 1), ("repeat", 1), ("seed", 0)):
             value = getattr(self, name)
             if name != "instructions" or value is not None:
                 object.__setattr__(self, name, _whole_number(name, value, least))
-        if self.pvs is not None and not (isinstance(self.pvs, Real) and 0 <= self.pvs <= 1):
-            raise InputError(f"pvs must be a fraction from 0 to 1, not {self.pvs!r}")
+        if not isinstance(self.pvs, Path | None) and not (isinstance(self.pvs, Real) and 0 <= self.pvs <= 1):
+            raise InputError(f"pvs must be a profile or a fraction from 0 to 1, not {self.pvs!r}")
         if self.pace_windows_per_s is not None and not 0.001 <= self.pace_windows_per_s < math.inf:
             raise InputError(
                 f"pace must be at least 0.001 windows per second, not {self.pace_windows_per_s!r}"

@@ -1,5 +1,7 @@
 """The process that works out true occupancy, HVF and AVF, window by window."""
 
+from typing import Any, Protocol
+
 import numpy as np
 import simpy
 
@@ -11,23 +13,31 @@ from emulator.runs import columns
 from emulator.runs.columns import Row
 from monitor.avf.ace import Exposure, QueueAce
 from monitor.avf.fields import QUEUES
+from monitor.avf.function_ace import CYCLES, FunctionAce
+from monitor.avf.liveness import DEAD
 from monitor.avf.register_ace import REGISTER_BITS, NeededValues, RegisterAce
+from monitor.instructions import Block
 from monitor.jit import Array
 from monitor.signals import Process
 from monitor.timeline import Span
 
 
+class WrongPath(Protocol):
+    def add(self, block: Block) -> None: ...
+    def entry_cycles(self, span: Span) -> Array: ...
+
+
 class Truth:
-    def __init__(self, machine: Machine, trace: Trace) -> None:
+    def __init__(self, machine: Machine, trace: Trace, wrong_path: WrongPath) -> None:
         files, window_cycles = trace.register_files, machine.monitor.window_cycles
-        self._machine = machine
+        self._machine, self._trace, self._wrong_path = machine, trace, wrong_path
         self._needed = None if trace.deadness == "none" else NeededValues(files, window_cycles)
         self._queues = QueueAce(machine.fields, machine.core.ldb_release == "commit")
         self._registers = RegisterAce(files, self._needed)
-        self._filler = filler.Filler(machine.core, files)
-        self._dead: Array = np.zeros(
-            0, np.uint8
-        )  # for the latest timeline, which ends at instruction `_count`
+        self._by_function: FunctionAce | None = None
+        # One entry per row of the latest timeline, which ends at instruction `_count`.
+        self._masking: Array = np.zeros(0, np.uint8)
+        self._functions: Array = np.zeros(0, np.int64)
         self._count = 0
 
     def run(self, messages: simpy.Store, rows: simpy.Store) -> Process:
@@ -40,32 +50,61 @@ class Truth:
                 continue
             cycles += message.stop - message.start
             dead_instructions += self._add_span(message)
-            filler_entry_cycles += self._filler.entry_cycles(message)
+            filler_entry_cycles += self._wrong_path.entry_cycles(message)
             if message.ends_window:
                 row: Row = {"dead_instructions": dead_instructions if self._needed else None}
                 fillers = dict(zip(filler.STRUCTURES, filler_entry_cycles.tolist(), strict=True))
-                for structure, exposure in (
-                    self._queues.close_window() | self._registers.close_window()
-                ).items():
+                exposures = self._queues.close_window() | self._registers.close_window()
+                for structure, exposure in exposures.items():
                     row |= self._fractions(structure, exposure, fillers.get(structure, 0), cycles)
                 rows.put(row)
                 cycles = dead_instructions = filler_entry_cycles[:] = 0
 
+    def functions(self) -> dict[str, dict[str, Any]]:
+        """For each function that has run so far, the longest first: its instructions, cycles and AVF."""
+        if self._by_function is None or len(self._trace.functions) == 1:
+            return {}
+        totals, entries, fields = self._by_function.totals, self._machine.entries(), self._machine.fields
+        bits = {
+            queue: entries[queue] * sum(field.bits for field in fields.of(queue).values()) for queue in QUEUES
+        }
+        report = {}
+        for function in sorted(
+            np.flatnonzero(totals.any(axis=1)).tolist(), key=lambda row: -totals[row, CYCLES]
+        ):
+            *ace, instructions, cycles = totals[function].tolist()
+            avf = {
+                queue: count / (bits[queue] * cycles) if cycles else None
+                for queue, count in zip(QUEUES, ace, strict=True)
+            }
+            report[self._trace.functions[function] or "(unknown)"] = {
+                "instructions": instructions,
+                "cycles": cycles,
+                "avf": avf,
+            }
+        return report
+
     def _add_block(self, step: Executed) -> None:
-        new = len(step.block)
-        dead = np.zeros(len(step.timings), np.uint8)
-        carried = min(len(dead) - new, len(self._dead))
-        dead[len(dead) - new - carried : -new] = self._dead[len(self._dead) - carried :]
-        if self._needed and step.liveness:
-            dead[-new:] = step.liveness.instructions["dead"]
-            self._needed.add(step.block.instructions, step.liveness, step.timings[-new:])
-        self._dead, self._count = dead, self._count + new
+        block, liveness, rows = step.block, step.liveness, len(step.timings)
+        self._count += len(block)
+        self._wrong_path.add(block)
+        masking = liveness.instructions["masking"] if liveness else np.zeros(len(block), np.uint8)
+        self._masking = _last(rows, self._masking, masking)
+        if self._needed and liveness:
+            self._needed.add(block.instructions, liveness, step.timings[-len(block) :])
+        if block.details is not None:
+            self._by_function = self._by_function or FunctionAce(self._queues)
+            self._functions = _last(rows, self._functions, block.functions())
 
     def _add_span(self, span: Span) -> int:
         """Returns how many dead instructions commit in it."""
-        dead = self._dead[span.first_instruction - self._count + len(self._dead) :]
-        self._registers.add(span, self._queues.add(span, dead))
-        return int(np.count_nonzero(dead[span.committing()]))
+        first = span.first_instruction - self._count + len(self._masking)
+        masking = self._masking[first:]
+        self._registers.add(span, self._queues.add(span, masking))
+        if self._by_function:
+            functions = self._functions[min(first, len(self._functions) - 1) :]
+            self._by_function.add(span, masking, functions, len(self._trace.functions))
+        return int(np.count_nonzero(masking[span.committing()] == DEAD))
 
     def _fractions(self, structure: str, exposure: Exposure, filler_entry_cycles: int, cycles: int) -> Row:
         entry_cycles = self._machine.entries()[structure] * cycles
@@ -80,3 +119,9 @@ class Truth:
             for name, field in fields.items():
                 row[columns.field(structure, name, measure)] = bit_cycles[name] / (field.bits * entry_cycles)
         return row
+
+
+def _last(count: int, older: Array, newer: Array) -> Array:
+    """The last `count` of both. The core's first timeline begins with rows that stand for nothing."""
+    older = older[max(0, len(older) + len(newer) - count) :]
+    return np.concatenate([np.full(count - len(older) - len(newer), newer[0]), older, newer])

@@ -19,6 +19,7 @@ from monitor.thermal.power import PowerModel
 from monitor.thermal.settings import UNITS
 from monitor.timeline import Span
 
+_START_CYCLES = 1 << 20
 _WEAR_COLUMNS = (
     *(f"{unit}_temperature_k" for unit in UNITS),
     *(f"{unit}_power_w" for unit in UNITS),
@@ -58,12 +59,16 @@ class Wear:
     def __init__(self, machine: Machine) -> None:
         self._machine = machine
         self._power = PowerModel(machine.chip)
-        network = block_network(machine.chip.floorplan(), machine.thermal)
-        self._die = Die(network, machine.thermal.ambient_k, self._power.leakage_w)
-        qualification_current = self._power.switching(
-            np.full(len(UNITS), machine.aging.qualification_activity)
-        )
-        self._counters = AgingCounters(machine.aging, self._power.area_mm2, qualification_current)
+        self._network = block_network(machine.chip.floorplan(), machine.thermal)
+        self._busy_cycles, self._cycles = np.zeros(len(UNITS)), 0.0
+        self._ages_s = np.zeros(len(UNITS) * len(MECHANISMS))
+        self._start()
+
+    def _start(self) -> None:
+        machine, power = self._machine, self._power
+        self._die = Die(self._network, machine.thermal.ambient_k, power.leakage_w)
+        qualification_current = power.switching(np.full(len(UNITS), machine.aging.qualification_activity))
+        self._counters = AgingCounters(machine.aging, power.area_mm2, qualification_current)
 
     def run(self, counts: simpy.Store, rows: simpy.Store) -> Process:
         """From a thermal runaway on, every value is unknown."""
@@ -78,15 +83,22 @@ class Wear:
 
     def _age(self, window: dict[str, float]) -> Row:
         power, activity = self._power, np.array([window[f"{unit}_activity"] for unit in UNITS])
-        seconds = window["cycles"] / (self._machine.chip.frequency_ghz * 1e9)
+        cycles = window["cycles"]
+        if self._cycles < _START_CYCLES:
+            # The die starts at the steady state of a fixed first stretch, whatever the window length.
+            # Until that is over, all cycles so far count as one window.
+            self._busy_cycles += activity * cycles
+            self._cycles += cycles
+            activity, cycles = self._busy_cycles / self._cycles, self._cycles
+            self._start()
+        seconds = cycles / (self._machine.chip.frequency_ghz * 1e9)
         temperature_k, power_w = self._die.step(power.dynamic_w(activity), seconds)
         current = power.voltage_ratio * power.frequency_ratio * power.switching(activity)
         self._counters.add(
             Stress(temperature_k, self._machine.thermal.ambient_k, power.voltage_ratio, current), seconds
         )
+        self._ages_s = np.maximum(self._ages_s, self._counters.age_s.ravel())
         life = self._counters.projection()
         nttf_years = life.time_to_fail(np.array(NTTF_PERCENTS, float) / 100)
-        values = np.concatenate(
-            [temperature_k, power_w, self._counters.age_s.ravel(), [life.mean()], nttf_years]
-        )
+        values = np.concatenate([temperature_k, power_w, self._ages_s, [life.mean()], nttf_years])
         return dict(zip(_WEAR_COLUMNS, values.tolist(), strict=True))

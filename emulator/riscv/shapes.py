@@ -30,7 +30,7 @@ def value_registers(decoded: Decoded) -> tuple[int, ...]:
 class Shapes:
     """The distinct instructions of a trace. Each executed one is a shape's number and a few words of data.
 
-    The data are its load address, its store address, then the values of `value_registers`, as far as it has them.
+    The data are whichever it has of its load address, its store address and its `value_registers`' values.
     """
 
     def __init__(self, xlen: int = 64) -> None:

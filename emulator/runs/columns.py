@@ -10,7 +10,16 @@ NTTF_PERCENTS = ("0.1", "0.5", "1", "5")
 COLUMN_TYPES = {
     "partial": "bool",
     **dict.fromkeys(
-        ("window", "start_cycle", "cycles", "samples", "instructions", "dead_instructions", "mispredictions"),
+        (
+            "window",
+            "start_cycle",
+            "cycles",
+            "samples",
+            "instructions",
+            "dead_instructions",
+            "mispredictions",
+            "pvs_memory_ops",
+        ),
         "int64",
     ),
 }

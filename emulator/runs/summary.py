@@ -11,7 +11,8 @@ from emulator.runs import columns
 from monitor.thermal.settings import UNITS
 
 _MEASURES = ("occupancy", "committed_occupancy", "hvf", "avf")
-_FEW_SAMPLES = 256
+_FEW_SAMPLES = 128
+_POWER_MODEL_WIDTH = 8
 
 
 def values(windows: pa.Table, column: str) -> NDArray[np.float64]:
@@ -35,7 +36,7 @@ class Totals:
             return
         self._windows += len(windows)
         self._last = windows.slice(len(windows) - 1).to_pylist()[0]
-        for column in ("cycles", "instructions", "dead_instructions", "samples"):
+        for column in ("cycles", "instructions", "dead_instructions", "samples", "pvs_memory_ops"):
             self._add(column, values(windows, column), np.ones(len(windows)))
         cycles = values(windows, "cycles")
         averaged = [f"{structure}_{measure}" for structure in columns.STRUCTURES for measure in _MEASURES]
@@ -65,7 +66,13 @@ class Totals:
             "windows": self._windows,
             "deadness": manifest["deadness"],
             "dead_fraction": self._total("dead_instructions") / instructions if knows_deadness else None,
-            "pvs": {**manifest["pvs"], "scored_on_training_fraction": trained_fraction},
+            "pvs": {
+                **manifest["pvs"],
+                "scored_on_training_fraction": trained_fraction,
+                "memory_ops_per_million": 1e6 * self._total("pvs_memory_ops") / instructions
+                if instructions
+                else None,
+            },
             "structures": {
                 structure: {measure: self._mean(f"{structure}_{measure}") for measure in _MEASURES}
                 for structure in columns.STRUCTURES
@@ -80,6 +87,7 @@ class Totals:
                 }
                 for predictor, structures in self._predictors.items()
             },
+            "functions": manifest["functions"],
             "temperature_k": {
                 unit: None if ran_away else self._mean(f"{unit}_temperature_k") for unit in UNITS
             },
@@ -98,9 +106,16 @@ class Totals:
                 f"The PVS values come from the first {manifest['pvs']['trained_on_instructions']:,} "
                 f"instructions, so {trained_fraction:.2%} of this run is scored on its own training data."
             )
-        if manifest["state"] == "complete" and self._total("samples") < _FEW_SAMPLES:
+        samples = self._total("samples") / max(1, self._windows)
+        if manifest["state"] == "complete" and samples < _FEW_SAMPLES:
             warnings.append(
-                f"Each HMU took only {self._total('samples')} samples, so the estimates are mostly noise."
+                f"Each HMU took only {samples:.0f} samples per window, so its MAE is largely noise."
+            )
+        width = manifest["machine"]["core"]["width"]
+        if width != _POWER_MODEL_WIDTH:
+            warnings.append(
+                f"Peak powers are those of an {_POWER_MODEL_WIDTH}-wide core, while activity is relative to "
+                f"this one's width of {width}. Scale chip.*.peak_w_per_mm2 before comparing heat or lifetime."
             )
         if self._runaway_window is not None:
             warnings.append(

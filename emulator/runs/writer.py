@@ -15,8 +15,8 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from emulator.formats.atomic import replacing
 from emulator.runs import columns
-from emulator.runs.atomic import replacing
 from emulator.runs.columns import Row
 from emulator.runs.summary import Totals
 from monitor.errors import InputError

@@ -1,11 +1,16 @@
 """The five mechanisms, and the qualification point that turns their ratios into years."""
 
+from typing import Self
+
+from pydantic import model_validator
+
 from monitor.aging.bias_instability import BiasInstability
 from monitor.aging.electromigration import Electromigration
 from monitor.aging.oxide_breakdown import OxideBreakdown
 from monitor.aging.stress_migration import StressMigration
 from monitor.aging.thermal_cycling import ThermalCycling
 from monitor.settings import Section, setting
+from monitor.thermal.settings import ZERO_CELSIUS_K
 
 MECHANISMS = ("em", "sm", "tddb", "tc", "nbti")
 
@@ -23,3 +28,9 @@ class AgingSettings(Section):
     tddb: OxideBreakdown = OxideBreakdown.model_construct()
     tc: ThermalCycling = ThermalCycling.model_construct()
     nbti: BiasInstability = BiasInstability.model_construct()
+
+    @model_validator(mode="after")
+    def _check_swing(self) -> Self:
+        if self.qualification_ambient_c + ZERO_CELSIUS_K >= self.qualification_k:
+            raise ValueError("qualification_ambient_c must be cooler than qualification_k")
+        return self

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.avf.fields import EVENTS, QUEUES, Event, FieldTables, uses
+from monitor.avf.liveness import DEAD, MASKING_LEVELS
 from monitor.instructions import TRAIT_VALUES
 from monitor.jit import Array, inline, kernel
 from monitor.timeline import Span
@@ -23,57 +24,72 @@ class Exposure:
 
 
 class QueueAce:
-    """Instructions with equal traits and deadness fill the same fields, so their times are summed first."""
+    """Instructions with equal traits and masking fill the same fields, so their times are summed first."""
 
     def __init__(self, fields: FieldTables, loads_held_to_commit: bool) -> None:
-        self._cycles_from_dispatch = np.zeros((2, TRAIT_VALUES, len(EVENTS)), np.int64)  # live, then dead
-        self._queues = {
-            queue: _QueueTable(
-                fields, queue, "complete" if queue == "ldb" and not loads_held_to_commit else release
-            )
-            for queue, (_, release) in QUEUES.items()
-        }
+        self._cycles_from_dispatch = np.zeros((MASKING_LEVELS, TRAIT_VALUES, len(EVENTS)), np.int64)
+        releases = {queue: release for queue, (_, release) in QUEUES.items()}
+        if not loads_held_to_commit:
+            releases["ldb"] = "complete"
+        self._queues = {queue: _QueueTable(fields, queue, release) for queue, release in releases.items()}
 
-    def add(self, span: Span, dead: Array) -> ResultCycles:
-        """`dead` has one flag per row of the span. The same pass sums what the register files need."""
-        return _add_cycles(span.timings, dead, span.start, span.stop, self._cycles_from_dispatch)
+    def add(self, span: Span, masking: Array) -> ResultCycles:
+        """`masking` has one level per row of the span. The same pass sums what the register files need."""
+        return _add_cycles(span.timings, masking, span.start, span.stop, self._cycles_from_dispatch)
 
     def close_window(self) -> dict[str, Exposure]:
-        seen = np.flatnonzero(self._cycles_from_dispatch[0, :, -1] | self._cycles_from_dispatch[1, :, -1])
-        live, dead = self._cycles_from_dispatch[:, seen]
-        self._cycles_from_dispatch[:, seen] = 0
-        return {queue: table.exposure(seen, live, dead) for queue, table in self._queues.items()}
+        seen = np.nonzero(self._cycles_from_dispatch[:, :, -1])
+        cycles = self._cycles_from_dispatch[seen]
+        self._cycles_from_dispatch[seen] = 0
+        return {queue: table.exposure(seen[0], seen[1], cycles) for queue, table in self._queues.items()}
+
+    def ace_changes(self) -> Array:
+        """By masking level, traits, event and queue: how many bits become ACE, or cease to be."""
+        changes = np.zeros((MASKING_LEVELS * TRAIT_VALUES, len(EVENTS), len(self._queues)), np.int32)
+        levels, traits = np.divmod(np.arange(len(changes)), TRAIT_VALUES)
+        for queue, table in enumerate(self._queues.values()):
+            for bits, start, stop in zip(
+                table.ace_bits(levels, traits).T, table.starts, table.stops, strict=True
+            ):
+                changes[:, start, queue] += bits
+                changes[:, stop, queue] -= bits
+        return changes.reshape(MASKING_LEVELS, TRAIT_VALUES, *changes.shape[1:])
 
 
 class _QueueTable:
+    """Arrays are by traits and field."""
+
     def __init__(self, fields: FieldTables, queue: str, release: Event) -> None:
         table = fields.of(queue)
         self._names = list(table)
         self._occupies = uses(QUEUES[queue][0])
         self._release = EVENTS.index(release)
-        self._starts = [min(EVENTS.index(field.start), self._release) for field in table.values()]
-        self._stops = [min(EVENTS.index(field.stop), self._release) for field in table.values()]
+        self.starts = [min(EVENTS.index(field.start), self._release) for field in table.values()]
+        self.stops = [min(EVENTS.index(field.stop), self._release) for field in table.values()]
         self._bits = np.column_stack([field.bits_used() * self._occupies for field in table.values()])
-        self._bits_if_dead = self._bits * ~np.column_stack(
-            [field.masked_when_dead() for field in table.values()]
+        self._maskable = np.column_stack([field.masked_when_dead() for field in table.values()])
+        self._holds_stored_bytes = np.array([field.used_by == "bytes_stored" for field in table.values()])
+
+    def ace_bits(self, levels: Array, traits: Array) -> Array:
+        bits, levels = self._bits[traits], levels[:, None]
+        dead_byte_bits = np.minimum(bits, 8 * np.maximum(levels - DEAD, 0) * self._holds_stored_bytes)
+        ace: Array = bits - np.where(levels == DEAD, bits, dead_byte_bits) * self._maskable[traits]
+        return ace
+
+    def exposure(self, levels: Array, traits: Array, cycles: Array) -> Exposure:
+        durations = cycles[:, self.stops] - cycles[:, self.starts]
+        exposed, ace = (
+            (durations * bits).sum(axis=0) for bits in (self._bits[traits], self.ace_bits(levels, traits))
         )
-
-    def exposure(self, traits: Array, live: Array, dead: Array) -> Exposure:
-        def bit_cycles(cycles: Array, bits: Array) -> Array:
-            total: Array = ((cycles[:, self._stops] - cycles[:, self._starts]) * bits[traits]).sum(axis=0)
-            return total
-
-        exposed = bit_cycles(live + dead, self._bits)
-        ace = bit_cycles(live, self._bits) + bit_cycles(dead, self._bits_if_dead)
         return Exposure(
-            int((live + dead)[self._occupies[traits], self._release].sum()),
+            int(cycles[self._occupies[traits], self._release].sum()),
             dict(zip(self._names, exposed.tolist(), strict=True)),
             dict(zip(self._names, ace.tolist(), strict=True)),
         )
 
 
 @kernel
-def _add_cycles(timings: Array, dead: Array, start: int, stop: int, totals: Array) -> ResultCycles:
+def _add_cycles(timings: Array, masking: Array, start: int, stop: int, totals: Array) -> ResultCycles:
     int_allocated = fp_allocated = int_written = fp_written = 0
     for row in range(len(timings)):
         timing = timings[row]
@@ -86,7 +102,7 @@ def _add_cycles(timings: Array, dead: Array, start: int, stop: int, totals: Arra
                 _clip(complete, start, stop),
             )
             commit, drained = _clip(commit, start, stop), _clip(drained, start, stop)
-        cycles_to = totals[dead[row], timing.traits]
+        cycles_to = totals[masking[row], timing.traits]
         for event, cycle in enumerate((issue, complete, commit, drained), 1):
             cycles_to[event] += cycle - dispatch
         int_allocated += (commit - dispatch) * timing.int_results

@@ -13,15 +13,16 @@ def acu(counter_bits: int, pvs: PvsRegisters, rob_bits: simpy.Store, estimates: 
     The AVF counter's binary point lies `counter_bits` places right of the PVS register's. Adding the register
     as it is thus adds 8 × PVF for eight hits: the paper's shift by 3, with no bits lost.
     """
-    avf_fraction_bits = FRACTION_BITS - counter_bits
+    avf_fraction_bits, hits_per_overflow = FRACTION_BITS - counter_bits, 1 << counter_bits
     hit_counter = avf_counter = samples = 0
     while True:
         seen: RobBits = yield rob_bits.get()
         samples += seen.samples
-        overflows, hit_counter = divmod(hit_counter + seen.set_bits, 1 << counter_bits)
-        avf_counter += overflows * pvs.instructions
+        overflow_cycles = seen.commit_cycles[hits_per_overflow - 1 - hit_counter :: hits_per_overflow]
+        hit_counter = (hit_counter + len(seen.commit_cycles)) % hits_per_overflow
+        avf_counter += int(pvs.contents("instructions", overflow_cycles).sum())
         if seen.ends_window:
-            # Hits carried over from the last window could take a very short window past 1.
+            # An overflow can hold more than a very short window's samples. The excess waits for the next.
             full_scale = samples << avf_fraction_bits
             estimates.put(min(avf_counter, full_scale) / full_scale if samples else None)
-            avf_counter = samples = 0
+            avf_counter, samples = max(0, avf_counter - full_scale), 0

@@ -1,136 +1,278 @@
-"""Dataflow deadness: a backward pass through registers and memory. Whatever is unknown is live."""
+"""Deadness: a backward pass through registers and memory, byte by byte. Whatever is unknown is live.
+
+With opcodes and values it also finds logical masking. Without, a result is needed whole or not at all.
+"""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from monitor.instructions import ALL_BYTES, NO_BRANCH, OPERAND_SLOTS, REGISTERS, SYSTEM_CALL, Block
+from monitor import instructions as isa
+from monitor.avf import byte_map, masking
+from monitor.avf.byte_map import PAGE_BYTES, ByteMap
+from monitor.avf.liveness import BITS_SET, DEAD, LIVE, LIVENESS, Liveness
+from monitor.errors import InputError
+from monitor.instructions import ALL_BYTES, DETAIL, OPERAND_SLOTS, REGISTERS, Block
 from monitor.jit import Array, Record, inline, kernel
 
 LOOK_AHEAD_INSTRUCTIONS = 1 << 16  # at least
 _PASS_LOOK_AHEADS = 10  # a pass covers this many, and its last block is passed over again
+_MOST_PAGES = 4 * OPERAND_SLOTS  # that one instruction can touch
 
-# The masks have one bit per operand slot.
-LIVENESS = np.dtype(
-    [("dead", "u1"), ("live_reads", "u1"), ("last_live_reads", "u1"), ("needed_results", "u1")]
-)
-
-# Bytes of an aligned 8-byte word that are stored to before any live read. Entries of past epochs are free.
-_OVERWRITTEN = np.dtype([("word", "u8"), ("epoch", "u4"), ("bytes", "u1")], align=True)
+# The state of a register or a byte of memory: the greatest of these that any later reader gives it.
+# The first four are in the order of DEAD_EVENTS.
+_UNREAD, _READ_BY_THE_DEAD, _READ_BY_THE_MASKED, _MASKED, _NEEDED = range(5)
 
 
-@dataclass(frozen=True)
-class Liveness:
-    instructions: Array  # of LIVENESS
-    live_in: Array  # by register: whether its value before the block is needed
+class _Rules(NamedTuple):
+    whole: Array  # by register: all its bytes
+    recorded: Array  # by register and live bytes: the eighths that count as live
+    widened: Array  # by needed bytes: those rounded up to the granularity
+    granularity_bytes: int
+    has_values: bool
+
+
+class _Registers(NamedTuple):
+    live: Array
+    readers: Array  # why the other bytes are dead
+    fp_flags_live: Array
+
+
+class BackwardPass:
+    """Takes the blocks of a stretch from last to first."""
+
+    def __init__(
+        self, has_values: bool = False, granularity_bytes: int = 1, int_bytes: int = 8, at_exit: bool = False
+    ) -> None:
+        """`at_exit` says that the program ends with the stretch, so that nothing is needed afterwards."""
+        masks, whole = np.arange(256), np.full(REGISTERS, ALL_BYTES, np.uint8)
+        recorded = np.tile(masks if has_values else (masks > 0) * ALL_BYTES, (REGISTERS, 1)).astype(np.uint8)
+        if has_values and int_bytes == 4:
+            whole[:32] = 0x0F
+            recorded[:32] = sum((masks >> byte & 1) * 3 << 2 * byte for byte in range(4))
+        whole[0] = recorded[0] = 0
+        groups = [(1 << granularity_bytes) - 1 << first for first in range(0, 8, granularity_bytes)]
+        widened = np.sum([(masks & group > 0) * group for group in groups], axis=0)
+        self._rules = _Rules(whole, recorded, widened, granularity_bytes, has_values)
+        self._registers = _Registers(
+            whole * (not at_exit), np.zeros(REGISTERS, np.uint8), np.array([not at_exit])
+        )
+        self._memory = byte_map.new_byte_map(_UNREAD if at_exit else _NEEDED)
+
+    def analyse(self, block: Block) -> Liveness:
+        marks, stop = np.empty(len(block), LIVENESS), len(block)
+        for instruction, kind, place, count in [] if block.effects is None else block.effects[::-1].tolist():
+            self._mark(block, instruction, stop, marks)
+            stop = instruction
+            if kind == isa.READS_REGISTER:
+                self._registers.live[place] = self._rules.whole[place]
+            else:
+                self._memory = byte_map.with_room(self._memory, count // PAGE_BYTES + 2)
+                byte_map.fill(
+                    self._memory, np.uint64(place), count, _NEEDED if kind == isa.READS_MEMORY else _UNREAD
+                )
+        self._mark(block, 0, stop, marks)
+        return Liveness(marks, self._rules.recorded[np.arange(REGISTERS), self._registers.live])
+
+    def _mark(self, block: Block, first: int, stop: int, marks: Array) -> None:
+        details = block.details if self._rules.has_values else np.zeros(1, DETAIL)
+        assert details is not None
+        while stop > first:
+            self._memory = byte_map.with_room(self._memory, _MOST_PAGES)
+            stop = _mark(
+                self._rules, self._registers, self._memory, block.instructions, details, block.addresses,
+                block.effects is not None, first, stop, marks,
+            )  # fmt: skip
 
 
 def analyse(
     blocks: Iterable[Block], look_ahead: int = LOOK_AHEAD_INSTRUCTIONS
 ) -> Iterator[tuple[Block, Liveness]]:
-    """Each block with its liveness. Nothing is seen beyond the end of a trace, even if it is repeated."""
+    """Dataflow deadness for a stream, in constant memory."""
     waiting: list[Block] = []
-    for block in blocks:
-        waiting.append(block)
-        following = sum(map(len, waiting))
-        trace_ends = block.next_pc == 0
-        if trace_ends or following >= _PASS_LOOK_AHEADS * look_ahead:
-            for liveness in _pass_backward(waiting):
-                following -= len(waiting[0])
-                if following < look_ahead and not trace_ends:
-                    break
-                yield waiting.pop(0), liveness
+    damage = None
+    try:
+        for block in blocks:
+            waiting.append(block)
+            following = sum(map(len, waiting))
+            if following >= _PASS_LOOK_AHEADS * look_ahead:
+                for liveness in _pass_backward(waiting):
+                    following -= len(waiting[0])
+                    if following < look_ahead:
+                        break
+                    yield waiting.pop(0), liveness
+    except InputError as error:
+        damage = error  # the replay may well stop before it
     yield from zip(waiting, _pass_backward(waiting), strict=True)
+    if damage:
+        raise damage
 
 
 def _pass_backward(blocks: list[Block]) -> list[Liveness]:
-    live = np.full(REGISTERS, ALL_BYTES, np.uint8)
-    words = sum(_count_stored_words(block.instructions) for block in blocks)
-    memory = np.zeros(2 << words.bit_length(), _OVERWRITTEN)
-    epoch, results = 1, []
-    for block in reversed(blocks):
-        marks = np.empty(len(block), LIVENESS)
-        epoch = _mark(block.instructions, block.addresses, live, memory, epoch, marks)
-        results.append(Liveness(marks, live != 0))
-    return results[::-1]
+    backward = BackwardPass()
+    return [backward.analyse(block) for block in reversed(blocks)][::-1]
 
 
 @kernel
-def _count_stored_words(instructions: Array) -> int:
-    """At most this many words are stored to with a known size."""
-    words = 0
-    for i in range(len(instructions)):
-        size = instructions[i].access_bytes
-        words += instructions[i].stores * ((size + 14) >> 3) * (size > 0)
-    return words
-
-
-@kernel
-def _mark(instructions: Array, addresses: Array, live: Array, memory: Array, epoch: int, marks: Array) -> int:
-    for i in range(len(instructions) - 1, -1, -1):
+def _mark(
+    rules: _Rules,
+    registers: _Registers,
+    memory: ByteMap,
+    instructions: Array,
+    details: Array,
+    data: Array,
+    knows_effects: bool,
+    first: int,
+    stop: int,
+    marks: Array,
+) -> int:
+    """Marks [first, stop) from the end, until the memory map fills up. Returns the first one marked."""
+    # A log does not show who else reads memory: devices, other harts, or other mappings of a page.
+    knows_memory = knows_effects or not rules.has_values
+    for i in range(stop - 1, first - 1, -1):
+        if byte_map.free_pages(memory) < _MOST_PAGES:
+            return i + 1
         instruction, mark = instructions[np.uint64(i)], marks[np.uint64(i)]
-        first_store, size = instruction.first_address + instruction.loads, instruction.access_bytes
-        system_call = instruction.operation == SYSTEM_CALL
-        # With no visible result, an instruction may have an effect that the trace does not show.
-        no_result = (instruction.destinations[0] == 0) & (instruction.stores == 0)
-        useful = (instruction.branch != NO_BRANCH) | system_call | no_result
-        useful |= _write_registers(instruction, live, mark)
-        for k in range(first_store, first_store + instruction.stores):
-            useful |= size == 0 or _access_memory(memory, epoch, addresses[k], size, True)
-        _read_registers(instruction, live, mark, useful)
-        mark.dead = not useful
-        if system_call:
-            live[:] = ALL_BYTES
-        epoch += system_call | (useful & (size == 0) & (instruction.loads > 0))
-        if useful and size:
-            for k in range(instruction.first_address, first_store):
-                _access_memory(memory, epoch, addresses[k], size, False)
-    return epoch
+        detail = details[np.uint64(i * rules.has_values)]
+        size = instruction.access_bytes * knows_memory
+        kept = _has_other_effects(rules, registers, instruction, detail)
+
+        live, whole, readers = _write_registers(rules, registers, instruction, mark)
+        if instruction.stores and not (kept and rules.has_values):  # an atomic store may not happen
+            live, whole, readers = _store(memory, instruction, data, size, live, whole, readers)
+        dead = live == 0 and not kept
+        partly_dead = rules.has_values and live != whole and not kept
+        mark.event = 1 + readers if dead or partly_dead else 0
+        mark.masking = DEAD if dead else LIVE
+        if partly_dead and instruction.stores and not dead:
+            mark.masking = DEAD + BITS_SET[whole & ~live]
+
+        # What it needs of its operands, and what it would need if all of its result were live.
+        needs, could_need = _needs(rules, instruction, detail, data, ALL_BYTES if kept else live), (0, 0)
+        if partly_dead and not dead:
+            could_need = _needs(rules, instruction, detail, data, whole)
+        why = _READ_BY_THE_DEAD if dead and readers <= _READ_BY_THE_DEAD else _READ_BY_THE_MASKED
+        _read_registers(
+            rules, registers, instruction, mark, needs, could_need if partly_dead else needs, dead, why
+        )
+        if instruction.loads and size:
+            loaded = masking.computed_bytes(detail, live) if detail.rule == masking.LOADED else -int(not dead)
+            _load(rules, memory, instruction, data, loaded, why)
+        elif instruction.loads and not dead:
+            byte_map.reset(memory, _NEEDED)
+        if instruction.operation == isa.SYSTEM_CALL and not knows_effects:
+            byte_map.reset(memory, _NEEDED)
+            for register in range(REGISTERS):
+                registers.live[register] = rules.whole[register]
+    return first
 
 
 @inline
-def _write_registers(instruction: Record, live: Array, mark: Record) -> bool:
-    useful, needed = False, 0
-    live[0] = 0
+def _has_other_effects(rules: _Rules, registers: _Registers, instruction: Record, detail: Record) -> Record:
+    if not rules.has_values:
+        # With no visible result, an instruction may do something that the trace does not show.
+        no_result = (instruction.destinations[0] == 0) & (instruction.stores == 0)
+        return (instruction.branch != isa.NO_BRANCH) | (instruction.operation == isa.SYSTEM_CALL) | no_result
+    # The exception flags only ever accumulate, so one later reader needs all that went into them.
+    registers.fp_flags_live[0] |= detail.flags & masking.READS_FP_FLAGS != 0
+    sets_live_flags = registers.fp_flags_live[0] & (detail.flags & masking.SETS_FP_FLAGS != 0)
+    return (detail.rule == masking.ALWAYS_NEEDED) | sets_live_flags
+
+
+@inline
+def _write_registers(
+    rules: _Rules, registers: _Registers, instruction: Record, mark: Record
+) -> tuple[int, int, int]:
+    """The live bytes of its results, all their bytes, and who reads the dead ones."""
+    live = whole = readers = 0
     for slot in range(OPERAND_SLOTS):
         register, written = instruction.destinations[slot], instruction.destination_bytes[slot]
-        useful |= live[register] & written != 0
-        needed |= (live[register] != 0) << slot  # a partial write also carries the rest of the register
-        live[register] &= ~written
-    mark.needed_results = needed
-    return useful
+        mark.result_bytes[slot] = 0
+        if register:
+            after = registers.live[register]
+            mark.result_bytes[slot] = rules.recorded[
+                register, after
+            ]  # a partial write carries the rest along
+            live, whole = live | after & written, whole | written
+            readers = max(readers, registers.readers[register])
+            registers.live[register], registers.readers[register] = after & ~written, _UNREAD
+    return live, whole, readers
 
 
 @inline
-def _read_registers(instruction: Record, live: Array, mark: Record, useful: bool) -> None:
-    live_reads = last_reads = 0
+def _needs(rules: _Rules, instruction: Record, detail: Record, data: Array, live: int) -> tuple[int, int]:
+    if not rules.has_values:
+        return (ALL_BYTES, ALL_BYTES) if live else (0, 0)
+    first_value = instruction.first_address + instruction.loads + instruction.stores
+    return masking.needed_bytes(detail, data, first_value, masking.computed_bytes(detail, live))
+
+
+@inline
+def _read_registers(
+    rules: _Rules,
+    registers: _Registers,
+    instruction: Record,
+    mark: Record,
+    needs: tuple[int, int],
+    could_need: tuple[int, int],
+    dead: bool,
+    why: int,
+) -> None:
     for slot in range(OPERAND_SLOTS):
         register = instruction.sources[slot]
-        is_live = (register != 0) & (useful | (instruction.address_sources >> slot & 1 != 0))
-        live_reads |= is_live << slot
-        last_reads |= (is_live & (live[register] == 0)) << slot
-        live[register] |= instruction.source_bytes[slot] * is_live
-    mark.live_reads, mark.last_live_reads = live_reads, last_reads
+        mark.read_bytes[slot] = mark.last_read_bytes[slot] = 0
+        if register:
+            whole, later = rules.whole[register], registers.live[register]
+            is_address = instruction.address_sources >> slot & 1
+            needed = instruction.source_bytes[slot] & (ALL_BYTES if is_address else needs[min(slot, 1)])
+            needed = rules.widened[needed] & whole
+            registers.live[register] = later | needed
+            mark.read_bytes[slot] = rules.recorded[register, needed]
+            mark.last_read_bytes[slot] = (
+                rules.recorded[register, later | needed] & ~rules.recorded[register, later]
+            )
+            if needed != whole:
+                masks_it = not dead and instruction.source_bytes[slot] & could_need[min(slot, 1)] != whole
+                registers.readers[register] = max(registers.readers[register], _MASKED if masks_it else why)
 
 
 @inline
-def _access_memory(memory: Array, epoch: int, address: np.uint64, size: int, is_store: bool) -> bool:
-    """Note a store or a live load. Returns whether any of its bytes is needed afterwards."""
-    word, offset, left = address >> np.uint64(3), int(np.int64(address) & 7), int(size)
-    needed = False
-    while left > 0:
-        count = min(left, 8 - offset)
-        touched = ((1 << count) - 1) << offset
-        slot = np.int64(word * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) & (len(memory) - 1)
-        while memory[slot].epoch == epoch and memory[slot].word != word:
-            slot = (slot + 1) & (len(memory) - 1)
-        entry = memory[slot]
-        overwritten = entry.bytes if entry.epoch == epoch else 0
-        needed |= touched & ~overwritten != 0
-        if is_store:
-            entry.word, entry.epoch, entry.bytes = word, epoch, overwritten | touched
-        else:
-            entry.bytes = overwritten & ~touched
-        word, offset, left = word + np.uint64(1), 0, left - count
-    return needed
+def _store(
+    memory: ByteMap, instruction: Record, data: Array, size: int, live: int, whole: int, readers: int
+) -> tuple[int, int, int]:
+    """Adds the stored bytes to the instruction's results."""
+    if size == 0:
+        return ALL_BYTES, ALL_BYTES, readers
+    first = instruction.first_address + instruction.loads
+    for k in range(first, first + instruction.stores):
+        row = 0
+        for byte in range(size):
+            address = data[np.uint64(k)] + np.uint64(byte)
+            offset = address & np.uint64(PAGE_BYTES - 1)
+            if byte == 0 or offset == 0:
+                row = byte_map.row_of(memory, address, True)
+            state = memory.rows[np.uint64(row), offset]
+            memory.rows[np.uint64(row), offset] = _UNREAD
+            live, whole = live | int(state == _NEEDED) << (byte & 7), whole | 1 << (byte & 7)
+            readers = max(readers, 0 if state == _NEEDED else state)
+    return live, whole, readers
+
+
+@inline
+def _load(rules: _Rules, memory: ByteMap, instruction: Record, data: Array, loaded: int, why: int) -> None:
+    """`loaded` has a bit for each needed byte, or is -1 for all."""
+    group, sets_pages = np.uint64(rules.granularity_bytes), memory.state[0].default != _NEEDED
+    for k in range(instruction.first_address, instruction.first_address + instruction.loads):
+        row = 0
+        for byte in range(instruction.access_bytes):
+            address = data[np.uint64(k)] + np.uint64(byte)
+            offset = address & np.uint64(PAGE_BYTES - 1)
+            if byte == 0 or offset == 0:
+                row = byte_map.row_of(memory, address, sets_pages)
+            if row >= 0:
+                state = _NEEDED if loaded >> (byte & 7) & 1 else why
+                memory.rows[np.uint64(row), offset] = max(memory.rows[np.uint64(row), offset], state)
+                if group > 1 and state == _NEEDED:
+                    start = np.int64(offset - offset % group)
+                    memory.rows[row, start : start + rules.granularity_bytes] = _NEEDED

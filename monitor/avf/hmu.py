@@ -18,7 +18,7 @@ class RobBits:
     """What the ACU saw of one HMU's bit in committing ROB entries."""
 
     samples: int
-    set_bits: int
+    commit_cycles: Array  # of the entries in which it was set
     ends_window: bool
 
 
@@ -34,5 +34,6 @@ def hmu(
             waited_cycles = picks[event] - picks["picked"]
             triggered |= (waited_cycles > 0) & (waited_cycles <= patience_cycles)
         # An entry has one bit, however often its instruction was picked.
-        marked = set(picks["instruction"][triggered & fires_for[picks["traits"]]].tolist())
-        rob_bits.put(RobBits(burst.samples, len(marked), burst.ends_window))
+        hits = picks[triggered & fires_for[picks["traits"]]]
+        marked = hits["commit"][np.diff(hits["instruction"], prepend=-1) != 0]
+        rob_bits.put(RobBits(burst.samples, marked, burst.ends_window))

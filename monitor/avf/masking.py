@@ -33,7 +33,8 @@ def computed_bytes(detail: Record, live: int) -> int:
     """The live bytes of a result before it was extended to the register's width."""
     computed: int = (1 << detail.width_bytes) - 1
     extended = live & ~computed != 0 and detail.flags & SIGN_EXTENDS != 0
-    return live & computed | int(extended) << (detail.width_bytes - 1)
+    sign_byte: int = 1 << (detail.width_bytes - 1)
+    return live & computed | sign_byte * int(extended)
 
 
 @inline

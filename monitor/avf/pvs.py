@@ -1,10 +1,12 @@
 """The Program Vulnerability State: three registers through which software tells hardware how much is live."""
 
-from collections.abc import Iterable
+from bisect import bisect_left
 from typing import NamedTuple
 
+import numpy as np
 import simpy
 
+from monitor.jit import Array
 from monitor.signals import Process
 
 FRACTION_BITS = 10  # each register has 11 bits, and 1024 means wholly live
@@ -19,23 +21,32 @@ class PvsValues(NamedTuple):
 
 
 class PvsRegisters:
-    def __init__(self) -> None:
-        self.int_registers = self.fp_registers = self.instructions = 1 << FRACTION_BITS
+    """A write takes effect in the next cycle. Readers work in bursts, so recent values are remembered."""
 
-    def write(self, values: PvsValues) -> None:
-        self.int_registers, self.fp_registers, self.instructions = (
-            round(value * 2**FRACTION_BITS) for value in values
-        )
+    def __init__(self, memory_cycles: int) -> None:
+        self._memory_cycles = memory_cycles
+        self._write_cycles = [-1]
+        self._contents = [(1 << FRACTION_BITS,) * len(PvsValues._fields)]
 
-    def read(self) -> PvsValues:
-        registers = (self.int_registers, self.fp_registers, self.instructions)
-        return PvsValues(*(register / 2**FRACTION_BITS for register in registers))
+    def write(self, cycle: int, values: PvsValues) -> None:
+        forgotten = max(0, bisect_left(self._write_cycles, cycle - self._memory_cycles) - 1)
+        del self._write_cycles[:forgotten], self._contents[:forgotten]
+        self._write_cycles.append(cycle)
+        self._contents.append(tuple(round(value * 2**FRACTION_BITS) for value in values))
+
+    def contents(self, register: str, cycles: Array) -> Array:
+        """What one register held in each of these cycles."""
+        held: Array = np.array(self._contents)[np.searchsorted(self._write_cycles, cycles) - 1]
+        return held[:, PvsValues._fields.index(register)]
+
+    def read(self, cycle: int) -> PvsValues:
+        held = self._contents[bisect_left(self._write_cycles, cycle) - 1]
+        return PvsValues(*(register / 2**FRACTION_BITS for register in held))
 
 
-def pvs_writer(
-    env: simpy.Environment, registers: PvsRegisters, writes: Iterable[tuple[int, PvsValues]]
-) -> Process:
-    """The program's side: write each set of values in its cycle."""
-    for cycle, values in writes:
-        yield env.timeout(cycle - env.now)
-        registers.write(values)
+def pvs_writer(env: simpy.Environment, registers: PvsRegisters, writes: simpy.Store) -> Process:
+    """The program's side. `writes` brings lists of cycles with their values, ahead of time and in order."""
+    while True:
+        for cycle, values in (yield writes.get()):
+            yield env.timeout(cycle - env.now)
+            registers.write(cycle, values)

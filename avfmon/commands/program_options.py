@@ -1,0 +1,52 @@
+"""Arguments of the commands that run a program."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from avfmon.commands.options import count
+
+if TYPE_CHECKING:
+    from emulator.programs.program import Program
+
+Name = Annotated[
+    str, typer.Argument(metavar="PROGRAM", help="A static RV64 ELF, C source, or a bundled workload.")
+]
+Arguments = Annotated[
+    list[str] | None, typer.Argument(metavar="[-- ARGS...]", help="The program's arguments.")
+]
+Stdin = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Its standard input; - for ours. Empty by default.")
+]
+Readable = Annotated[
+    list[str] | None, typer.Option("--read", metavar="FILE", help="A file that it may read.")
+]
+Writable = Annotated[
+    list[str] | None, typer.Option("--write", metavar="FILE", help="A file that it may write.")
+]
+MostInstructions = Annotated[
+    int, typer.Option("--max-instructions", parser=count, metavar="N", help="Give up if it runs longer.")
+]
+
+
+def chosen_program(
+    name: str,
+    arguments: list[str] | None,
+    stdin: str | None,
+    readable: list[str] | None,
+    writable: list[str] | None,
+    most_instructions: int,
+    default_input: str,
+) -> "Program":
+    from emulator.programs import catalogue
+    from emulator.programs.program import load_program
+    from emulator.programs.workloads import workload_program
+
+    if catalogue.is_workload(name) and not Path(name).is_file():
+        program = workload_program(*catalogue.workload_and_input(name, default_input))
+        return replace(
+            program, arguments=tuple(arguments or program.arguments), most_instructions=most_instructions
+        )
+    return load_program(name, arguments or (), stdin, readable or (), writable or (), most_instructions)

@@ -1,0 +1,35 @@
+"""Files that appear whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from monitor.errors import InputError
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    # The leading dot hides it from readers of a Parquet folder.
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("w+b") as file:
+            yield file
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def saving(path: Path, *inputs: str | Path | None) -> Iterator[BinaryIO]:
+    """For an output that a user named. It may not be one of the inputs."""
+    try:
+        if path.exists() and any(name and Path(name).exists() and path.samefile(name) for name in inputs):
+            raise InputError(f"{path}: the output would replace an input")
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: it exists and is not a regular file")
+        with replacing(path) as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None

@@ -1,0 +1,80 @@
+"""A program's run as a trace."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from emulator.programs.guest import CALL_NUMBER, FIRST_ARGUMENT, Guest
+from emulator.programs.program import Program
+from emulator.programs.recorder import Recorder
+from emulator.readers.trace import Trace
+from emulator.riscv.decode import Decoded
+from emulator.riscv.shapes import REGISTER_FILES, Shapes
+from monitor.errors import InputError
+from monitor.instructions import EFFECT, Block, linked
+
+_FP_CSRS = (1, 2, 3)
+_PRIVILEGED = ("unknown", "mret", "sret", "wfi", "sfence.vma")
+
+
+class Capture(Trace):
+    """Reading its blocks runs the program. Afterwards `guest` has what it printed and wrote."""
+
+    format = "capture"
+    deadness = "values"
+    register_files = REGISTER_FILES
+    can_repeat = False
+    ends_at_exit = True
+
+    def __init__(self, program: Program) -> None:
+        self._program, self._shapes = program, Shapes()
+        self.name, self.functions, self.warnings = program.executable.name, program.executable.functions, []
+        self.guest = Guest(program)
+
+    def identity(self) -> dict[str, Any]:
+        return {"path": self.name}
+
+    def blocks(self) -> Iterator[Block]:
+        return linked(self._recorded())
+
+    def _recorded(self) -> Iterator[Block]:
+        guest, count = self.guest, 0
+        recorder = Recorder(guest, self._program.executable.code, self._new_shape)
+        effects: list[tuple[int, int, int, int]] = []
+        guest.on_effects = lambda new: effects.extend((recorder.count - 1, *effect) for effect in new)
+        while not guest.ending:
+            if guest.pc not in self._program.executable.code:
+                raise self._error(guest.pc, "it jumped out of its code")
+            numbers, data, taken = recorder.run_block()
+            count += len(numbers)
+            if guest.ending and guest.ending.exit_status is None:
+                raise self._error(recorder.pc, f"after {count:,} instructions, {guest.ending}")
+            if count > self._program.most_instructions:
+                limit = f"{self._program.most_instructions:,} instructions"
+                raise InputError(
+                    f"{self.name}: it has not ended after {limit}; --max-instructions raises that limit"
+                )
+            yield replace(self._shapes.block(numbers, data, taken), effects=np.array(effects, EFFECT))
+            effects.clear()
+
+    def _new_shape(self, pc: int, decoded: Decoded) -> int:
+        name = decoded.opcode.name
+        if name in _PRIVILEGED:
+            raise self._error(
+                pc, f"instruction {decoded.encoding:#010x} is not supported; avfmon runs user-level RV64GC"
+            )
+        if decoded.opcode.immediate == "csr" and decoded.immediate not in _FP_CSRS:
+            raise self._error(pc, f"{name} of control register {decoded.immediate:#x} is not supported")
+        if name == "ecall":  # its arguments differ from call to call, so they come as effects
+            decoded = decoded._replace(rd=FIRST_ARGUMENT, rs1=CALL_NUMBER)
+        return self._shapes.add(pc, decoded, self._program.executable.function_at(pc))
+
+    def _error(self, pc: int, cause: str) -> InputError:
+        function = self.functions[self._program.executable.function_at(pc)]
+        said = self.guest.files.stderr.decode(errors="replace").strip().splitlines()[-1:]
+        place = f"{pc:#x} in {function}" if function else f"{pc:#x}"
+        return InputError(
+            f"{self.name}: at {place}: {cause}" + "".join(f"; it said: {line[:200]}" for line in said)
+        )

@@ -1,0 +1,102 @@
+"""The program's part in the estimate: its PVS profile, and when it writes the registers."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import simpy
+
+from emulator.formats.profile_file import read_profile
+from emulator.progress import OnProgress
+from emulator.readers.trace import Trace
+from emulator.replay.core_process import Executed
+from emulator.replay.feed import TRAINING_INSTRUCTIONS
+from emulator.runs.columns import Row
+from monitor.avf.liveness import Analysed
+from monitor.avf.profile import InstrumentedProgram, Profile
+from monitor.avf.profiler import mean_values
+from monitor.avf.pvs import PvsRegisters, PvsValues, pvs_writer
+from monitor.instructions import Block
+
+
+class Software:
+    def __init__(
+        self, env: simpy.Environment, trace: Trace, pvs: float | Path | None, window_cycles: int
+    ) -> None:
+        self.registers = PvsRegisters(window_cycles)
+        self._trace, self._window_cycles = trace, window_cycles
+        self._writes = simpy.Store(env)
+        self._memory_ops: Counter[int] = Counter()  # by window
+        self._trained_on_this_trace = False
+        self._profile: Profile | None = None
+        if isinstance(pvs, Path):
+            self._source, self._profile = str(pvs), read_profile(pvs)
+        elif pvs is not None or trace.deadness == "none":
+            self._source, self._profile = (
+                "fixed",
+                Profile(PvsValues(*[1.0 if pvs is None else float(pvs)] * 3)),
+            )
+        env.process(pvs_writer(env, self.registers, self._writes))
+
+    def build(self, blocks: Iterator[Analysed], on_progress: OnProgress) -> Iterator[Analysed]:
+        """Settle the profile, from the first blocks if there is no other. Returns all blocks again."""
+        if self._profile is None:
+            self._source, self._profile = "the train input", self._trace.own_profile(on_progress)
+        if self._profile is None:
+            training, count = [], 0
+            while count < TRAINING_INSTRUCTIONS and (analysed := next(blocks, None)):
+                training.append(analysed)
+                count += len(analysed[0])
+            values, blocks = (
+                mean_values(training, self._trace.register_files),
+                itertools.chain(training, blocks),
+            )
+            self._source, self._profile = (
+                "the start of the trace",
+                Profile(values, training_instructions=count),
+            )
+            self._trained_on_this_trace = True
+        elif self._profile.trained_on:
+            self._trained_on_this_trace = self._profile.trained_on == self._trace.fingerprint()
+        self._program = InstrumentedProgram(self._profile, self._trace.functions)
+        self.registers.write(-1, self._program.values)
+        return blocks
+
+    def facts(self) -> dict[str, Any]:
+        assert self._profile
+        return {
+            "source": self._source,
+            **self._profile.start._asdict(),
+            "threshold": self._profile.threshold,
+            "functions": {name: values._asdict() for name, values in self._profile.functions.items()},
+            "trained_on_instructions": self._profile.training_instructions
+            if self._trained_on_this_trace
+            else 0,
+        }
+
+    def warnings(self) -> list[str]:
+        """Once the trace has named all its functions."""
+        assert self._profile
+        missing = sorted(self._profile.functions.keys() - set(self._trace.functions))
+        listed = ", ".join(missing[:5]) + (f" and {len(missing) - 5} more" if len(missing) > 5 else "")
+        return [f"The profile has values for functions that this trace lacks: {listed}."] if missing else []
+
+    def warm_up(self, block: Block) -> None:
+        for _, values, _ in self._program.writes(block.functions()):
+            self.registers.write(-1, values)
+
+    def note(self, step: Executed) -> None:
+        """A write happens when the first instruction of its function commits."""
+        if step.block.details is None:
+            return
+        commits, writes = step.timings["commit"][-len(step.block) :], []
+        for place, values, memory_ops in self._program.writes(step.block.functions()):
+            writes.append((int(commits[place]), values))
+            self._memory_ops[writes[-1][0] // self._window_cycles] += memory_ops
+        self._writes.put(writes)
+
+    def close_window(self, last_cycle: int) -> Row:
+        row: Row = {f"pvs_{name}": value for name, value in self.registers.read(last_cycle)._asdict().items()}
+        return row | {"pvs_memory_ops": self._memory_ops.pop(last_cycle // self._window_cycles, 0)}

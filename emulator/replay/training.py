@@ -1,0 +1,35 @@
+"""From a training trace to a profile file."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from emulator.formats.profile_file import profile_text
+from emulator.progress import OnProgress
+from emulator.readers.trace import Trace
+from emulator.replay.analysis import Analysis
+from monitor.avf import profiler
+from monitor.avf.liveness import Analysed
+from monitor.avf.profile import THRESHOLD
+
+
+def write_profile(
+    trace: Trace,
+    file: BinaryIO,
+    on_progress: OnProgress,
+    threshold: float | None = None,
+    shortest: int | None = None,
+) -> profiler.Training:
+    def passes() -> Iterator[Analysed]:
+        count = 0
+        for block, liveness in analysis.blocks():
+            on_progress("profiling", count := count + len(block), block.fraction_read)
+            yield block, liveness
+
+    threshold = THRESHOLD if threshold is None else threshold
+    shortest = profiler.SHORT_INSTRUCTIONS if shortest is None else shortest
+    with Analysis(trace, on_progress) as analysis:
+        if trace.deadness == "none" or not trace.can_repeat:
+            analysis.store()  # which refuses the one, and keeps a copy of the other to be read twice
+        training = profiler.train(passes, trace.functions, trace.register_files, threshold, shortest)
+    file.write(profile_text(training, trace.fingerprint()).encode())
+    return training
