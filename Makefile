@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench screenshot
+.PHONY: demo test lint bench screenshot workloads compiler
 
 demo: .venv/.installed
 	$(BIN)/avfmon demo $(ARGS)
@@ -15,9 +15,17 @@ lint: .venv/.dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.installed
+bench: compiler
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/injection.py
+	$(BIN)/python benchmarks/programs.py
+
+workloads: compiler
+	$(MAKE) -B -C traces ZIG="'$(CURDIR)/$(BIN)/python' -m ziglang"
+
+compiler: .venv/.installed
+	$(BIN)/pip install --quiet -e ".[compiler]"
 
 screenshot: .venv/.dev-installed
 	$(BIN)/python docs/screenshot.py

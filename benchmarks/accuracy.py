@@ -8,7 +8,7 @@ import statistics
 import sys
 import tempfile
 
-from speed import TRACES
+from measuring import TRACES
 
 import avfmon
 

@@ -1,14 +1,11 @@
 """Speed and memory, as ratios to baselines measured in the same run. Exits with 1 if a target is missed."""
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
-from typing import NamedTuple
 
-TRACES = Path(os.environ.get("AVFMON_DATA", Path(__file__).parents[2] / "shared" / "data")) / "champsim"
+from measuring import AVFMON, TRACES, measure, print_header, print_row, take_turns
+
 INSTRUCTIONS = 100_000_000
 ROUNDS = 5
 
@@ -20,60 +17,72 @@ with lzma.open(sys.argv[1]) as stream:
     for _ in range(int(sys.argv[2]) * 64 >> 20):
         stream.read(1 << 20)
 """
+EMPTY_HOOK = """
+import unicorn
+from emulator.programs.guest import Guest
+from emulator.programs.workloads import workload_program
+guest = Guest(workload_program("sort", "ref"))
+guest.uc.hook_add(unicorn.UC_HOOK_CODE, lambda uc, address, size, data: None)
+guest.run()
+"""
 
 
-class Cost(NamedTuple):
-    seconds: float
-    peak_mib: float
-
-
-def measure(*arguments: object) -> Cost:
-    started = time.perf_counter()
-    child = subprocess.Popen(
-        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"failed: {arguments}")
-    return Cost(
-        time.perf_counter() - started, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    )
-
-
-def compare(name: str, work: list[object], baseline_name: str, baseline: list[object]) -> bool:
-    """The two take turns, and each counts with its fastest round."""
-    measure(*work)  # compiles whatever is not cached yet
-    works, baselines = zip(*((measure(*work), measure(*baseline)) for _ in range(ROUNDS)), strict=True)
-    seconds, baseline_seconds = min(works).seconds, min(baselines).seconds
-    peak_mib = max(cost.peak_mib for cost in works)
-    met = seconds <= 3 * baseline_seconds and peak_mib < 1024
-    print(
-        f"{name}: {seconds:.2f} s (slowest {max(works).seconds:.2f}), {peak_mib:.0f} MiB; "
-        f"{baseline_name}: {baseline_seconds:.2f} s (slowest {max(baselines).seconds:.2f}); "
-        f"ratio {seconds / baseline_seconds:.2f}; target of 3 and 1 GiB {'met' if met else 'MISSED'}"
-    )
+def compare(
+    name: str, work: list[object], baseline_name: str, baseline: list[object], most_ratio: float
+) -> bool:
+    ours, theirs = take_turns(work, baseline, ROUNDS)
+    ratio = ours.seconds / theirs.seconds
+    met = ratio <= most_ratio and ours.peak_mib < 1024
+    costs = f"{ours.seconds:.2f} s, {ours.peak_mib:.0f} MiB", f"{baseline_name}: {theirs.seconds:.2f} s"
+    print_row(name, *costs, f"{ratio:.2f}", f"{most_ratio:g}{'' if met else ' MISSED'}")
     return met
+
+
+def long_program(folder: Path) -> bool:
+    source, trace = Path(__file__).with_name("long_program.c"), folder / "long.trace"
+    measure(*AVFMON, "capture", source, "-o", trace)  # the first compilation builds the C library
+    capture, analysis = measure(*AVFMON, "capture", source, "-o", trace), measure(*AVFMON, "pvf", trace)
+    from emulator.readers.opening import open_trace
+
+    instructions = sum(map(len, open_trace(str(trace)).blocks()))
+    print(
+        f"\n{instructions / 1e6:.0f} M instructions over 64 MiB of data are captured in {capture.seconds:.1f} s "
+        f"and {capture.peak_mib:.0f} MiB, and analysed in {analysis.seconds:.1f} s and {analysis.peak_mib:.0f} MiB "
+        "(target: 2 GiB)."
+    )
+    return instructions >= INSTRUCTIONS and max(capture.peak_mib, analysis.peak_mib) < 2048
 
 
 def main() -> None:
     server, hello = TRACES / "server_002.champsimtrace.xz", TRACES / "hello.champsimtrace.gz"
     if not server.exists():
         sys.exit(f"{server} is missing; set AVFMON_DATA to the folder that holds champsim/")
-    with tempfile.TemporaryDirectory() as runs:
-        run: list[object] = ["-m", "avfmon", "run", "--runs", runs]
+    with tempfile.TemporaryDirectory() as folder:
+        run: list[object] = [*AVFMON, "run", "--runs", folder]
+        print_header("Work", "Cost", "Baseline", "Ratio", "Target, at most")
         met = [
             compare(
-                "100 M of server_002",
+                "Replaying 100 M instructions of `server_002`",
                 [*run, server, "--instructions", INSTRUCTIONS],
-                "decompressing them",
+                "only decompressing them",
                 ["-c", DECOMPRESS, server, INSTRUCTIONS],
+                3,
             ),
             compare(
-                "all of hello",
+                "Replaying `hello`",
                 [*run, hello],
-                "importing the libraries",
+                "importing Numba, SciPy and PyArrow",
                 ["-c", "import numba, scipy, pyarrow"],
+                3,
             ),
+            compare(
+                "Capturing `sort`",
+                [*AVFMON, "capture", "sort", "-o", Path(folder) / "sort.trace"],
+                "Unicorn with an empty Python hook",
+                ["-c", EMPTY_HOOK],
+                0.25,
+            ),
+            long_program(Path(folder)),
         ]
     sys.exit(not all(met))
 

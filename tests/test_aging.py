@@ -105,3 +105,13 @@ def test_a_stored_window_ages_by_its_own_temperature_and_activity():
     assert window["isu_power_w"] == pytest.approx(
         1.92 * (2.0 * current * 0.55 + 0.6 * np.exp(0.017 * (kelvin - 383)))
     )
+
+
+def test_the_lifetime_hardly_depends_on_the_window_length(shared_trace):
+    coarse, fine = (
+        avfmon.replay(shared_trace("x264_001"), settings={"monitor.window_cycles": cycles}).summary[
+            "lifetime"
+        ]
+        for cycles in (1 << 20, 1 << 16)
+    )
+    assert fine["mttf_years"] == pytest.approx(coarse["mttf_years"], rel=0.03)

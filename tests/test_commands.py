@@ -16,6 +16,7 @@ import pytest
 from builders import AVFMON, command, x86_loop
 
 import avfmon
+from avfmon.cli import app
 from avfmon.commands.options import count
 
 
@@ -85,7 +86,7 @@ def test_machine_prints_toml_or_json():
     assert json.loads(command(*arguments, "--json").stdout) == printed
 
 
-@pytest.mark.parametrize("name", ["demo", "run", "info", "dashboard", "export", "machine"])
+@pytest.mark.parametrize("name", [command.callback.__name__ for command in app.registered_commands])
 def test_help_has_an_example_and_loads_no_numeric_library(name):
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "avfmon", name, "--help"], capture_output=True
@@ -113,7 +114,7 @@ def test_counts_as_people_type_them(text):
         ("run loop.trace --set core.iq=-1", "core.iq = -1"),
         ("run loop.trace --machine pentium", "choose from default, power4, champsim"),
         ("run loop.trace --predictor iq3", "did you mean iq-3?"),
-        ("run loop.trace --pvs 1.5", "pvs must be a fraction"),
+        ("run loop.trace --pvs 1.5", "fraction from 0 to 1"),
         ("run loop.trace --instructions 1,5M", "not a count"),
         ("run loop.trace --instructions 0", "at least 1"),
         ("run loop.trace --warmup 10k", "leaves none of its 10,000"),

@@ -11,7 +11,7 @@ def dead(ops, block_length=1 << 30, **options):
     marks = [
         liveness.instructions for _, liveness in analyse(in_blocks(block_of(ops), block_length), **options)
     ]
-    return np.flatnonzero(np.concatenate(marks)["dead"]).tolist()
+    return np.flatnonzero(np.concatenate(marks)["masking"]).tolist()
 
 
 CASES = {

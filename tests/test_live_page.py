@@ -141,7 +141,8 @@ def test_the_demo_advances_and_keeps_a_zoom(visit):
     with serving(visit, "demo") as (demo, url):
         page = visit(url)
         wait_for_points(page, 2)
-        expect(page.locator("#warnings")).to_contain_text("synthetic")
+        expect(page.locator("#warnings")).to_be_hidden()
+        expect(page.locator("#title")).to_contain_text("deadness: values")
         box = page.locator("#rob-plot .nsewdrag").bounding_box()
         page.mouse.move(box["x"] + 60, box["y"] + 30)
         page.mouse.down()

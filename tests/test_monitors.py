@@ -50,7 +50,7 @@ def test_predictors_equal_hardware_clocked_every_cycle(seed):
         weighted = [
             [
                 e if e is None else e * bits / total_bits
-                for e in estimates(stepped, machine, queue, f"{predictor} {name}", uses, 0.75, seed)
+                for e in estimates(stepped, machine, queue, f"{predictor} {name}", uses, lambda _: 0.75, seed)
             ]
             for name, (bits, uses) in hmus.items()
         ]
@@ -136,3 +136,15 @@ def test_the_run_says_how_much_was_scored_on_training_data(options, fraction):
     summary = avfmon.replay("synthetic:pointer-chasing", **options).summary
     assert summary["pvs"]["scored_on_training_fraction"] == fraction
     assert any(f"{fraction:.2%} of this run" in warning for warning in summary["warnings"]) == bool(fraction)
+
+
+def test_very_short_windows_lose_no_hits():
+    long, short = (
+        avfmon.replay(
+            "synthetic:streaming", instructions=100_000, settings={"monitor.window_cycles": cycles}
+        ).summary
+        for cycles in (1 << 20, 1024)
+    )
+    estimate = long["predictors"]["baseline"]["iq"]["estimate"]
+    assert short["predictors"]["baseline"]["iq"]["estimate"] == pytest.approx(estimate, rel=0.05)
+    assert "2 samples per window" in short["warnings"][-1]

@@ -121,3 +121,8 @@ def test_a_full_disk_is_one_clear_error(monkeypatch):
     with pytest.raises(avfmon.InputError, match="cannot store the run: No space left"):
         avfmon.replay("synthetic", instructions=1000)
     assert avfmon.open_run(next(Path("runs").iterdir())).state != "complete"
+
+
+def test_damage_beyond_the_instruction_limit_does_no_harm():
+    Path("loop").write_bytes(x86_loop(40_000) + bytes(64))
+    assert avfmon.replay("loop", instructions=199_000).state == "complete"

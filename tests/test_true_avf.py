@@ -47,7 +47,7 @@ def register_file(ops, times, registers, cycles):
     needed = NeededValues(register_files([1, 2, 3, 4], []), 100)
     needed.add(block.instructions, liveness, timings)
     accounts, span = RegisterAce(register_files([], []), needed), Span(0, cycles, timings, 0, True)
-    accounts.add(span, QueueAce(load_machine().fields, True).add(span, liveness.instructions["dead"]))
+    accounts.add(span, QueueAce(load_machine().fields, True).add(span, liveness.instructions["masking"]))
     exposure, bit_cycles = accounts.close_window()["rf"], 64 * registers * cycles
     return exposure.exposed_bit_cycles["value"] / bit_cycles, exposure.ace_bit_cycles["value"] / bit_cycles
 

@@ -23,7 +23,7 @@ def estimates(stepped, machine, queue, name, uses, pvs, seed):
             rob_bits.remove(flight)
             hit_counter = (hit_counter + 1) % 8
             if hit_counter == 0:
-                avf_counter += 8 * pvs
+                avf_counter += 8 * pvs(cycle)
         if cycle % monitor.sample_cycles == 0:
             entries = stepped.history[cycle][queue]
             entry = splitmix64(stream, cycle // monitor.sample_cycles) % getattr(machine.core, queue)
@@ -31,5 +31,5 @@ def estimates(stepped, machine, queue, name, uses, pvs, seed):
             samples += 1
         if (cycle + 1) % monitor.window_cycles == 0 or cycle == last_cycle:
             windows.append(min(1, avf_counter / samples) if samples else None)
-            avf_counter = samples = 0
+            avf_counter, samples = max(0, avf_counter - samples), 0
     return windows
