@@ -3,12 +3,19 @@
 import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import NamedTuple
 
 TRACES = Path(os.environ.get("AVFMON_DATA", Path(__file__).parents[2] / "shared" / "data")) / "champsim"
 AVFMON = ("-m", "avfmon")
+
+# A process's peak memory starts from its parent's, so a small one stands between.
+LAUNCHER = """
+import os, sys, time
+started = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.executable, [sys.executable, *sys.argv[1:]], os.environ), 0)
+print(f"\\n{status} {time.perf_counter() - started} {usage.ru_maxrss}")
+"""
 
 
 class Cost(NamedTuple):
@@ -17,16 +24,13 @@ class Cost(NamedTuple):
 
 
 def measure(*arguments: object) -> Cost:
-    started = time.perf_counter()
-    child = subprocess.Popen(
-        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    done = subprocess.run(
+        [sys.executable, "-S", "-c", LAUNCHER, *map(str, arguments)], capture_output=True, text=True
     )
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"failed: {arguments}")
-    return Cost(
-        time.perf_counter() - started, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    )
+    status, seconds, peak = done.stdout.splitlines()[-1].split()
+    if int(status):
+        sys.exit(f"failed: {arguments}\n{done.stderr}")
+    return Cost(float(seconds), int(peak) / (2**20 if sys.platform == "darwin" else 2**10))
 
 
 def take_turns(work: list[object], baseline: list[object], rounds: int) -> tuple[Cost, Cost]:

@@ -26,7 +26,7 @@ LEAST_FUNCTION_SHARE = 0.01
 
 
 def train_against_ref(name: str) -> list[np.ndarray]:
-    """For each function with a fair share of the ref run, how far its three values differ between the inputs."""
+    """How far the three values differ between the inputs, for each function with a share of the ref run."""
     own = {}
     for input_name in catalogue.INPUTS:
         with closing(open_trace(f"{name}:{input_name}")) as trace:

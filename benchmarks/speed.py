@@ -6,6 +6,8 @@ from pathlib import Path
 
 from measuring import AVFMON, TRACES, measure, print_header, print_row, take_turns
 
+from emulator.readers.opening import open_trace
+
 INSTRUCTIONS = 100_000_000
 ROUNDS = 5
 
@@ -42,13 +44,11 @@ def long_program(folder: Path) -> bool:
     source, trace = Path(__file__).with_name("long_program.c"), folder / "long.trace"
     measure(*AVFMON, "capture", source, "-o", trace)  # the first compilation builds the C library
     capture, analysis = measure(*AVFMON, "capture", source, "-o", trace), measure(*AVFMON, "pvf", trace)
-    from emulator.readers.opening import open_trace
-
     instructions = sum(map(len, open_trace(str(trace)).blocks()))
     print(
-        f"\n{instructions / 1e6:.0f} M instructions over 64 MiB of data are captured in {capture.seconds:.1f} s "
-        f"and {capture.peak_mib:.0f} MiB, and analysed in {analysis.seconds:.1f} s and {analysis.peak_mib:.0f} MiB "
-        "(target: 2 GiB)."
+        f"\n{instructions / 1e6:.0f} M instructions over 64 MiB of data are captured in "
+        f"{capture.seconds:.1f} s and {capture.peak_mib:.0f} MiB, and analysed in "
+        f"{analysis.seconds:.1f} s and {analysis.peak_mib:.0f} MiB (target: 2 GiB)."
     )
     return instructions >= INSTRUCTIONS and max(capture.peak_mib, analysis.peak_mib) < 2048
 

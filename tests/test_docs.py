@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from emulator.formats.profile_file import read_profile
 from emulator.machine import load_machine
 
 ROOT = Path(__file__).parents[1]
@@ -24,6 +25,11 @@ def test_python_examples_run(code):
 def test_the_machine_example_loads():
     Path("example.toml").write_text(next(code for code in examples("toml") if "base" in code))
     assert load_machine("example.toml").core.rob == 96
+
+
+def test_the_profile_example_loads():
+    Path("example.toml").write_text(next(code for code in examples("toml") if "avfmon-profile" in code))
+    assert read_profile(Path("example.toml")).functions["blur"] == (0, 0, 0)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

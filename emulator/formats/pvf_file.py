@@ -11,14 +11,20 @@ from emulator.readers.trace import Trace
 from monitor.avf.liveness import LIVENESS, MASKING_LEVELS, Analysed, Liveness
 from monitor.errors import InputError
 from monitor.instructions import REGISTERS, Block
+from monitor.jit import Array, kernel
 
+_REMEMBERED = 1 << 14  # instruction addresses
 FORMAT = Format(
     "a PVF trace", b"\x89avfmon PVF\r\n\x00\x00\x00", 1, {"marks": LIVENESS, "live_in": np.dtype("u1")}
 )
 
 
 def write_pvf(
-    file: BinaryIO, trace: Trace, granularity_bytes: int, liveness: Iterable[Liveness], last_block_first: bool
+    file: BinaryIO,
+    trace: Trace,
+    granularity_bytes: int,
+    analysed: Iterable[tuple[Block, Liveness]],
+    last_block_first: bool,
 ) -> None:
     header = {
         "trace": trace.name,
@@ -26,8 +32,9 @@ def write_pvf(
         "last_block_first": last_block_first,
     }
     writer = FrameWriter(file, FORMAT, **header)
-    for block in liveness:
-        writer.write({"marks": block.instructions, "live_in": block.live_in})
+    for block, liveness in analysed:
+        changes = _against_last_time(block, liveness.instructions.view("2u8").copy(), restore=False)
+        writer.write({"marks": changes, "live_in": liveness.live_in})
     writer.end(fingerprint=trace.fingerprint())
 
 
@@ -60,6 +67,23 @@ class PvfFile:
             place = len(frames) - 1 - number if frames.header["last_block_first"] else number
             arrays = frames.read(place)[1] if number < len(frames) else {}
             fits = len(arrays.get("marks", ())) == len(block) and len(arrays["live_in"]) == REGISTERS
-            if not fits or arrays["marks"]["masking"].max() >= MASKING_LEVELS:
+            marks = _against_last_time(block, arrays["marks"].view("2u8"), restore=True) if fits else None
+            if marks is None or marks["masking"].max() >= MASKING_LEVELS:
                 raise InputError(f"{frames.name}: block {number + 1} does not fit the trace")
-            yield block, Liveness(arrays["marks"], arrays["live_in"])
+            yield block, Liveness(marks, arrays["live_in"])
+
+
+def _against_last_time(block: Block, words: Array, restore: bool) -> Array:
+    """An instruction mostly has the marks that it had last time, so the file holds the difference."""
+    _toggle(block.instructions, words, np.zeros((_REMEMBERED, 2), np.uint64), restore)
+    return words.view(LIVENESS).ravel()
+
+
+@kernel
+def _toggle(instructions: Array, words: Array, last: Array, restore: bool) -> None:
+    for i in range(len(words)):
+        slot = instructions[i].pc >> np.uint64(1) & np.uint64(_REMEMBERED - 1)
+        for k in range(2):
+            given = words[i, k]
+            words[i, k] = given ^ last[slot, k]
+            last[slot, k] = words[i, k] if restore else given

@@ -14,6 +14,7 @@ from emulator.readers.trace import Trace
 from monitor.avf import deadness
 from monitor.avf.liveness import Analysed, Liveness
 from monitor.errors import InputError
+from monitor.instructions import Block
 
 GRANULARITIES = (1, 2, 4, 8)
 
@@ -48,8 +49,8 @@ class Analysis(ExitStack):
                 copy = self._temporary_file()
                 write_trace(trace, copy, self._on_progress, "reading")
                 self._source = TraceFile(copy, trace.name)
-            liveness = self._backward(granularity_bytes) if has_values else self._forward()
-            with closing(prefetch(liveness)) as ahead:
+            analysed = self._backward(granularity_bytes) if has_values else self._forward()
+            with closing(prefetch(analysed)) as ahead:
                 write_pvf(file, trace, granularity_bytes, ahead, last_block_first=has_values)
         except OSError as error:
             raise InputError(
@@ -73,16 +74,16 @@ class Analysis(ExitStack):
     def _temporary_file(self) -> BinaryIO:
         return self.enter_context(tempfile.TemporaryFile())
 
-    def _forward(self) -> Iterator[Liveness]:
+    def _forward(self) -> Iterator[tuple[Block, Liveness]]:
         count = 0
         for block, liveness in deadness.analyse(self._source.blocks()):
             self._on_progress("analysing", count := count + len(block), block.fraction_read)
-            yield liveness
+            yield block, liveness
 
-    def _backward(self, granularity_bytes: int) -> Iterator[Liveness]:
+    def _backward(self, granularity_bytes: int) -> Iterator[tuple[Block, Liveness]]:
         source, count = self._source, 0
         assert isinstance(source, TraceFile)
         backward = deadness.BackwardPass(True, granularity_bytes, source.register_bytes, source.ends_at_exit)
         for block in prefetch(source.blocks_backward()):
             self._on_progress("analysing", count := count + len(block), 1 - (block.fraction_read or 0))
-            yield backward.analyse(block)
+            yield block, backward.analyse(block)

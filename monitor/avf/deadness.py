@@ -61,7 +61,7 @@ class BackwardPass:
         self._memory = byte_map.new_byte_map(_UNREAD if at_exit else _NEEDED)
 
     def analyse(self, block: Block) -> Liveness:
-        marks, stop = np.empty(len(block), LIVENESS), len(block)
+        marks, stop = np.zeros(len(block), LIVENESS), len(block)
         for instruction, kind, place, count in [] if block.effects is None else block.effects[::-1].tolist():
             self._mark(block, instruction, stop, marks)
             stop = instruction
@@ -188,7 +188,6 @@ def _write_registers(
     live = whole = readers = 0
     for slot in range(OPERAND_SLOTS):
         register, written = instruction.destinations[slot], instruction.destination_bytes[slot]
-        mark.result_bytes[slot] = 0
         if register:
             after = registers.live[register]
             mark.result_bytes[slot] = rules.recorded[
@@ -221,7 +220,6 @@ def _read_registers(
 ) -> None:
     for slot in range(OPERAND_SLOTS):
         register = instruction.sources[slot]
-        mark.read_bytes[slot] = mark.last_read_bytes[slot] = 0
         if register:
             whole, later = rules.whole[register], registers.live[register]
             is_address = instruction.address_sources >> slot & 1

@@ -19,6 +19,7 @@ LIVENESS = np.dtype(
     [
         ("masking", "u1"),
         ("event", "u1"),
+        ("spare", "u2"),  # zero; it makes a row two words
         ("read_bytes", "u1", OPERAND_SLOTS),  # needed by this instruction
         ("last_read_bytes", "u1", OPERAND_SLOTS),  # and by no later one
         ("result_bytes", "u1", OPERAND_SLOTS),  # of the register just written, needed later
