@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/avfmon demo $(ARGS)
 
 test: .venv/.dev-installed
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """The `avfmon` command: its subcommands, and how it ends."""
 
+import atexit
 import gc
 import io
 import os
@@ -88,4 +89,5 @@ def main() -> NoReturn:
         say(f"avfmon: {error.filename or 'cannot write'}: {error.strerror or error}")
         status = BAD_INPUT
     # All is stored by now. A normal exit would tear Numba down under threads that may still be reading ahead.
+    atexit._run_exitfuncs()
     os._exit(status)

@@ -124,7 +124,7 @@ def test_two_viewers_and_a_reload_follow_another_process_and_lose_no_point(visit
         expect(headline).to_contain_text(
             f"ROB{100 * run.summary['predictors']['baseline']['rob']['mae']:.1f}%"
         )
-        expect(headline).to_contain_text(f"{run.summary['lifetime']['nttf_years']['1']:.1f} years")
+        expect(headline).to_contain_text(f"{run.summary['lifetime']['nttf_years']['1']:#.3g} years")
         kelvin, unit = max(
             (v, k[:3]) for k, v in run.windows.to_pylist()[-1].items() if k.endswith("_temperature_k")
         )

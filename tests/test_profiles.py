@@ -169,6 +169,7 @@ def test_a_playlist_plays_its_workloads_in_turn():
         for function, figures in alone.items():
             assert both["functions"].pop(f"{name}/{function}")["instructions"] == figures["instructions"]
     assert both["functions"] == {}
+    assert both["pvs"]["scored_on_training_fraction"] == 1
     assert {name.split("/")[0] for name in both["pvs"]["functions"]} == {"queens", "hash"}
 
 

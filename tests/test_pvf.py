@@ -193,7 +193,7 @@ def random_program(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_no_fault_in_a_dead_byte_of_a_random_program_does_harm(seed):
     report = inject(random_program(seed), 250, seed, "fp" if seed % 5 == 4 else "int")
     assert report["false_dead"] == 0

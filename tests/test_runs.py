@@ -68,7 +68,9 @@ def test_no_run_overwrites_another_and_each_names_its_trace():
 
 def test_numbers_depend_on_neither_blocks_nor_pace():
     def replay(**options):
-        run = replay_ops(random_ops(0, 2000), SHORT_WINDOWS | {"monitor.window_cycles": 2000}, **options)
+        run = replay_ops(
+            random_ops(0, 2000), SHORT_WINDOWS | {"monitor.window_cycles": 2000}, pvs=0.9, **options
+        )
         return run.windows, run.summary | {"run": None}
 
     assert replay() == replay(block_length=13) == replay(pace_windows_per_s=30)

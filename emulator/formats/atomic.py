@@ -1,8 +1,11 @@
 """Files that appear whole or not at all."""
 
+import atexit
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,13 +15,16 @@ from monitor.errors import InputError
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     # The leading dot hides it from readers of a Parquet folder.
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    draft = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}.tmp")
+    discard = partial(draft.unlink, missing_ok=True)
+    atexit.register(discard)  # a thread that works ahead is not unwound at exit
     try:
         with draft.open("w+b") as file:
             yield file
         draft.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        discard()
+        atexit.unregister(discard)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from emulator.readers.trace import Trace
 from emulator.riscv.shapes import REGISTER_FILES
 from monitor.avf.liveness import Analysed
 from monitor.avf.profile import Profile
+from monitor.errors import InputError
 from monitor.instructions import Block
 
 
@@ -27,6 +28,8 @@ class Playlist(Trace):
     def __init__(self, name: str) -> None:
         self.name, self.warnings = name, []
         self._parts = [catalogue.workload_and_input(part) for part in name.split("+")]
+        if len({input_name for _, input_name in self._parts}) > 1:
+            raise InputError(f"{name}: the workloads must all have the same input, train or ref")
         self._first_functions, functions = {}, [""]
         for workload, input_name in dict(self._parts).items():
             self._first_functions[workload] = len(functions)
@@ -61,7 +64,15 @@ class Playlist(Trace):
             for workload, profile in profiles.items()
             for name, values in profile.functions.items()
         }
-        return Profile(profiles[self._parts[0][0]].start, functions)
+        first, input_name = self._parts[0]
+        return Profile(
+            profiles[first].start,
+            functions,
+            trained_on=self.fingerprint() if input_name == "train" else "",
+            training_instructions=sum(
+                profiles[workload].training_instructions for workload, _ in self._parts
+            ),
+        )
 
     def _prepared(self, on_progress: OnProgress) -> Iterator[Workload]:
         for part in self._parts:
