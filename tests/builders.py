@@ -1,9 +1,11 @@
 """Small traces, written by hand or drawn at random."""
 
+import os
 import random
 import struct
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -244,3 +246,12 @@ def x86_loop(iterations, cloudsuite=False):
 
 def command(*arguments, **options):
     return subprocess.run([*AVFMON, *map(str, arguments)], capture_output=True, timeout=300, **options)
+
+
+def read_to_end(terminal):
+    shown = b""
+    with suppress(OSError):  # how a terminal ends
+        while data := os.read(terminal, 4096):
+            shown += data
+    os.close(terminal)
+    return shown

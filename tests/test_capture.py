@@ -90,7 +90,7 @@ def check_hosted_program(executable):
         == "5 arguments, the last --flag\nroots 3.500\n3 words\nheap 5000050000\nrefused\nrefused\n"
     )
     assert (facts["exit_status"], facts["stderr"]) == (7, "done\n")
-    assert Path("sorted.txt").read_text() == "apple\nfig\npear\n"
+    assert Path("sorted.txt").read_text() == "apple\nfig\npear\nend\n"
     assert Path("secret.txt").read_text() == "not named"
     assert facts["warnings"] == ["It could not open secret.txt; name it with --read or --write."]
     summary = avfmon.replay("hosted.trace").summary

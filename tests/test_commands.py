@@ -9,11 +9,10 @@ import subprocess
 import sys
 import time
 import tomllib
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from builders import AVFMON, command, x86_loop
+from builders import AVFMON, command, read_to_end, x86_loop
 
 import avfmon
 from avfmon.cli import app
@@ -174,11 +173,7 @@ def test_a_terminal_gets_a_bar_with_rate_and_time_left():
         [*AVFMON, *arguments], stdout=subprocess.PIPE, stderr=terminal, env=environment
     ) as process:
         os.close(terminal)
-        shown = b""
-        with suppress(OSError):  # how a terminal ends
-            while data := os.read(reader, 4096):
-                shown += data
-        os.close(reader)
+        shown = read_to_end(reader)
         assert json.loads(process.stdout.read())["instructions"] == 15_000_000
     assert b"M/s" in shown
     assert b"0:00:0" in shown

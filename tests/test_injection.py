@@ -1,7 +1,12 @@
 import json
+import os
+import pty
+import signal
+import subprocess
+import time
 
 import pytest
-from builders import command
+from builders import AVFMON, command, read_to_end
 from riscv import A0, BASE, EXIT, POINT_AT_DATA, encode, li, print_data, program, system_call
 from scipy import stats
 
@@ -55,3 +60,25 @@ def test_the_exit_status_is_output_too():
 def test_the_interval_is_wilsons(hits, trials):
     expected = stats.binomtest(hits, trials).proportion_ci(method="wilson")
     assert wilson_interval(hits, trials) == pytest.approx(list(expected), abs=1e-6)
+
+
+@pytest.mark.parametrize("delay_s", [0.0, 0.013, 0.031])
+def test_ctrl_c_stops_the_trials_and_leaves_no_process(delay_s):
+    reader, terminal = pty.openpty()
+    arguments, environment = (
+        ["inject", "chase", "--faults", "20000"],
+        os.environ | {"TERM": "xterm", "COLUMNS": "120"},
+    )
+    with subprocess.Popen(
+        [*AVFMON, *arguments], stderr=terminal, env=environment, start_new_session=True
+    ) as process:
+        os.close(terminal)
+        shown = b""
+        while b"injecting" not in shown:
+            shown += os.read(reader, 4096)
+        time.sleep(delay_s)
+        os.killpg(process.pid, signal.SIGINT)
+        shown += read_to_end(reader)
+    assert (process.returncode, b"Traceback" in shown) == (130, False)
+    with pytest.raises(ProcessLookupError):
+        os.killpg(process.pid, 0)

@@ -17,6 +17,7 @@ from emulator.replay.options import Options
 from emulator.replay.replay import Replay
 from monitor.avf import profiler
 from monitor.avf.deadness import analyse
+from monitor.avf.profile import InstrumentedProgram, Profile
 from monitor.avf.pvs import PvsValues
 from monitor.instructions import CALL, DETAIL, RETURN
 
@@ -118,7 +119,7 @@ def test_the_acu_and_avf_by_function_follow_the_running_function(seed):
     functions = [1 + number // 25 % 3 for number in range(len(ops))]
     trace = ListTrace(ops, 41)
     trace.functions, trace._block = ["", "a", "b", "c"], with_functions(trace._block, functions)
-    Path("profile").write_text(f"{HEAD}start = 1\n[functions]\na = 0.25\nb = 0.75\n")  # c keeps b's value
+    Path("profile").write_text(f"{HEAD}start = 1\n[functions]\na = 0.25\nb = 0.75\nc = 0.75\n")
     machine = load_machine("default", settings)
     run = avfmon.open_run(Replay(trace, machine, Options(pvs=Path("profile"))).run(Path("runs")))
 
@@ -160,6 +161,20 @@ def test_a_workload_uses_its_train_profile_and_a_programmer_can_overrule_it():
         < 0.9 * default.summary["predictors"]["baseline"]["rob"]["estimate"]
     )
     assert "this trace lacks: sift_dwon" in tolerant["warnings"][0]
+
+
+def test_a_tolerant_callee_gives_the_registers_back_to_an_unlisted_caller():
+    steps = [
+        *work("main", 5, 0),
+        *call("main", [*work("blur", 3, 0), *call("blur", work("helper", 2, 0)), *work("blur", 1, 0)]),
+        *work("main", 5, 0),
+    ]
+    names, live, tolerant = ["", "main", "blur", "helper"], PvsValues(1, 1, 1), PvsValues(0, 0, 0)
+    block = with_functions(block_of([op for _, op in steps]), [names.index(name) for name, _ in steps])
+    assert list(InstrumentedProgram(Profile(live, {"blur": tolerant}), names).writes(block)) == [
+        (6, tolerant, 6),
+        (15, live, 6),
+    ]
 
 
 def test_a_playlist_plays_its_workloads_in_turn():

@@ -44,6 +44,8 @@ def capture(
     warnings = [
         f"It could not open {path}; name it with --read or --write." for path in running.guest.files.refused
     ]
+    if running.guest.files.ran_out_of_space:
+        warnings.append("Its output is incomplete: a write beyond 256 MiB failed as on a full disk.")
     if len(running.functions) == 1:
         warnings.append("It has no function symbols, so there will be no figures by function.")
     printed = {

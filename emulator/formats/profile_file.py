@@ -14,7 +14,7 @@ _KEYS = ("format", "version", "threshold", "trained_on", "training_instructions"
 
 _TEMPLATE = """\
 # Live fractions for the three PVS registers, for `avfmon run --pvs`. Lower a function's values, or set
-# `name = 0`, to declare it fault-tolerant. A function without a line keeps the values that it finds.
+# `name = 0`, to declare it fault-tolerant. A function without a line runs under its caller's values.
 format = "{format}"
 version = {version}
 threshold = {threshold}  # a register is rewritten only if it is off by more than this
@@ -69,7 +69,7 @@ def read_profile(path: Path) -> Profile:
         raise InputError(f'{path}: not a PVS profile: it lacks the line format = "{_FORMAT}"')
     if table.get("version") != _VERSION:
         raise InputError(
-            f"{path}: profile version {table.get('version')} is unknown to this avfmon, "
+            f"{path}: profile version {table.get('version')!r} is unknown to this avfmon, "
             f"which reads version {_VERSION}"
         )
     for key in table.keys() - set(_KEYS):

@@ -43,7 +43,7 @@ def write_trace(
     writer = FrameWriter(
         file,
         FORMAT,
-        source_format=trace.format,
+        source_format=trace.identity().get("source_format", trace.format),
         deadness=trace.deadness,
         register_files=trace.register_files.tolist(),
         register_bytes=trace.register_bytes,

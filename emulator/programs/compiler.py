@@ -8,11 +8,13 @@ from pathlib import Path
 
 from monitor.errors import InputError
 
+# Unlike gcc, Zig would drop assertions at -O2.
 _OPTIONS = (
     "-target",
     "riscv64-linux-musl",
     "-mcpu=baseline_rv64",
     "-O2",
+    "-UNDEBUG",
     "-static",
     "-fno-color-diagnostics",
 )

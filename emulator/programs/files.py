@@ -53,6 +53,7 @@ class GuestFiles:
     def __init__(self, program: Program) -> None:
         self.stdout, self.stderr = bytearray(), bytearray()
         self.refused: dict[str, None] = {}  # the paths that it asked for in vain
+        self.ran_out_of_space = False
         self._contents = {
             posixpath.normpath(name): bytearray(data) for name, data in program.readable.items()
         }
@@ -90,6 +91,12 @@ class GuestFiles:
                 self._open[number] = file
                 return number
         raise GuestError(GuestError.TOO_MANY_FILES)
+
+    def put(self, file: OpenFile, number: int) -> int:
+        if number >= _MOST_OPEN_FILES:
+            raise GuestError(GuestError.BAD_FILE)
+        self._open[number] = file
+        return number
 
     def close(self, number: int) -> None:
         self[number]

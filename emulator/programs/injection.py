@@ -4,8 +4,10 @@ import math
 import os
 import signal
 import tempfile
+import threading
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,25 +114,47 @@ def _trials(
     guest, done = Guest(program), 0
     running: deque[tuple[Fault, int]] = deque()
     try:
-        for fault in faults:
-            if fault.instruction > done:
-                guest.run(fault.instruction - done)
-                done = fault.instruction
-            if guest.pc != fault.pc:
-                raise InputError(f"{program.executable.name}: it does not run the same way twice")
-            if len(running) >= (os.cpu_count() or 1):
+        with _interrupts_held() as check_for_interrupt:
+            for fault in faults:
+                check_for_interrupt()
+                if fault.instruction > done:
+                    guest.run(fault.instruction - done)
+                    done = fault.instruction
+                if guest.pc != fault.pc:
+                    raise InputError(f"{program.executable.name}: it does not run the same way twice")
+                if len(running) >= (os.cpu_count() or 1):
+                    yield _finish(*running.popleft())
+                patience = _HANG_FACTOR * instructions + _HANG_MARGIN_INSTRUCTIONS - done
+                running.append((fault, _start(guest, fault, patience, golden)))
+            while running:
                 yield _finish(*running.popleft())
-            patience = _HANG_FACTOR * instructions + _HANG_MARGIN_INSTRUCTIONS - done
-            running.append((fault, _start(guest, fault, patience, golden)))
-        while running:
-            yield _finish(*running.popleft())
+            guest.run(instructions - done + 1)
     finally:
         for _, process in running:
             os.kill(process, signal.SIGKILL)
             os.waitpid(process, 0)
-    guest.run(instructions - done + 1)
     if guest.outcome() != golden:
         raise InputError(f"{program.executable.name}: it does not run the same way twice")
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[Callable[[], None]]:
+    """An interrupt inside a fork or a callback from Unicorn would be lost, so it waits until asked for."""
+    caught: list[int] = []
+
+    def check() -> None:
+        if caught:
+            raise KeyboardInterrupt
+
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    held = (signal.SIGINT, signal.SIGTERM) if on_main_thread else ()
+    handlers = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in held}
+    try:
+        yield check
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    check()
 
 
 def _start(guest: Guest, fault: Fault, patience: int, golden: Outcome) -> int:

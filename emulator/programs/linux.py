@@ -60,6 +60,7 @@ class Linux:
         self._calls: dict[int, Callable[..., int | None]] = {
             17: self._getcwd,
             23: self._dup,
+            24: self._dup3,
             25: self._fcntl,
             48: self._faccessat,
             56: self._openat,
@@ -107,6 +108,7 @@ class Linux:
         try:
             return self._calls[number](*arguments) or 0
         except GuestError as error:
+            self._files.ran_out_of_space |= error.args[0] == GuestError.NO_SPACE
             return -int(error.args[0])
 
     def _exit(self, status: int) -> None:
@@ -134,6 +136,9 @@ class Linux:
 
     def _dup(self, number: int) -> int:
         return self._files.add(self._files[number])
+
+    def _dup3(self, number: int, new_number: int) -> int:
+        return self._files.put(self._files[number], new_number)
 
     def _fcntl(self, number: int, command: int, argument: int) -> int:
         file = self._files[number]

@@ -12,8 +12,9 @@ from emulator.readers.text.recognise import open_text_trace
 from emulator.readers.trace import Trace
 from monitor.errors import InputError
 
+_A_PROGRAM = "it is a program, not a trace; record one with `avfmon capture`"
 _NO_TRACES = {
-    b"\x7fELF": "it is a program, not a trace; record one with `avfmon capture`",
+    b"\x7fELF": _A_PROGRAM,
     b"\x89avfmon PVF": "it is a PVF trace, which goes with --pvf beside its trace",
 }
 
@@ -45,4 +46,6 @@ def _recognise(stream: ByteStream) -> Trace:
     for signature, cause in _NO_TRACES.items():
         if head.startswith(signature):
             raise InputError(f"{stream.name}: {cause}")
+    if stream.name.lower().endswith(".c"):
+        raise InputError(f"{stream.name}: {_A_PROGRAM}")
     return open_text_trace(stream) or ChampSimTrace(stream)

@@ -84,7 +84,7 @@ class Software:
         return [f"The profile has values for functions that this trace lacks: {listed}."] if missing else []
 
     def warm_up(self, block: Block) -> None:
-        for _, values, _ in self._program.writes(block.functions()):
+        for _, values, _ in self._program.writes(block):
             self.registers.write(-1, values)
 
     def note(self, step: Executed) -> None:
@@ -92,7 +92,7 @@ class Software:
         if step.block.details is None:
             return
         commits, writes = step.timings["commit"][-len(step.block) :], []
-        for place, values, memory_ops in self._program.writes(step.block.functions()):
+        for place, values, memory_ops in self._program.writes(step.block):
             writes.append((int(commits[place]), values))
             self._memory_ops[writes[-1][0] // self._window_cycles] += memory_ops
         self._writes.put(writes)

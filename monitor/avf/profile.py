@@ -5,16 +5,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from monitor.avf.call_stack import NOBODY, CallStack
 from monitor.avf.pvs import PvsValues
+from monitor.instructions import Block
 from monitor.jit import Array
 
 THRESHOLD = 0.03  # as in section 6.2 of the HVF paper
 MEMORY_OPS_PER_WRITE = 2  # a load of the value and a store to the register
 
+Write = tuple[int, PvsValues, int]  # the instruction's place, the new values, and the memory operations
+
 
 @dataclass(frozen=True)
 class Profile:
-    """A function without values of its own keeps those that it finds in the registers."""
+    """A function without values of its own runs under its caller's."""
 
     start: PvsValues
     functions: dict[str, PvsValues] = field(default_factory=dict)
@@ -24,27 +28,28 @@ class Profile:
 
 
 class InstrumentedProgram:
-    """On entering a function or returning to it, rewrites each register that is off by over the threshold."""
+    """A listed function sets its values on entry, and its caller's come back when it returns."""
 
     def __init__(self, profile: Profile, function_names: Sequence[str]) -> None:
         self._profile, self._names = profile, function_names
-        self._has_values: Array = np.zeros(0, bool)
-        self._function = -1
+        self._is_listed: Array = np.zeros(0, bool)
+        self._stack, self._owner = CallStack(), NOBODY
         self.values = profile.start
 
-    def writes(self, functions: Array) -> Iterator[tuple[int, PvsValues, int]]:
-        """For instructions in these functions: each write's place, new values and memory operations."""
+    def writes(self, block: Block) -> Iterator[Write]:
         if not self._profile.functions:
-            return
-        if len(self._has_values) < len(self._names):
-            self._has_values = np.array([name in self._profile.functions for name in self._names[:]])
-        places = np.flatnonzero(self._has_values[functions])
-        entered = places[np.diff(functions[places].astype(np.int64), prepend=self._function) != 0]
-        for place, self._function in zip(entered.tolist(), functions[entered].tolist(), strict=True):
-            wanted = self._profile.functions[self._names[self._function]]
-            stale = [
-                abs(new - old) > self._profile.threshold for new, old in zip(wanted, self.values, strict=True)
-            ]
+            return iter(())
+        if len(self._is_listed) < len(self._names):
+            self._is_listed = np.array([name in self._profile.functions for name in self._names[:]])
+        return self.writes_for(self._stack.owners(block, self._is_listed))
+
+    def writes_for(self, owners: Array) -> Iterator[Write]:
+        """Only the registers that are off by more than the threshold are written."""
+        profile = self._profile
+        for place in np.flatnonzero(np.diff(owners, prepend=self._owner)).tolist():
+            self._owner = int(owners[place])
+            wanted = profile.start if self._owner == NOBODY else profile.functions[self._names[self._owner]]
+            stale = [abs(new - old) > profile.threshold for new, old in zip(wanted, self.values, strict=True)]
             if any(stale):
                 self.values = PvsValues(*np.where(stale, wanted, self.values).tolist())
                 yield place, self.values, MEMORY_OPS_PER_WRITE * sum(stale)

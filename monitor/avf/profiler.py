@@ -5,20 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from monitor.avf.call_stack import NOBODY, CallStack
 from monitor.avf.liveness import DEAD, Analysed, Liveness
 from monitor.avf.profile import InstrumentedProgram, Profile
 from monitor.avf.pvs import PvsValues
-from monitor.instructions import CALL, INDIRECT_CALL, NO_FILE, RETURN, Block
-from monitor.jit import Array, inline, kernel
+from monitor.instructions import NO_FILE, Block
+from monitor.jit import Array
 
 # The paper names its savings but not these limits, which are assumptions.
 SHORT_INSTRUCTIONS = 10_000  # a function whose calls last less on average, callees included, is skipped
 _ROUND_ROBIN_FUNCTIONS = 3
 _ROUND_ROBIN_TURNS = 4  # how often one function must follow another to be part of a pattern
 _LONGEST_TURN_INSTRUCTIONS = 1 << 18  # longer turns are phases, which deserve their own values
-_MOST_CALL_DEPTH = 1 << 16
-
-_CALLS = np.dtype([("calls", "i8"), ("instructions", "i8"), ("depth", "i8"), ("since", "i8")])
 
 
 @dataclass(frozen=True)
@@ -57,26 +55,25 @@ def train(
     short_instructions: int,
 ) -> Training:
     """Goes through the trace twice: for how long calls last, then for the values."""
-    is_long = _mean_call_lengths((block for block, _ in passes()), names) >= short_instructions
-    is_long &= np.array([bool(name) for name in names])
-    own = np.zeros((len(names), len(PvsValues._fields) + 1), np.int64)
-    # The last row is for what runs before the first long function.
-    covered, owner, turns = np.zeros((len(names) + 1, own.shape[1]), np.int64), len(names), []
+    stack = CallStack()
+    for block, _ in passes():
+        stack.owners(block, np.zeros(len(names), bool))
+    is_long = (stack.mean_call_lengths() >= short_instructions) & np.array([bool(name) for name in names])
+
+    # A short function runs under its caller's values, so it counts towards them. The last row is NOBODY's.
+    own, covered = np.zeros((2, len(names) + 1, len(PvsValues._fields) + 1), np.int64)
+    stack, turns = CallStack(), [np.array([NOBODY])]
     for block, liveness in passes():
-        functions = block.functions()
-        starts = np.flatnonzero(np.diff(functions, prepend=-1))
+        functions, owners = block.functions(), stack.owners(block, is_long)
+        starts = np.flatnonzero(np.diff(functions, prepend=-1) | np.diff(owners, prepend=0))
         counts = np.add.reduceat(_live_counts(block, liveness, register_files), starts)
         np.add.at(own, functions[starts], counts)
-        # A short function runs under the values of the last long one, so it counts towards them.
-        candidates = np.concatenate([[owner], functions[starts]])
-        owners = candidates[
-            np.maximum.accumulate(np.arange(len(candidates)) * np.append(True, is_long[candidates[1:]]))
-        ]
-        np.add.at(covered, owners[1:], counts)
-        turns.append(owners[1:][np.diff(owners) != 0])
-        owner = owners[-1]
+        np.add.at(covered, owners[starts], counts)
+        turns.append(owners[np.diff(owners, prepend=NOBODY - 1) != 0])
 
-    order = np.concatenate(turns)
+    all_turns = np.concatenate(turns)
+    all_turns = all_turns[1:][np.diff(all_turns) != 0]
+    order = all_turns[all_turns != NOBODY]
     groups = _round_robin_groups(order, covered[:, -1])
     for group in groups:
         covered[group] = covered[group].sum(axis=0)
@@ -89,7 +86,7 @@ def train(
             for f in np.flatnonzero(own[:, -1]).tolist()
         },
         [[names[function] for function in group] for group in groups],
-        sum(memory_ops for _, _, memory_ops in InstrumentedProgram(profile, names).writes(order)),
+        sum(memory_ops for _, _, memory_ops in InstrumentedProgram(profile, names).writes_for(all_turns)),
     )
 
 
@@ -110,47 +107,3 @@ def _round_robin_groups(order: Array, instructions: Array) -> list[list[int]]:
         for circle in circles
         if instructions[circle].sum() < _LONGEST_TURN_INSTRUCTIONS * turns[circle].sum()
     ]
-
-
-def _mean_call_lengths(blocks: Iterable[Block], names: Sequence[str]) -> Array:
-    """By function, in instructions. Of a recursion only the outermost call counts."""
-    calls: Array = np.zeros(0, _CALLS)
-    stack, depth, now, last_branch = np.zeros(_MOST_CALL_DEPTH, np.int64), 0, 0, CALL
-    for block in blocks:
-        calls = np.concatenate([calls, np.zeros(len(names) - len(calls), _CALLS)])
-        branches = np.append(np.uint8(last_branch), block.instructions["branch"])
-        depth = _follow_calls(block.functions(), branches, now, calls, stack, depth)
-        now, last_branch = now + len(block), branches[-1]
-    unfinished = (calls["depth"] > 0) * (now - calls["since"])
-    lengths: Array = (calls["instructions"] + unfinished) / np.maximum(calls["calls"], 1)
-    return lengths
-
-
-@kernel
-def _follow_calls(
-    functions: Array, branches_before: Array, now: int, calls: Array, stack: Array, depth: int
-) -> int:
-    for i in range(len(functions)):
-        function, branch = functions[i], branches_before[i]
-        if branch == RETURN and depth > 1:
-            depth -= 1
-            _leave(calls, stack[depth], now + i)
-        is_call = branch in (CALL, INDIRECT_CALL) and depth < len(stack)
-        if is_call or stack[depth - 1] != function:
-            if not is_call:  # a tail call, which takes its caller's place
-                depth -= 1
-                _leave(calls, stack[depth], now + i)
-            stack[depth] = function
-            depth += 1
-            if calls[function].depth == 0:
-                calls[function].calls += 1
-                calls[function].since = now + i
-            calls[function].depth += 1
-    return depth
-
-
-@inline
-def _leave(calls: Array, function: int, now: int) -> None:
-    calls[function].depth -= 1
-    if calls[function].depth == 0:
-        calls[function].instructions += now - calls[function].since

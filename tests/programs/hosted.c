@@ -1,4 +1,5 @@
 /* Uses the C library as everyday programs do: arguments, standard input, files, the heap, the clock. */
+#include <assert.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -39,5 +40,6 @@ int main(int argc, char **argv) {
     puts(fopen(argv[3], "r") ? "opened" : "refused");
     puts(fopen(argv[3], "w") ? "opened" : "refused");
     fputs("done\n", stderr);
+    if (freopen(argv[2], "a", stdout)) assert(puts("end") >= 0);
     return 7;
 }
