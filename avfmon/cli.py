@@ -72,6 +72,8 @@ def main() -> NoReturn:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Start-up makes many objects and almost no garbage.
     gc.set_threshold(200_000)
+    # Once it has freed a buffer this large, glibc reuses blocks' memory and stops asking the system for it.
+    bytes(31 << 20)
     try:
         status = app(prog_name="avfmon", standalone_mode=False) or 0
         sys.stdout.flush()
