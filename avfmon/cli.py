@@ -1,6 +1,5 @@
 """The `avfmon` command: its subcommands, and how it ends."""
 
-import atexit
 import gc
 import io
 import os
@@ -25,6 +24,7 @@ from avfmon.commands import (
     workloads,
 )
 from avfmon.commands.console import say
+from emulator.formats.atomic import CLEAN_UPS
 from monitor.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -90,6 +90,7 @@ def main() -> NoReturn:
     except OSError as error:
         say(f"avfmon: {error.filename or 'cannot write'}: {error.strerror or error}")
         status = BAD_INPUT
-    # All is stored by now. A normal exit would tear Numba down under threads that may still be reading ahead.
-    atexit._run_exitfuncs()
+    # All is stored by now. A normal exit would wait for threads that work ahead, or read a silent pipe.
+    for clean_up in CLEAN_UPS[:]:
+        clean_up()
     os._exit(status)

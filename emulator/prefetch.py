@@ -2,13 +2,14 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import suppress
-from queue import Empty, Queue
-from threading import Event, Thread
+from queue import Empty, Full, Queue
+from threading import Event, Thread, main_thread
 from typing import TypeVar
 
 Item = TypeVar("Item")
 
 _ITEMS_AHEAD = 2
+_PATIENCE_S = 0.1
 
 
 def prefetch(items: Iterator[Item]) -> Generator[Item, None, None]:
@@ -16,25 +17,35 @@ def prefetch(items: Iterator[Item]) -> Generator[Item, None, None]:
     queue: Queue[tuple[Item] | BaseException | None] = Queue(_ITEMS_AHEAD)
     unwanted = Event()
 
+    def hand_over(message: tuple[Item] | BaseException | None) -> bool:
+        while not unwanted.is_set() and main_thread().is_alive():
+            with suppress(Full):
+                queue.put(message, timeout=_PATIENCE_S)
+                return True
+        return False
+
     def produce() -> None:
         try:
-            for item in items:
-                queue.put((item,))
-                if unwanted.is_set():
-                    return
-            queue.put(None)
+            if all(hand_over((item,)) for item in items):
+                hand_over(None)
         except BaseException as error:
-            queue.put(error)
+            hand_over(error)
 
-    # A daemon, and never joined: it may be waiting on a pipe that stays silent.
-    Thread(target=produce, daemon=True).start()
+    # Not a daemon: Python would close Unicorn and Numba under it at exit.
+    producer = Thread(target=produce, daemon=False)
+    producer.start()
     try:
-        while (message := queue.get()) is not None:
+        while True:
+            try:
+                message = queue.get(timeout=_PATIENCE_S)
+            except Empty:
+                if not producer.is_alive() and queue.empty():
+                    raise SystemExit from None  # it gave up because Python is exiting
+                continue
             if isinstance(message, BaseException):
                 raise message
+            if message is None:
+                return
             yield message[0]
     finally:
         unwanted.set()
-        with suppress(Empty):
-            while True:
-                queue.get_nowait()

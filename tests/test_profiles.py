@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -210,3 +212,9 @@ def test_a_bad_profile_gets_its_name_the_place_and_the_cause(text, message):
     with pytest.raises(avfmon.InputError, match=f"^profile: .*{message}"):
         avfmon.replay("synthetic", pvs="profile")
     assert not Path("runs").exists()
+
+
+def test_a_script_that_leaves_a_playlist_early_exits_cleanly():
+    script = "import avfmon; avfmon.replay('queens:train+hash:train+graph:train', instructions=1000, pvs=1)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=300)
+    assert (done.returncode, done.stderr) == (0, b"")

@@ -1,9 +1,8 @@
 """Files that appear whole or not at all."""
 
-import atexit
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -11,20 +10,22 @@ from typing import BinaryIO
 
 from monitor.errors import InputError
 
+# For the command, which exits without unwinding the threads that work ahead.
+CLEAN_UPS: list[Callable[[], None]] = []
+
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     # The leading dot hides it from readers of a Parquet folder.
     draft = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}.tmp")
-    discard = partial(draft.unlink, missing_ok=True)
-    atexit.register(discard)  # a thread that works ahead is not unwound at exit
+    CLEAN_UPS.append(discard := partial(draft.unlink, missing_ok=True))
     try:
         with draft.open("w+b") as file:
             yield file
         draft.replace(path)
     finally:
         discard()
-        atexit.unregister(discard)
+        CLEAN_UPS.remove(discard)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from emulator.formats.atomic import saving
+from emulator.formats.atomic import CLEAN_UPS, saving
 from emulator.formats.profile_file import read_profile
 from emulator.formats.trace_file import TraceFile, write_trace
 from emulator.programs import catalogue
@@ -28,7 +28,9 @@ def workload_program(name: str, input_name: str) -> Program:
 
 @cache
 def _stand_in_folder() -> "tempfile.TemporaryDirectory[str]":
-    return tempfile.TemporaryDirectory(prefix="avfmon-")
+    folder = tempfile.TemporaryDirectory(prefix="avfmon-", ignore_cleanup_errors=True)
+    CLEAN_UPS.append(folder.cleanup)
+    return folder
 
 
 def _cached(name: str, file_name: str, make: Callable[[BinaryIO], object]) -> Path:
