@@ -28,6 +28,7 @@ TIMING = np.dtype(
     ],
     align=True,
 )
+STAGES = ("fetch", "decode", "dispatch", "issue", "complete", "commit", "drained")
 
 
 @dataclass(frozen=True)

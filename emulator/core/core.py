@@ -11,7 +11,7 @@ from emulator.core.settings import Microarchitecture
 from monitor.errors import InputError
 from monitor.instructions import FP_FILE, INT_FILE, OPERAND_SLOTS, REGISTERS, Block
 from monitor.jit import Array
-from monitor.timeline import TIMING
+from monitor.timeline import STAGES, TIMING
 
 _MOST_ACCESSES = 2 * OPERAND_SLOTS  # of one instruction
 
@@ -54,7 +54,7 @@ class Core:
         # The kernel looks this far back. At first it finds rows that ended before cycle 0.
         self._look_back = max(core.rob, core.fetch_queue, core.decode_queue, core.width, core.commit_width)
         self._timings: Array = np.zeros(self._look_back, TIMING)
-        for stage in ("fetch", "decode", "dispatch", "issue", "complete", "commit", "drained"):
+        for stage in STAGES:
             self._timings[stage] = -1
 
     def warm_up(self, block: Block) -> None:
@@ -136,7 +136,7 @@ def _limits(
         + slowest_operation_cycles
         + load_cycles
         + units.forward_cycles,
-        loads_held_to_commit=core.ldb_release == "commit",
+        loads_held_to_commit=core.loads_held_to_commit,
         stack_engine=core.stack_engine,
         true_dependences=core.true_dependences,
         stores_in_order=units.stores_in_order,

@@ -32,7 +32,7 @@ class Filler:
             np.array([core.rob, core.iq, core.ldb, core.stb, spare_registers]),
             np.array([1.0, 1.0, core.filler_load_share, core.filler_store_share, core.filler_result_share]),
             core.width,
-            core.ldb_release == "commit",
+            core.loads_held_to_commit,
         )
         self._changes = np.zeros((_CYCLES_AT_ONCE + 1, len(STRUCTURES)), np.int64)
 

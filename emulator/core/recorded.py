@@ -10,9 +10,8 @@ from emulator.core.settings import Microarchitecture
 from monitor.errors import InputError
 from monitor.instructions import FP_FILE, INT_FILE, LOAD, STORE, Block
 from monitor.jit import Array
-from monitor.timeline import TIMING, Span
+from monitor.timeline import STAGES, TIMING, Span
 
-_STAGES = ("fetch", "decode", "dispatch", "issue", "complete", "commit", "drained")
 _SETTINGS = {"rf": "int_registers", "fp_rf": "fp_registers"}  # a queue's setting has the queue's name
 
 
@@ -21,7 +20,7 @@ class RecordedCore:
 
     def __init__(self, machine: Microarchitecture, register_files: Array) -> None:
         core = machine.core
-        self._loads_held_to_commit = core.ldb_release == "commit"
+        self._loads_held_to_commit = core.loads_held_to_commit
         self._sizes = {name: getattr(core, _SETTINGS.get(name, name)) for name in (*STRUCTURES, "fp_rf")}
         architectural = np.bincount(register_files, minlength=2).tolist()
         self._always_held = {"rf": architectural[INT_FILE], "fp_rf": architectural[FP_FILE]}
@@ -77,7 +76,7 @@ class RecordedCore:
 
     def _shifted(self, recorded: Array) -> Array:
         timings = recorded.copy()
-        for stage in _STAGES:
+        for stage in STAGES:
             timings[stage] += self._shift_cycles
         return timings
 

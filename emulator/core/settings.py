@@ -43,6 +43,10 @@ class CoreSettings(Section):
         0.75, "fraction", "wrong-path instructions with an integer result", 0, 1
     )
 
+    @property
+    def loads_held_to_commit(self) -> bool:
+        return self.ldb_release == "commit"
+
 
 class UnitSettings(Section):
     """Functional units and ports, all fully pipelined."""

@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from emulator.readers import champsim_registers as registers
 from emulator.readers.champsim_decode import Decoder
+from emulator.readers.stream_trace import StreamTrace
 from emulator.readers.streams import ByteStream
-from emulator.readers.trace import Trace
 from monitor.errors import InputError
 from monitor.instructions import BLOCK_INSTRUCTIONS, Block, linked
 from monitor.jit import Array
@@ -46,20 +45,18 @@ _EARLY_BRANCHES = (
 _INVENTED_RESULTS = f"Stores claim to write a register, as in traces converted from Arm, {_UNMASKED}"
 
 
-class ChampSimTrace(Trace):
+class ChampSimTrace(StreamTrace):
     def __init__(self, stream: ByteStream) -> None:
-        self._stream = stream
+        super().__init__(stream)
         self._head: bytes | None = stream.read(_HEAD_BYTES)
         self._stray_bytes = 0
-        self._checksum = stream.checksum() if stream.can_reopen else None
-        self.name = Path(stream.name).name
-        self.can_repeat = stream.can_reopen
         self.format = _recognise(stream, self._head)
         self._layout = LAYOUTS[self.format]
 
         records = self._records(self._head)
         from_arm = registers.is_from_arm(records)
         self._numbering = registers.arm_numbering() if from_arm else registers.pin_numbering()
+        self.registers = "arm" if from_arm else "pin-x86"
         self.register_files = self._numbering.files
         self._flags_written = bool((records["destinations"] == registers.FLAGS).any())
         lost = [_LOST_FLAGS, _EARLY_BRANCHES] if registers.has_lost_flags(records) else []
@@ -67,17 +64,6 @@ class ChampSimTrace(Trace):
             lost = [_INVENTED_RESULTS]
         self.deadness = "none" if lost else "dataflow"
         self.warnings = [*lost, _NO_OPCODES]
-
-    def identity(self) -> dict[str, Any]:
-        return {
-            "path": self._stream.name,
-            "compression": self._stream.compression,
-            "registers": "pin-x86" if self._numbering.is_pin else "arm",
-            "checksum": self._checksum or self._stream.checksum(),
-        }
-
-    def close(self) -> None:
-        self._stream.close()
 
     def blocks(self) -> Iterator[Block]:
         count = 0
@@ -119,8 +105,8 @@ class ChampSimTrace(Trace):
     def _pieces(self) -> Iterator[Array]:
         head, self._head = self._head, None
         if head is None:
-            self._stream.close()
-            self._stream, head = ByteStream(self._stream.name), b""
+            self._reopen()
+            head = b""
         size, place = _PIECE_RECORDS * self._layout.itemsize, 0
         while data := head[place : place + size] or self._stream.read(size):
             place, self._stray_bytes = place + size, len(data) % self._layout.itemsize

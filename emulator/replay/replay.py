@@ -65,7 +65,7 @@ class Replay:
         env.process(Wear(machine).run(counts.listen(), wear))
 
         self._software = Software(env, trace, options.pvs, machine.monitor.window_cycles)
-        held_to_commit = machine.core.ldb_release == "commit"
+        held_to_commit = machine.core.loads_held_to_commit
         sampler = Sampler(env, machine.entries(), held_to_commit, machine.monitor.sample_cycles, options.seed)
         wiring = predictors.Wiring(
             env, machine.monitor, machine.fields, self._software.registers, sampler.tap

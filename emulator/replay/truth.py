@@ -32,7 +32,7 @@ class Truth:
         files, window_cycles = trace.register_files, machine.monitor.window_cycles
         self._machine, self._trace, self._wrong_path = machine, trace, wrong_path
         self._needed = None if trace.deadness == "none" else NeededValues(files, window_cycles)
-        self._queues = QueueAce(machine.fields, machine.core.ldb_release == "commit")
+        self._queues = QueueAce(machine.fields, machine.core.loads_held_to_commit)
         self._registers = RegisterAce(files, self._needed)
         self._by_function: FunctionAce | None = None
         # One entry per row of the latest timeline, which ends at instruction `_count`.

@@ -4,13 +4,11 @@ from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
-from typing import Any
 
+from emulator.readers.stream_trace import StreamTrace
 from emulator.readers.streams import ByteStream
 from emulator.readers.text.lines import Lines, line_end, text_chunks
 from emulator.readers.text.program import Program, Step, with_gaps
-from emulator.readers.trace import Trace
 from emulator.riscv.shapes import REGISTER_FILES
 from monitor.instructions import BLOCK_INSTRUCTIONS, SYSTEM_CALL, Block, linked
 
@@ -40,18 +38,18 @@ _UNRELIABLE = (
 _CUT_OFF = "The log is cut off: {:,} whole instructions were read."
 
 
-class TextTrace(Trace):
+class TextTrace(StreamTrace):
     register_files = REGISTER_FILES
 
     def __init__(self, stream: ByteStream, head: str) -> None:
         """`head` is how the log begins. The stream is still at its start."""
-        self._stream, self._is_unread = stream, True
-        self._checksum = stream.checksum() if stream.can_reopen else None
-        self.name, self.can_repeat = Path(stream.name).name, stream.can_reopen
+        super().__init__(stream)
+        self._is_unread = True
         self.functions: list[str] = [""]
         self._line_end = line_end(head)
         self.warnings = []
         self._examine(Lines(stream.name, [head], self._line_end))
+        self.registers = f"rv{8 * self.register_bytes}"
         # A trial over the head, so that a run which stops early is warned too.
         program = Program(8 * self.register_bytes, [""])
         whole_lines = Lines(stream.name, [head[: head.rfind(self._line_end) + 1]], self._line_end)
@@ -67,24 +65,12 @@ class TextTrace(Trace):
     def _steps(self, lines: Lines, program: Program) -> Iterator[Step]:
         """The retired instructions in program order."""
 
-    def identity(self) -> dict[str, Any]:
-        return {
-            "path": self._stream.name,
-            "compression": self._stream.compression,
-            "registers": f"rv{8 * self.register_bytes}",
-            "checksum": self._checksum or self._stream.checksum(),
-        }
-
-    def close(self) -> None:
-        self._stream.close()
-
     def blocks(self) -> Iterator[Block]:
         return linked(self._unlinked_blocks())
 
     def _unlinked_blocks(self) -> Iterator[Block]:
         if not self._is_unread:
-            self._stream.close()
-            self._stream = ByteStream(self._stream.name)
+            self._reopen()
         self._is_unread = False
         lines = Lines(self._stream.name, text_chunks(self._stream), self._line_end)
         program = Program(8 * self.register_bytes, self.functions)

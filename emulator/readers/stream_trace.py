@@ -1,0 +1,31 @@
+"""What the traces that are read from a file or a pipe share."""
+
+from pathlib import Path
+from typing import Any
+
+from emulator.readers.streams import ByteStream
+from emulator.readers.trace import Trace
+
+
+class StreamTrace(Trace):
+    registers: str  # how they are numbered
+
+    def __init__(self, stream: ByteStream) -> None:
+        self._stream = stream
+        self._checksum = stream.checksum() if stream.can_reopen else None
+        self.name, self.can_repeat = Path(stream.name).name, stream.can_reopen
+
+    def identity(self) -> dict[str, Any]:
+        return {
+            "path": self._stream.name,
+            "compression": self._stream.compression,
+            "registers": self.registers,
+            "checksum": self._checksum or self._stream.checksum(),
+        }
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def _reopen(self) -> None:
+        self._stream.close()
+        self._stream = ByteStream(self._stream.name)
