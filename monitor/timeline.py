@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.instructions import KINDS
+from monitor.instructions import TRAIT_VALUES
+from monitor.intrinsics import rarely
 from monitor.jit import Array, Record, inline, kernel
 
 # Where a wrong prediction is found out.
@@ -32,10 +33,18 @@ TIMING = np.dtype(
     align=True,
 )
 STAGES = ("fetch", "decode", "dispatch", "issue", "complete", "commit", "drained")
+_STAGES_FROM_DISPATCH = len(STAGES) - STAGES.index("dispatch")
+
+# Register-cycles of results in flight: allocated, then written; each for the integer and the FP file.
+ResultCycles = tuple[tuple[int, int], tuple[int, int]]
 
 
 class Census(NamedTuple):
-    issued_by_kind: Array  # within the span's cycles
+    """Of what happens within a span's cycles."""
+
+    issued: Array  # by traits
+    cycles_from_dispatch: Array  # by traits and stage, from issue on
+    result_cycles: ResultCycles
     redirected_rows: Array
 
 
@@ -64,21 +73,50 @@ class Span:
     @cached_property
     def census(self) -> Census:
         """Taken once for all listeners, because a pass over the rows costs its memory traffic."""
-        by_kind, rows = np.zeros((2, KINDS), np.int64), np.empty(len(self.timings), np.int64)
-        redirected = _take_census(self.timings, self.start, self.stop, by_kind, rows)
-        return Census(by_kind.sum(axis=0), rows[:redirected])
+        totals = np.zeros((TRAIT_VALUES, _STAGES_FROM_DISPATCH), np.int64)
+        rows = np.empty(len(self.timings), np.int64)
+        redirected, result_cycles = _take_census(self.timings, self.start, self.stop, totals, rows)
+        return Census(totals[:, 0], totals[:, 1:], result_cycles, rows[:redirected])
 
 
 @kernel
-def _take_census(timings: Array, start: int, stop: int, by_kind: Array, redirected_rows: Array) -> int:
-    redirected = 0
+def _take_census(
+    timings: Array, start: int, stop: int, totals: Array, redirected_rows: Array
+) -> tuple[int, ResultCycles]:
+    redirected = int_allocated = fp_allocated = int_written = fp_written = 0
     for row in range(len(timings)):
         timing = timings[row]
-        # Two sets of counters, so that neighbours of one kind do not wait for each other.
-        by_kind[row & 1, np.uint64(timing.traits % KINDS)] += (start <= timing.issue) & (timing.issue < stop)
-        redirected_rows[np.uint64(redirected)] = row
-        redirected += timing.redirect != NO_REDIRECT
-    return redirected
+        issued, cycles = stay_within(timing, start, stop)
+        traits, to_complete, to_commit = timing.traits, cycles[1], cycles[2]
+        totals[traits, 0] += issued
+        for stage in range(len(cycles)):
+            totals[traits, 1 + stage] += cycles[stage]
+        int_allocated += to_commit * timing.int_results
+        int_written += (to_commit - to_complete) * timing.int_results
+        if rarely(timing.fp_results):
+            fp_allocated += to_commit * timing.fp_results
+            fp_written += (to_commit - to_complete) * timing.fp_results
+        if rarely(timing.redirect != NO_REDIRECT):
+            redirected_rows[redirected] = row
+            redirected += 1
+    return redirected, ((int_allocated, fp_allocated), (int_written, fp_written))
+
+
+@inline
+def stay_within(timing: Record, start: int, stop: int) -> tuple[bool, tuple[int, int, int, int]]:
+    """Of cycles [start, stop): whether it issues in one, and how many lie from dispatch to each later stage."""
+    dispatch, issue, complete = timing.dispatch, timing.issue, timing.complete
+    commit, drained, issued = timing.commit, timing.drained, True
+    if rarely(dispatch < start) or rarely(drained >= stop):
+        dispatch, issued = max(dispatch, start), start <= issue < stop
+        issue, complete = _clip(issue, start, stop), _clip(complete, start, stop)
+        commit, drained = _clip(commit, start, stop), _clip(drained, start, stop)
+    return issued, (issue - dispatch, complete - dispatch, commit - dispatch, drained - dispatch)
+
+
+@inline
+def _clip(cycle: int, start: int, stop: int) -> int:
+    return min(max(cycle, start), stop)
 
 
 @inline

@@ -22,7 +22,7 @@ from monitor.timeline import AT_DECODE, AT_EXECUTE, NO_REDIRECT
 # Traces give no instruction lengths, so a return is right if it lands this close after its call.
 _LONGEST_INSTRUCTION_BYTES = 15
 
-_STATE = np.dtype([(name, "i8") for name in ("history", "path", "uses", "stack_top", "stack_depth")])
+_STATE = np.dtype([(name, "i8") for name in ("history", "path", "stack_top", "stack_depth")])
 
 
 class Tables(NamedTuple):
@@ -51,12 +51,12 @@ def new_tables(settings: BranchSettings) -> Tables:
 
 class BranchPredictor:
     def __init__(self, settings: BranchSettings) -> None:
-        self._tables = new_tables(settings)
+        self.tables = new_tables(settings)
 
     def redirects(self, block: Block) -> Array:
         """For each instruction, the stage that finds it mispredicted, if any."""
         redirects = np.zeros(len(block), np.uint8)
-        _predict(self._tables, block.instructions, np.uint64(block.next_pc), redirects)
+        _predict(self.tables, block.instructions, np.uint64(block.next_pc), redirects)
         return redirects
 
 
@@ -69,9 +69,9 @@ def _predict(tables: Tables, instructions: Array, next_pc: np.uint64, redirects:
 @inline
 def predict(tables: Tables, instructions: Array, i: int, next_pc: np.uint64) -> int:
     """Learn from instruction `i`, and return the stage that finds it mispredicted, if any."""
-    branch = instructions[i]
+    branch = instructions[np.uint64(i)]
     if branch.branch != NO_BRANCH:
-        target = instructions[i + 1].pc if i + 1 < len(instructions) else next_pc
+        target = instructions[np.uint64(i + 1)].pc if i + 1 < len(instructions) else next_pc
         if target:
             return _predict_and_learn(tables, branch, np.int64(branch.pc), np.int64(target))
     return NO_REDIRECT
@@ -82,8 +82,10 @@ def _predict_and_learn(tables: Tables, branch: Record, pc: Record, target: Recor
     kind, taken, state = branch.branch, branch.taken != 0, tables.state[0]
     tag = (pc >> 2) & ((1 << 62) - 1)
     entry = lru.find(tables.btb, tag)
+    if taken or entry.tag == tag:
+        entry = lru.use(tables.btb, tag)
     known = entry.tag == tag
-    indirect = ((pc >> 2) ^ state.path) & (len(tables.indirect_targets) - 1)
+    indirect = np.uint64(((pc >> 2) ^ state.path) & (len(tables.indirect_targets) - 1))
 
     guess_taken = _gshare(tables, pc, taken, kind == CONDITIONAL or tables.train_unconditional)
     if known and entry.kind != CONDITIONAL:
@@ -100,9 +102,6 @@ def _predict_and_learn(tables: Tables, branch: Record, pc: Record, target: Recor
 
     if taken:
         entry.tag, entry.target, entry.kind = tag, target, kind
-    if taken or known:
-        state.uses += 1
-        entry.last_use = state.uses
     if kind in (INDIRECT_JUMP, INDIRECT_CALL):
         tables.indirect_targets[indirect] = target
     if kind == CONDITIONAL:
@@ -119,7 +118,7 @@ def _predict_and_learn(tables: Tables, branch: Record, pc: Record, target: Recor
 @inline
 def _gshare(tables: Tables, pc: int, taken: bool, learn: bool) -> bool:
     state, bits, mask = tables.state[0], tables.history_bits, len(tables.counters) - 1
-    index = (state.history ^ pc ^ pc >> bits ^ pc >> 2 * bits) & mask
+    index = np.uint64((state.history ^ pc ^ pc >> bits ^ pc >> 2 * bits) & mask)
     counter: int = tables.counters[index]
     if learn:
         tables.counters[index] = min(3, max(0, counter + (1 if taken else -1)))
@@ -131,9 +130,9 @@ def _gshare(tables: Tables, pc: int, taken: bool, learn: bool) -> bool:
 def _follow_calls(tables: Tables, kind: int, pc: int) -> None:
     state, entries = tables.state[0], len(tables.call_pcs)
     if kind in (CALL, INDIRECT_CALL):
-        state.stack_top = (state.stack_top + 1) % entries
+        state.stack_top = state.stack_top + 1 if state.stack_top + 1 < entries else 0
         state.stack_depth = min(state.stack_depth + 1, entries)
         tables.call_pcs[state.stack_top] = pc
     elif kind == RETURN and state.stack_depth:
-        state.stack_top = (state.stack_top + entries - 1) % entries
+        state.stack_top = (state.stack_top or entries) - 1
         state.stack_depth -= 1

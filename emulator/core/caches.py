@@ -6,13 +6,14 @@ import numpy as np
 
 from emulator.core import lru
 from emulator.core.settings import MemorySettings
+from monitor.intrinsics import rarely
 from monitor.jit import Array, Record, inline
 
 _NEVER = 1 << 62
 
 _LINE = [("requested", "i8"), ("filled", "i8"), ("dirty", "?")]
 _FILL = np.dtype([("requested", "i8"), ("filled", "i8")])
-_STATE = np.dtype([("uses", "i8"), ("fills", "i8")])
+_STATE = np.dtype([("fills", "i8")])
 
 
 class Caches(NamedTuple):
@@ -56,30 +57,22 @@ def line_tag(caches: Caches, address: int) -> Record:
 
 
 @inline
-def _use(caches: Caches, line: Record) -> None:
-    caches.state[0].uses += 1
-    line.last_use = caches.state[0].uses
-
-
-@inline
 def _enter_l2(caches: Caches, tag: int, written_back: bool) -> None:
-    line = lru.find(caches.l2, tag)
+    line = lru.use(caches.l2, tag)
     if line.tag != tag:
         line.tag = tag
         line.requested = line.filled = 0 if written_back else _NEVER
-    _use(caches, line)
 
 
 @inline
 def touch(caches: Caches, l1: Array, tag: int) -> Record:
     """Bring the tags up to date with an access, and return its first-level line."""
-    line = lru.find(l1, tag)
-    if line.tag != tag:
+    line = lru.use(l1, tag)
+    if rarely(line.tag != tag):
         _enter_l2(caches, tag, False)
         if line.dirty:
             _enter_l2(caches, line.tag, True)
         line.tag, line.requested, line.dirty = tag, _NEVER, False
-    _use(caches, line)
     return line
 
 
@@ -98,7 +91,7 @@ def _request(caches: Caches, line: Record, cycle: int) -> None:
 def fetch_line(caches: Caches, tag: int, cycle: int) -> int:
     """The cycle from which an instruction line asked for in `cycle` is present."""
     line = touch(caches, caches.l1i, tag)
-    if line.requested > cycle:
+    if rarely(line.requested > cycle):
         _request(caches, line, cycle)
     filled: int = line.filled
     return filled
@@ -107,7 +100,7 @@ def fetch_line(caches: Caches, tag: int, cycle: int) -> int:
 @inline
 def access_data(caches: Caches, line: Record, cycle: int, dispatch_cycle: int) -> int:
     """The cycle in which the data cache accepts an access: it hits, joins a fill or begins one."""
-    if line.requested <= cycle:
+    if not rarely(line.requested > cycle):
         return cycle
     _forget_fills(caches, dispatch_cycle)
     cycle = _first_free_fill(caches, cycle)

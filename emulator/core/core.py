@@ -27,7 +27,8 @@ class Core:
         self._limits = new_limits(machine, register_files)
         self._predictor = BranchPredictor(machine.branch)
         self._caches = new_caches(machine.memory, accesses_in_flight(machine))
-        self._resources = new_resources(machine, self._limits)
+        self._states = new_states(machine)
+        self._calendar = _new_calendar(self._limits.slowest_instruction_cycles)
         self._timings = rows_before_start(machine.core)
         self._look_back = len(self._timings)
 
@@ -42,16 +43,17 @@ class Core:
         older = rows_still_needed(self._timings, self._look_back)
         self._timings = np.empty(len(older) + len(block), TIMING)
         self._timings[: len(older)] = older
-        redirects = self._predictor.redirects(block)
         done = 0
         while True:
             done += pipeline.advance(
                 self._limits,
-                self._resources,
+                self._states,
+                self._calendar,
                 self._caches,
+                self._predictor.tables,
                 block.instructions[done:],
                 block.addresses,
-                redirects[done:],
+                np.uint64(block.next_pc),
                 self._timings,
                 len(older) + done,
             )
@@ -60,11 +62,11 @@ class Core:
             self._lengthen_calendar(int(self._timings["dispatch"][len(older) + done - 1]))
 
     def _lengthen_calendar(self, cycle: int) -> None:
-        short = self._resources.calendar
+        short = self._calendar
         long = _new_calendar(len(short))
         coming = np.arange(cycle + 1, cycle + 1 + len(short))
         long[coming % len(long)] = short[coming % len(short)]
-        self._resources = self._resources._replace(calendar=long)
+        self._calendar = long
 
 
 def rows_before_start(core: CoreSettings) -> Array:
@@ -85,22 +87,11 @@ def accesses_in_flight(machine: Microarchitecture) -> int:
     return (machine.core.rob + machine.core.stb) * _MOST_ACCESSES + machine.memory.l1d_fills
 
 
-def new_resources(machine: Microarchitecture, limits: pipeline.Limits) -> pipeline.Resources:
-    core = machine.core
-    resources = pipeline.Resources(
-        state=np.zeros(1, pipeline.STATE),
-        ports=ports.new_ports(machine),
-        operation_cycles=np.array(_operation_cycles(machine)),
-        calendar=_new_calendar(limits.slowest_instruction_cycles),
-        value_ready=np.zeros(REGISTERS, np.int64),
-        int_freed=np.zeros(_ring_length(core.int_registers + OPERAND_SLOTS), np.int64),
-        fp_freed=np.zeros(_ring_length(core.fp_registers + OPERAND_SLOTS), np.int64),
-        store_written=np.zeros(_ring_length(core.stb + 1), np.int64),
-        queued_stores=np.zeros(_ring_length((core.stb + 1) * OPERAND_SLOTS), pipeline.QUEUED_STORE),
-        store_filter=np.zeros(pipeline.STORE_FILTER_SLOTS, np.int64),
-    )
-    resources.state["fetch_tag"] = -1
-    return resources
+def new_states(machine: Microarchitecture, threads: int = 1) -> Array:
+    state = np.zeros(threads, pipeline.STATE)
+    state["fetch_tag"], state["free_iq"], state["free_ldb"] = -1, machine.core.iq, machine.core.ldb
+    state["uses_by_kind"], state["operation_cycles"] = ports.uses_by_kind(), _operation_cycles(machine)
+    return state
 
 
 def _operation_cycles(machine: Microarchitecture) -> list[int]:
@@ -140,12 +131,11 @@ def new_limits(machine: Microarchitecture, register_files: Array) -> pipeline.Li
         commit_width=core.commit_width or core.width,
         fetch_queue=core.fetch_queue,
         decode_queue=core.decode_queue,
-        iq=core.iq,
         rob=core.rob,
-        ldb=core.ldb,
         stb=core.stb,
         spare_int_registers=_spare_registers("int_registers", core.int_registers, architectural[INT_FILE]),
         spare_fp_registers=_spare_registers("fp_registers", core.fp_registers, architectural[FP_FILE]),
+        ring_mask=_ring_length(max(core.int_registers, core.fp_registers, core.stb) + OPERAND_SLOTS) - 1,
         fetch_cycles=fetch_cycles,
         decode_cycles=core.decode_cycles,
         redirect_cycles=core.redirect_cycles,
@@ -159,4 +149,5 @@ def new_limits(machine: Microarchitecture, register_files: Array) -> pipeline.Li
         stack_engine=core.stack_engine,
         true_dependences=core.true_dependences,
         stores_in_order=units.stores_in_order,
+        ports=ports.new_ports(machine),
     )

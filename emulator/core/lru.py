@@ -1,30 +1,44 @@
-"""Set-associative look-up with LRU replacement, for the caches and the BTB."""
+"""Set-associative look-up with LRU replacement, for the caches and the BTB. A set's newest entry is first."""
 
 import numpy as np
 
+from monitor.intrinsics import rarely, swap
 from monitor.jit import Array, Record, inline
 
 
 def empty_sets(sets: int, ways: int, payload: list[tuple[str, str]]) -> Array:
     """`sets` is a power of two, and tags are never negative."""
-    entries = np.zeros((sets, ways), np.dtype([("tag", "i8"), ("last_use", "i8"), *payload], align=True))
+    entries = np.zeros((sets, ways), np.dtype([("tag", "i8"), *payload], align=True))
     entries["tag"] = -1
     return entries
 
 
 @inline
+def _set_of(entries: Array, tag: int) -> np.uint64:
+    return np.uint64(tag & (entries.shape[0] - 1))
+
+
+@inline
+def newest(entries: Array, tag: int) -> Record:
+    """The most recently used entry of the tag's set. If it has the tag, using it changes nothing."""
+    return entries[_set_of(entries, tag), 0]
+
+
+@inline
 def find(entries: Array, tag: int) -> Record:
     """The entry with this tag, or else the least recently used one of its set."""
-    index, ways = np.uint64(tag & (entries.shape[0] - 1)), entries.shape[1]
-    # Choosing between the first two ways without a branch spares the host many mispredictions.
-    likely = entries[index, np.uint64((ways > 1) & (entries[index, 0].tag != tag))]
-    if likely.tag == tag:
-        return likely
-    oldest, oldest_use = 0, entries[index, 0].last_use
-    for way in range(ways):
-        entry = entries[index, way]
-        if entry.tag == tag:
-            return entry
-        oldest = way if entry.last_use < oldest_use else oldest
-        oldest_use = min(oldest_use, entry.last_use)
-    return entries[index, np.uint64(oldest)]
+    index, way = _set_of(entries, tag), 0
+    while rarely(entries[index, np.uint64(way)].tag != tag) and way + 1 < entries.shape[1]:
+        way += 1
+    return entries[index, np.uint64(way)]
+
+
+@inline
+def use(entries: Array, tag: int) -> Record:
+    """The same entry, made the newest."""
+    index, way = _set_of(entries, tag), 1
+    first = entries[index, 0]
+    while rarely(first.tag != tag) and way < entries.shape[1]:
+        swap(first, entries[index, np.uint64(way)])
+        way += 1
+    return first

@@ -7,6 +7,7 @@ import numpy as np
 
 from emulator.core.settings import Microarchitecture
 from monitor.instructions import KINDS, unit_of
+from monitor.intrinsics import rarely
 from monitor.jit import Array, Record, inline
 
 # What a coming cycle has been promised. The calendar is a ring of these, of a power-of-two length.
@@ -23,7 +24,6 @@ STORE_PORT = 1 << 8 * _BYTE_OF["store"]
 
 
 class Ports(NamedTuple):
-    uses_by_kind: Array
     headroom: int  # added to the uses, it sets the top bit of any byte that is over its limit
     load_port_fraction: int
 
@@ -40,11 +40,12 @@ def new_ports(machine: Microarchitecture) -> Ports:
         "load": load_ports,
         "store": units.store_ports,
     }
-    uses = []
-    for kind in range(KINDS):
-        unit = unit_of(kind)
-        uses.append(_pack({"issue": 1, unit: 1, "memory": unit in ("load", "store")}))
-    return Ports(np.array(uses), _pack({name: 127 - limit for name, limit in limits.items()}), fraction)
+    return Ports(_pack({name: 127 - limit for name, limit in limits.items()}), fraction)
+
+
+def uses_by_kind() -> list[int]:
+    units = map(unit_of, range(KINDS))
+    return [_pack({"issue": 1, unit: 1, "memory": unit in ("load", "store")}) for unit in units]
 
 
 def bytes_of(names: Iterable[str]) -> int:
@@ -68,15 +69,11 @@ def issued_in(day: Record) -> int:
 
 
 @inline
-def uses_of(ports: Ports, instruction: Record) -> int:
-    uses: int = ports.uses_by_kind[np.uint64(instruction.traits % KINDS)]
-    return uses
-
-
-@inline
 def fits(ports: Ports, cycle: int, uses: int) -> bool:
     filled = uses + ports.headroom
-    return not filled & _TOP_BITS or not (filled - _extra_load_port(ports, cycle)) & _TOP_BITS
+    if not rarely(filled & _TOP_BITS):
+        return True
+    return ports.load_port_fraction > 0 and not (filled - _extra_load_port(ports, cycle)) & _TOP_BITS
 
 
 @inline

@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from monitor.settings import Section, setting
 
-_MOST_ENTRIES = 4096
+MOST_ENTRIES = 4096
 _MOST_WIDTH = 64
 
 
@@ -17,17 +17,17 @@ class CoreSettings(Section):
         8, "per cycle", "instructions fetched, decoded, dispatched and issued", 1, _MOST_WIDTH
     )
     commit_width: int = setting(0, "per cycle", "instructions committed; 0 means core.width", 0, _MOST_WIDTH)
-    iq: int = setting(64, "entries", "issue queue", 1, _MOST_ENTRIES)
-    rob: int = setting(192, "entries", "reorder buffer", 1, _MOST_ENTRIES)
-    ldb: int = setting(32, "entries", "load buffer", 1, _MOST_ENTRIES)
-    stb: int = setting(32, "entries", "store buffer", 1, _MOST_ENTRIES)
+    iq: int = setting(64, "entries", "issue queue", 1, MOST_ENTRIES)
+    rob: int = setting(192, "entries", "reorder buffer", 1, MOST_ENTRIES)
+    ldb: int = setting(32, "entries", "load buffer", 1, MOST_ENTRIES)
+    stb: int = setting(32, "entries", "store buffer", 1, MOST_ENTRIES)
     ldb_release: Literal["commit", "complete"] = setting(
         "commit", "", "when a load gives up its entry: commit or complete"
     )
-    int_registers: int = setting(256, "registers", "physical integer registers", 8, _MOST_ENTRIES)
-    fp_registers: int = setting(256, "registers", "physical floating-point registers", 8, _MOST_ENTRIES)
-    fetch_queue: int = setting(64, "entries", "instructions between fetch and decode", 1, _MOST_ENTRIES)
-    decode_queue: int = setting(64, "entries", "instructions between decode and dispatch", 1, _MOST_ENTRIES)
+    int_registers: int = setting(256, "registers", "physical integer registers", 8, MOST_ENTRIES)
+    fp_registers: int = setting(256, "registers", "physical floating-point registers", 8, MOST_ENTRIES)
+    fetch_queue: int = setting(64, "entries", "instructions between fetch and decode", 1, MOST_ENTRIES)
+    decode_queue: int = setting(64, "entries", "instructions between decode and dispatch", 1, MOST_ENTRIES)
     fetch_cycles: int = setting(1, "cycles", "fetch to decode, on top of the L1I latency", 0, 100)
     decode_cycles: int = setting(3, "cycles", "decode to dispatch", 1, 100)
     redirect_cycles: int = setting(1, "cycles", "from finding a misprediction to the next fetch", 1, 100)
@@ -86,7 +86,7 @@ class BranchSettings(Section):
     btb_sets: int = setting(1024, "sets", "branch target buffer; a power of two", 1, 1 << 16)
     btb_ways: int = setting(8, "ways", "branch target buffer", 1, 64)
     indirect_bits: int = setting(12, "bits", "the table of indirect targets has 2^bits entries", 1, 20)
-    return_stack: int = setting(64, "entries", "return address stack", 1, _MOST_ENTRIES)
+    return_stack: int = setting(64, "entries", "return address stack", 1, MOST_ENTRIES)
 
     @model_validator(mode="after")
     def _check_sets(self) -> Self:

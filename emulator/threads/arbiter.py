@@ -9,10 +9,10 @@ import numpy as np
 from emulator.core import filler, pipeline
 from emulator.core.branches import predict
 from emulator.core.caches import Caches
-from emulator.core.pipeline import Resources, older
-from emulator.core.ports import STORE_PORT, fits, uses_of
+from emulator.core.ports import STORE_PORT, fits
 from emulator.threads.division import STRUCTURES
-from emulator.threads.hardware import Hardware, enter, leave
+from emulator.threads.hardware import Hardware, view
+from monitor.intrinsics import older
 from monitor.jit import Array, Record, inline, kernel
 from monitor.timeline import AT_EXECUTE, load_release
 
@@ -46,11 +46,10 @@ def warm_up(hardware: Hardware, thread: int) -> None:
     """Train the caches and branch tables on the thread's block."""
     context = hardware.contexts[thread]
     instructions = hardware.instructions[thread, : context.length]
-    _, caches, tables = enter(hardware, thread)
+    caches, tables = view(hardware, thread)
     for place in range(len(instructions)):
         predict(tables, instructions, place, context.next_pc)
     pipeline.warm_caches(caches, instructions, hardware.addresses[thread])
-    leave(hardware, caches, tables)
 
 
 @inline
@@ -93,7 +92,7 @@ def _take_turn(hardware: Hardware, thread: int) -> int:
     """The thread dispatches all that it can in this cycle."""
     context, timings = hardware.contexts[thread], hardware.timings[thread]
     instructions = hardware.instructions[thread, : context.length]
-    resources, caches, tables = enter(hardware, thread)
+    state, (caches, tables) = hardware.states[thread], view(hardware, thread)
     outcome = _GO_ON
     while not context.has_head or _can_dispatch(hardware, thread):
         if context.head == context.length or _needs_days(hardware):
@@ -101,16 +100,15 @@ def _take_turn(hardware: Hardware, thread: int) -> int:
             break
         instruction = instructions[np.uint64(context.head)]
         if context.has_head:
-            _dispatch(hardware, thread, resources, caches, instruction, timings)
+            _dispatch(hardware, thread, state, caches, instruction, timings)
             context.head += 1
             context.row += 1
         else:
             older(timings, context.row, 0).redirect = predict(
                 tables, instructions, context.head, context.next_pc
             )
-            _fetch(hardware, thread, resources.state[0], caches, instruction, timings)
+            _fetch(hardware, thread, state, caches, instruction, timings)
         context.has_head = not context.has_head
-    leave(hardware, caches, tables)
     return outcome
 
 
@@ -121,8 +119,7 @@ def _fetch(
     """Unless it is private, each of fetch and decode serves one thread per cycle."""
     limits, context, clock = hardware.limits, hardware.contexts[thread], hardware.clock[0]
     timing = older(timings, context.row, 0)
-    timing.traits = instruction.traits
-    timing.int_results, timing.fp_results = instruction.int_results, instruction.fp_results
+    pipeline.copy_traits(instruction, timing)
 
     pool = _pool(hardware, thread, hardware.rules.private_fetch)
     cycle = pipeline.earliest_fetch(limits, state, timings, context.row)
@@ -145,7 +142,7 @@ def _fetch(
 
 @inline
 def _dispatch(
-    hardware: Hardware, thread: int, resources: Resources, caches: Caches, instruction: Record, timings: Array
+    hardware: Hardware, thread: int, state: Record, caches: Caches, instruction: Record, timings: Array
 ) -> None:
     limits, context, clock = hardware.limits, hardware.contexts[thread], hardware.clock[0]
     timing, before = older(timings, context.row, 0), older(timings, context.row, 1)
@@ -153,9 +150,9 @@ def _dispatch(
     timing.dispatch = clock.cycle
     _day(hardware, clock.cycle, pool).dispatched += 1
 
-    ready = pipeline.earliest_issue(limits, resources, instruction, timing)
-    timing.issue = _book(hardware, thread, ready, uses_of(resources.ports, instruction))
-    pipeline.execute(limits, resources, caches, instruction, addresses, timing)
+    ready = pipeline.earliest_issue(limits, state, instruction, timing)
+    timing.issue = _book(hardware, thread, ready, pipeline.uses_of(state, instruction))
+    pipeline.execute(limits, state, caches, instruction, addresses, timing)
 
     commit = pipeline.earliest_commit(limits, timings, context.row)
     while _day(hardware, commit, pool).committed == limits.commit_width:
@@ -164,14 +161,14 @@ def _dispatch(
     timing.commit, timing.drained = commit, max(commit, before.drained)
     if instruction.stores:
         cycle = _book(hardware, thread, pipeline.earliest_write(timing, before), STORE_PORT)
-        pipeline.write_stores(limits, resources, caches, instruction, addresses, timing, cycle)
+        pipeline.write_stores(limits, state, caches, instruction, addresses, timing, cycle)
 
     _hold(hardware, thread, _IQ, timing.issue)
     _hold(hardware, thread, _LDB, load_release(timing, limits.loads_held_to_commit))
     _hold(hardware, thread, _STB, timing.drained)
     for structure in (_ROB, _RF, _FP_RF):
         _hold(hardware, thread, structure, commit)
-    pipeline.steer_fetch(limits, resources.state[0], instruction, timing)
+    pipeline.steer_fetch(limits, state, instruction, timing)
     if timing.redirect == AT_EXECUTE:
         context.wrong_from, context.wrong_until, context.supplied = clock.cycle + 1, timing.complete, 0
     clock.horizon = max(clock.horizon, timing.drained)
@@ -183,7 +180,7 @@ def _book(hardware: Hardware, thread: int, cycle: int, uses: int) -> int:
     private = hardware.rules.private_uses
     while True:
         own, common = _day(hardware, cycle, thread), _day(hardware, cycle, len(hardware.contexts))
-        if fits(hardware.resources.ports, cycle, own.uses + common.uses + uses):
+        if fits(hardware.limits.ports, cycle, own.uses + common.uses + uses):
             own.uses += uses & private
             common.uses += uses & ~private
             return cycle

@@ -119,7 +119,7 @@ class ThreadedCore:
     def _slide_calendar(self) -> None:
         """It starts where the thread furthest behind fetches, which is before the present cycle."""
         hardware, clock = self._hardware, self._hardware.clock[0]
-        fetches = hardware.resources.state["next_fetch"][self._contexts["ended"] == 0]
+        fetches = hardware.states["next_fetch"][self._contexts["ended"] == 0]
         first = int(fetches.min(initial=clock["cycle"]))
         kept = hardware.calendar[first - clock["first_day"] :]
         needed = max(clock["horizon"], clock["cycle"]) + hardware.rules.step_cycles - first

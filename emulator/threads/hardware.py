@@ -11,9 +11,9 @@ import numpy as np
 
 from emulator.core.branches import Tables, new_tables
 from emulator.core.caches import Caches, new_caches
-from emulator.core.core import accesses_in_flight, new_limits, new_resources, rows_before_start
+from emulator.core.core import accesses_in_flight, new_limits, new_states, rows_before_start
 from emulator.core.filler import filler_shares
-from emulator.core.pipeline import Limits, Resources
+from emulator.core.pipeline import Limits
 from emulator.core.ports import bytes_of
 from emulator.machine import Machine
 from emulator.threads.division import CACHES, STRUCTURES, free_entries
@@ -61,7 +61,6 @@ _CLOCK = np.dtype(
             "turn",  # the place in this cycle's turns
             "first_day",  # the calendar's first cycle
             "horizon",  # the latest cycle that any instruction has been given
-            "uses",  # stamps the entries of caches and tables for LRU
         )
     ]
 )
@@ -86,7 +85,7 @@ class Rules(NamedTuple):
 class Hardware(NamedTuple):
     rules: Rules
     limits: Limits
-    resources: Resources
+    states: Array
     caches: Caches
     tables: Tables
     clock: Array
@@ -123,11 +122,10 @@ def new_hardware(
         by_iq_count=policy == "icount",
         step_cycles=2 * limits.slowest_instruction_cycles + front_end_cycles,
     )
-    own_resources = ("state", "value_ready", "store_written", "queued_stores", "store_filter")
     return Hardware(
         rules,
         limits,
-        _stacked(new_resources(part, limits), dict.fromkeys(own_resources, threads)),
+        new_states(part, threads),
         _stacked(
             new_caches(part.memory, threads * accesses_in_flight(part)),
             {cache: copies[cache] for cache in CACHES} | dict.fromkeys(("fills", "state"), copies["l1d"]),
@@ -164,24 +162,11 @@ def _copy(stack: Array, thread: int) -> np.uint64:
 
 
 @inline
-def enter(hardware: Hardware, thread: int) -> tuple[Resources, Caches, Tables]:
-    """The core as this thread sees it, in the plain core's terms. Call `leave` before another enters."""
-    resources, caches, tables, own = hardware.resources, hardware.caches, hardware.tables, np.uint64(thread)
+def view(hardware: Hardware, thread: int) -> tuple[Caches, Tables]:
+    """The caches and branch tables as this thread sees them, in the plain core's terms."""
+    caches, tables, own = hardware.caches, hardware.tables, np.uint64(thread)
     data, branches = _copy(caches.l1d, thread), _copy(tables.btb, thread)
-    caches.state[data, 0].uses = tables.state[own, 0].uses = hardware.clock[0].uses
     return (
-        Resources(
-            resources.state[own],
-            resources.ports,
-            resources.operation_cycles,
-            resources.calendar,
-            resources.value_ready[own],
-            resources.int_freed,
-            resources.fp_freed,
-            resources.store_written[own],
-            resources.queued_stores[own],
-            resources.store_filter[own],
-        ),
         Caches(
             caches.l1i[_copy(caches.l1i, thread)],
             caches.l1d[data],
@@ -204,8 +189,3 @@ def enter(hardware: Hardware, thread: int) -> tuple[Resources, Caches, Tables]:
             tables.train_unconditional,
         ),
     )
-
-
-@inline
-def leave(hardware: Hardware, caches: Caches, tables: Tables) -> None:
-    hardware.clock[0].uses = max(caches.state[0].uses, tables.state[0].uses)

@@ -7,11 +7,8 @@ import numpy as np
 from monitor.avf.fields import EVENTS, QUEUES, Event, FieldTables, uses
 from monitor.avf.liveness import DEAD, MASKING_LEVELS
 from monitor.instructions import TRAIT_VALUES
-from monitor.jit import Array, inline, kernel
-from monitor.timeline import Span
-
-# Register-cycles of results in flight: allocated, then written; each for the integer and the FP file.
-ResultCycles = tuple[tuple[int, int], tuple[int, int]]
+from monitor.jit import Array, kernel
+from monitor.timeline import ResultCycles, Span, stay_within
 
 
 @dataclass(frozen=True)
@@ -34,8 +31,11 @@ class QueueAce:
         self._queues = {queue: _QueueTable(fields, queue, release) for queue, release in releases.items()}
 
     def add(self, span: Span, masking: Array) -> ResultCycles:
-        """`masking` has one level per row of the span. The same pass sums what the register files need."""
-        return _add_cycles(span.timings, masking, span.start, span.stop, self._cycles_from_dispatch)
+        """`masking` has one level per row of the span. Returns what the register files need."""
+        totals, masked_rows = self._cycles_from_dispatch, np.flatnonzero(masking[: len(span.timings)] != 0)
+        totals[0, :, 1:] += span.census.cycles_from_dispatch
+        _move_to_levels(span.timings, masked_rows, masking, span.start, span.stop, totals)
+        return span.census.result_cycles
 
     def close_window(self) -> dict[str, Exposure]:
         seen = np.nonzero(self._cycles_from_dispatch[:, :, -1])
@@ -89,29 +89,10 @@ class _QueueTable:
 
 
 @kernel
-def _add_cycles(timings: Array, masking: Array, start: int, stop: int, totals: Array) -> ResultCycles:
-    int_allocated = fp_allocated = int_written = fp_written = 0
-    for row in range(len(timings)):
+def _move_to_levels(timings: Array, rows: Array, masking: Array, start: int, stop: int, totals: Array) -> None:
+    """These rows were counted as wholly live."""
+    for row in rows:
         timing = timings[row]
-        dispatch, issue, complete = timing.dispatch, timing.issue, timing.complete
-        commit, drained = timing.commit, timing.drained
-        if (dispatch < start) | (drained > stop):
-            dispatch, issue, complete = (
-                max(dispatch, start),
-                _clip(issue, start, stop),
-                _clip(complete, start, stop),
-            )
-            commit, drained = _clip(commit, start, stop), _clip(drained, start, stop)
-        cycles_to = totals[masking[row], timing.traits]
-        for event, cycle in enumerate((issue, complete, commit, drained), 1):
-            cycles_to[event] += cycle - dispatch
-        int_allocated += (commit - dispatch) * timing.int_results
-        fp_allocated += (commit - dispatch) * timing.fp_results
-        int_written += (commit - complete) * timing.int_results
-        fp_written += (commit - complete) * timing.fp_results
-    return (int_allocated, fp_allocated), (int_written, fp_written)
-
-
-@inline
-def _clip(cycle: int, start: int, stop: int) -> int:
-    return min(max(cycle, start), stop)
+        for event, cycles in enumerate(stay_within(timing, start, stop)[1], 1):
+            totals[0, timing.traits, event] -= cycles
+            totals[masking[row], timing.traits, event] += cycles

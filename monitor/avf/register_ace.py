@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from monitor.avf.ace import Exposure, ResultCycles
+from monitor.avf.ace import Exposure
 from monitor.avf.fields import REGISTER_BITS
 from monitor.avf.liveness import BITS_SET, Liveness
 from monitor.instructions import (
@@ -21,7 +21,7 @@ from monitor.instructions import (
     architectural_registers,
 )
 from monitor.jit import Array, Record, inline, kernel
-from monitor.timeline import Span
+from monitor.timeline import ResultCycles, Span
 
 FILES = {"rf": INT_FILE, "fp_rf": FP_FILE}
 
