@@ -15,7 +15,7 @@ from monitor.avf.fields import Field, FieldTables
 from monitor.avf.settings import MonitorSettings
 from monitor.avf.soft_errors import SoftErrorSettings
 from monitor.circuit.settings import CircuitSettings
-from monitor.errors import InputError, suggestion
+from monitor.errors import InputError, cause_of, suggestion
 from monitor.thermal.settings import ChipSettings, ThermalSettings
 from monitor.variation.settings import VariationSettings
 
@@ -39,6 +39,9 @@ class Machine(Microarchitecture):
         core = self.core
         queues = {"iq": core.iq, "rob": core.rob, "ldb": core.ldb, "stb": core.stb}
         return {**queues, "rf": core.int_registers, "fp_rf": core.fp_registers}
+
+    def bits(self, structure: str) -> int:
+        return self.entries()[structure] * self.fields.entry_bits(structure)
 
 
 def load_machine(name: str = "default", changes: Mapping[str, object] | None = None) -> Machine:
@@ -116,9 +119,8 @@ def _unknown(key: Key, known: set[Key]) -> str:
 def _explain(error: Mapping[str, Any], origins: dict[Key, str]) -> str:
     place = tuple(map(str, error["loc"]))
     origin = next((origin for key, origin in reversed(origins.items()) if key[: len(place)] == place), "")
-    cause = error["msg"].removeprefix("Value error, ").replace("Input should be", "must be")
     if error["type"] == "missing":
         origin = next((origin for key, origin in origins.items() if key[:-1] == place[:-1]), "")
         return f"{origin}{'.'.join(place)} is missing, and a new field needs it"
     value = "" if isinstance(error["input"], dict) else f" = {error['input']}"
-    return f"{origin}{'.'.join(place)}{value}: {cause}"
+    return f"{origin}{'.'.join(place)}{value}: {cause_of(error)}"

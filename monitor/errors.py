@@ -1,7 +1,8 @@
 """The error that users can fix."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 
 class InputError(ValueError):
@@ -17,6 +18,11 @@ def check_version(origin: object, kind: str, version: object, known: int) -> Non
             f"{origin}: {kind} version {version!r} is unknown to this avfmon, "
             f"which reads version {known}; upgrade avfmon"
         )
+
+
+def cause_of(error: Mapping[str, Any]) -> str:
+    """The end of a message about one of pydantic's errors."""
+    return str(error["msg"]).removeprefix("Value error, ").replace("Input should be", "must be")
 
 
 def suggestion(wrong: str, known: Iterable[str]) -> str:

@@ -104,7 +104,7 @@ def _take_census(
 
 @inline
 def stay_within(timing: Record, start: int, stop: int) -> tuple[bool, tuple[int, int, int, int]]:
-    """Of cycles [start, stop): whether it issues in one, and how many lie from dispatch to each later stage."""
+    """Within [start, stop): whether it issues, and the cycles from its dispatch to each later stage."""
     dispatch, issue, complete = timing.dispatch, timing.issue, timing.complete
     commit, drained, issued = timing.commit, timing.drained, True
     if rarely(dispatch < start) or rarely(drained >= stop):

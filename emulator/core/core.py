@@ -9,7 +9,7 @@ from emulator.core.branches import BranchPredictor
 from emulator.core.caches import finish_fills, new_caches
 from emulator.core.settings import CoreSettings, Microarchitecture
 from monitor.errors import InputError
-from monitor.instructions import FP_FILE, INT_FILE, OPERAND_SLOTS, REGISTERS, Block, architectural_registers
+from monitor.instructions import FP_FILE, INT_FILE, OPERAND_SLOTS, Block, architectural_registers
 from monitor.jit import Array
 from monitor.timeline import STAGES, TIMING
 

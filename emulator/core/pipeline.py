@@ -34,10 +34,18 @@ STATE = np.dtype(
         ("operation_cycles", "i8", SYSTEM_CALL + 1),
         ("value_ready", "i8", REGISTERS),
         ("store_filter", "i8", _STORE_FILTER_SLOTS),  # by address hash: the last cache write of such a store
-        ("int_freed", "i8", _LONGEST_RING),  # a ring over results: when each gave back the register it replaced
+        (
+            "int_freed",
+            "i8",
+            _LONGEST_RING,
+        ),  # a ring over results: when each gave back the register it replaced
         ("fp_freed", "i8", _LONGEST_RING),
         ("store_written", "i8", _LONGEST_RING),  # a ring over stores
-        ("queued_address", "u8", _LONGEST_RING * OPERAND_SLOTS),  # these three are a ring over stored addresses
+        (
+            "queued_address",
+            "u8",
+            _LONGEST_RING * OPERAND_SLOTS,
+        ),  # these three are a ring over stored addresses
         ("queued_ready", "i8", _LONGEST_RING * OPERAND_SLOTS),
         ("queued_written", "i8", _LONGEST_RING * OPERAND_SLOTS),
     ],
@@ -145,7 +153,7 @@ def earliest_fetch(limits: Limits, state: Record, timings: Array, row: int) -> i
 def earliest_decode(
     limits: Limits, state: Record, caches: Caches, instruction: Record, timings: Array, row: int
 ) -> int:
-    """A line's first instruction asks the cache for it, in the cycle of the fetch. The others queue behind."""
+    """A line's first instruction asks the cache for it, in the cycle of the fetch. The rest queue behind."""
     arrival, tag = older(timings, row, 0).fetch, line_tag(caches, instruction.pc)
     if tag != state.fetch_tag:
         state.fetch_tag, arrival = tag, max(arrival, fetch_line(caches, tag, arrival))
@@ -167,7 +175,9 @@ def _dispatch(
         timing.decode + limits.decode_cycles,
         older(timings, row, limits.width).dispatch + 1,
         older(timings, row, limits.rob).commit,
-        _room(limits, state.int_freed, state.int_results + instruction.int_results, limits.spare_int_registers),
+        _room(
+            limits, state.int_freed, state.int_results + instruction.int_results, limits.spare_int_registers
+        ),
     )
     if instruction.fp_results:
         taken = state.fp_results + instruction.fp_results
@@ -224,7 +234,8 @@ def _load(
     limits: Limits, state: Record, caches: Caches, instruction: Record, addresses: Array, timing: Record
 ) -> int:
     """When all of the instruction's data is there."""
-    cycle, loaded, k = timing.issue, 0, 0
+    cycle, k = timing.issue, 0
+    loaded: int = 0
     while True:
         address = addresses[np.uint64(instruction.first_address + k)]
         line = touch(caches, caches.l1d, line_tag(caches, address))
@@ -240,8 +251,8 @@ def _load(
 
 
 @inline
-def _filter_slot(address: int) -> np.uint64:
-    return np.uint64(address) >> np.uint64(2) & np.uint64(_STORE_FILTER_SLOTS - 1)
+def _filter_slot(address: np.uint64) -> np.uint64:
+    return address >> np.uint64(2) & np.uint64(_STORE_FILTER_SLOTS - 1)
 
 
 @inline

@@ -10,7 +10,7 @@ from emulator.formats.toml_file import parse_toml
 from monitor.avf.predictors.sampling import SamplingPredictor
 from monitor.avf.predictors.trained import Model
 from monitor.avf.predictors.variant import HmuTable
-from monitor.errors import InputError, check_version, suggestion
+from monitor.errors import InputError, cause_of, check_version, suggestion
 
 _VARIANT_VERSION = 1
 _MODEL_FORMAT, _MODEL_VERSION = "avfmon-model", 1
@@ -37,7 +37,7 @@ def parse_variant(text: str, origin: str) -> SamplingPredictor:
                 raise InputError(
                     f"{place}: there is no key {key}; {suggestion(key, HmuTable.model_fields)}"
                 ) from None
-            cause = "is missing" if error["type"] == "missing" else f"= {error['input']!r}: {_cause(error)}"
+            cause = "is missing" if error["type"] == "missing" else f"= {error['input']!r}: {cause_of(error)}"
             raise InputError(f"{place}: {key} {cause}") from None
     return SamplingPredictor(hmus)
 
@@ -66,8 +66,4 @@ def parse_model(text: str, origin: str) -> Model:
         return Model.model_validate(stored)
     except ValidationError as errors:
         first = errors.errors()[0]
-        raise InputError(f"{origin}: {'.'.join(map(str, first['loc']))}: {_cause(first)}") from None
-
-
-def _cause(error: Any) -> str:
-    return str(error["msg"]).removeprefix("Value error, ").replace("Input should be", "must be")
+        raise InputError(f"{origin}: {'.'.join(map(str, first['loc']))}: {cause_of(first)}") from None

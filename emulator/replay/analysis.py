@@ -9,7 +9,7 @@ from typing import BinaryIO
 from emulator.formats.pvf_file import PvfFile, write_pvf
 from emulator.formats.trace_file import TraceFile, write_trace
 from emulator.prefetch import prefetch
-from emulator.progress import OnProgress, silent
+from emulator.progress import OnProgress, reported, silent
 from emulator.readers.trace import Trace
 from monitor.avf import deadness
 from monitor.avf.liveness import Analysed, Liveness
@@ -75,10 +75,7 @@ class Analysis(ExitStack):
         return self.enter_context(tempfile.TemporaryFile())
 
     def _forward(self) -> Iterator[tuple[Block, Liveness]]:
-        count = 0
-        for block, liveness in deadness.analyse(self._source.blocks()):
-            self._on_progress("analysing", count := count + len(block), block.fraction_read)
-            yield block, liveness
+        return reported(deadness.analyse(self._source.blocks()), self._on_progress, "analysing")
 
     def _backward(self, granularity_bytes: int) -> Iterator[tuple[Block, Liveness]]:
         source, count = self._source, 0

@@ -1,10 +1,13 @@
 """The instructions that a replay takes from its trace: repeated, and cut to length."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from emulator.replay.options import Options
 from monitor.avf.liveness import Analysed, split
+from monitor.errors import InputError
+from monitor.instructions import Block
 
 TRAINING_INSTRUCTIONS = 1 << 18  # for the PVS, if there is no profile
 
@@ -24,6 +27,26 @@ def feed(passes: Callable[[], Iterator[Analysed]], options: Options) -> Iterator
         yield block, liveness
         if count == end:
             return
+
+
+def after_warm_up(
+    blocks: Iterator[Analysed], instructions: int, trace_name: str, *trainees: Callable[[Block], None]
+) -> Iterator[Analysed]:
+    """Show the first blocks to each of `trainees` at once. Returns the rest."""
+    count = 0
+    for block, liveness in blocks:
+        if count >= instructions:
+            return itertools.chain([(block, liveness)], blocks)
+        for train in trainees:
+            train(block)
+        count += len(block)
+    raise nothing_after_warm_up(trace_name, instructions, count)
+
+
+def nothing_after_warm_up(trace_name: str, warmup: int, instructions: int) -> InputError:
+    return InputError(
+        f"{trace_name}: the warm-up of {warmup:,} instructions leaves none of its {instructions:,} to replay"
+    )
 
 
 def _repeated(passes: Callable[[], Iterator[Analysed]], times: int) -> Iterator[Analysed]:

@@ -16,7 +16,7 @@ from emulator.progress import OnProgress, silent
 from emulator.readers.trace import Trace
 from emulator.replay.analysis import Analysis
 from emulator.replay.core_process import Executed, core_for, core_process, execute
-from emulator.replay.feed import feed
+from emulator.replay.feed import after_warm_up, feed
 from emulator.replay.monitors import Monitors
 from emulator.replay.options import Options
 from emulator.replay.software import Software
@@ -25,7 +25,6 @@ from emulator.replay.truth import Truth
 from emulator.replay.wear import Wear, event_counters
 from emulator.runs.columns import Row
 from emulator.runs.writer import RunWriter
-from monitor.avf.liveness import Analysed
 from monitor.errors import InputError
 from monitor.instructions import Block
 from monitor.signals import Broadcast, Process
@@ -74,7 +73,9 @@ class Replay:
                 analysis.reuse(options.pvf)
             source = prefetch(feed(analysis.blocks, options))
             analysis.callback(abandon, source)
-            blocks = self._warm_up(self._software.build(source, on_progress))
+            blocks = self._software.build(source, on_progress)
+            trainees = self._core.warm_up, self._software.warm_up, self._note
+            blocks = after_warm_up(blocks, options.warmup, self._trace.name, *trainees)
             with (
                 suppress(Stopped),
                 RunWriter(runs, self._manifest(analysis)) as writer,
@@ -96,18 +97,6 @@ class Replay:
                 self._warnings += self._software.warnings()
                 writer.update(**self._progress, **self._wear.facts(), trace=self._trace_facts())
         return writer.folder
-
-    def _warm_up(self, blocks: Iterator[Analysed]) -> Iterator[Analysed]:
-        for block, liveness in blocks:
-            if self._instructions_read >= self._options.warmup:
-                return itertools.chain([(block, liveness)], blocks)
-            self._core.warm_up(block)
-            self._software.warm_up(block)
-            self._note(block)
-        raise InputError(
-            f"{self._trace.name}: the warm-up of {self._options.warmup:,} instructions leaves none "
-            f"of its {self._instructions_read:,} to replay"
-        )
 
     def _noted(self, executed: Iterable[Executed]) -> Iterator[Executed]:
         for step in executed:

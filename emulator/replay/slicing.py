@@ -21,7 +21,7 @@ from emulator.progress import OnProgress, silent
 from emulator.readers.trace import Trace
 from emulator.replay.analysis import Analysis
 from emulator.replay.core_process import Executed, core_for, core_process, execute
-from emulator.replay.feed import feed
+from emulator.replay.feed import after_warm_up, feed
 from emulator.replay.reopening import options_of, reopen, trace_path
 from emulator.replay.software import Software
 from emulator.riscv.disassembly import disassembly
@@ -31,7 +31,7 @@ from monitor.avf.ace import QueueAce
 from monitor.avf.catalogue import BUNDLED
 from monitor.avf.fields import QUEUES
 from monitor.avf.hmu import Design, fires, marked
-from monitor.avf.liveness import DEAD, Analysed
+from monitor.avf.liveness import DEAD, Analysed, masking_of
 from monitor.avf.predictors.sampling import SamplingPredictor
 from monitor.avf.predictors.variant import designs
 from monitor.avf.profile import Profile
@@ -97,10 +97,7 @@ class _Cutter:
         env, machine = self._env, self._machine
         core = core_for(self._trace, machine)
         blocks = self._software.build(source, on_progress)
-        while warmup > 0 and (analysed := next(blocks, None)):
-            core.warm_up(analysed[0])
-            self._software.warm_up(analysed[0])
-            warmup -= len(analysed[0])
+        blocks = after_warm_up(blocks, warmup, self._trace.name, core.warm_up, self._software.warm_up)
         messages, done = simpy.Store(env), env.event()
         with closing(prefetch(execute(core.advance, blocks))) as executed:
             noted = self._noted(executed, on_progress)
@@ -190,10 +187,7 @@ class _Cutter:
 
     def _masking(self, span: Span) -> Array:
         """One level per row of the span. The first timeline begins with rows that stand for nothing."""
-        levels = [
-            step.liveness.instructions["masking"] if step.liveness else np.zeros(len(step.block), np.uint8)
-            for _, step in self._recent
-        ]
+        levels = [masking_of(step.block, step.liveness) for _, step in self._recent]
         first = span.first_instruction - self._recent[0][0]
         return np.concatenate([np.zeros(max(0, -first), np.uint8), *levels])[max(0, first) :]
 
@@ -228,12 +222,9 @@ class _Cutter:
     def _check(self) -> None:
         run, here = self._run, slice(self._window, self._window + 1)
         for queue, exposure in self._ace.close_window().items():
-            entry_bits = sum(field.bits for field in self._machine.fields.of(queue).values())
-            bit_cycles = entry_bits * self._machine.entries()[queue] * run.column("cycles", here)[0]
-            avf, stored = (
-                sum(exposure.ace_bit_cycles.values()) / bit_cycles,
-                run.column(f"{queue}_avf", here)[0],
-            )
+            bit_cycles = self._machine.bits(queue) * run.column("cycles", here)[0]
+            avf = sum(exposure.ace_bit_cycles.values()) / bit_cycles
+            stored = run.column(f"{queue}_avf", here)[0]
             if not np.isclose(avf, stored, rtol=1e-9, atol=0):
                 raise InputError(
                     f"window {self._window:,} now has an {queue.upper()} AVF of {avf:.4%}, but the run "

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from emulator.prefetch import prefetch
-from emulator.progress import OnProgress
+from emulator.progress import OnProgress, reported
 from emulator.readers.trace import Trace
 from emulator.replay.analysis import Analysis
 from emulator.replay.feed import feed
@@ -20,13 +20,12 @@ def survey(trace: Trace, options: Options, on_progress: OnProgress) -> dict[str,
     counts = dict.fromkeys(["instructions", *columns], 0)
     dead, warnings = 0, list(trace.warnings)
     with Analysis(trace, on_progress) as analysis:
-        for block, liveness in feed(analysis.blocks, options):
+        for block, liveness in reported(feed(analysis.blocks, options), on_progress, "reading"):
             counts["instructions"] += len(block)
             for key, column in columns.items():
                 counts[key] += int(np.count_nonzero(block.instructions[column]))
             dead += liveness.dead_count() if liveness else 0
             warnings += block.warnings
-            on_progress("reading", counts["instructions"], block.fraction_read)
     return {
         "trace": trace.name,
         "format": trace.format,
@@ -45,11 +44,10 @@ def pvf_report(
     events, warnings = np.zeros(1 + len(DEAD_EVENTS), np.int64), list(trace.warnings)
 
     def counted(analysis: Analysis) -> Iterator[Analysed]:
-        for block, liveness in prefetch(analysis.blocks()):
+        for block, liveness in reported(prefetch(analysis.blocks()), on_progress, "counting"):
             assert liveness
             events[:] += np.bincount(liveness.instructions["event"], minlength=len(events))
             warnings.extend(block.warnings)
-            on_progress("counting", int(events.sum()), block.fraction_read)
             yield block, liveness
 
     with Analysis(trace, on_progress) as analysis:

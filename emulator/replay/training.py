@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from emulator.formats.profile_file import profile_text
-from emulator.progress import OnProgress
+from emulator.progress import OnProgress, reported
 from emulator.readers.trace import Trace
 from emulator.replay.analysis import Analysis
 from monitor.avf import profiler
@@ -20,10 +20,7 @@ def write_profile(
     shortest: int | None = None,
 ) -> profiler.Training:
     def passes() -> Iterator[Analysed]:
-        count = 0
-        for block, liveness in analysis.blocks():
-            on_progress("profiling", count := count + len(block), block.fraction_read)
-            yield block, liveness
+        return reported(analysis.blocks(), on_progress, "profiling")
 
     threshold = THRESHOLD if threshold is None else threshold
     shortest = profiler.SHORT_INSTRUCTIONS if shortest is None else shortest

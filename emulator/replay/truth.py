@@ -13,9 +13,9 @@ from emulator.replay.core_process import Executed
 from emulator.runs import columns
 from emulator.runs.columns import Row
 from monitor.avf.ace import Exposure, QueueAce
-from monitor.avf.fields import QUEUES, REGISTER_BITS
+from monitor.avf.fields import QUEUES
 from monitor.avf.function_ace import CYCLES, FunctionAce
-from monitor.avf.liveness import DEAD
+from monitor.avf.liveness import DEAD, masking_of
 from monitor.avf.register_ace import NeededValues, RegisterAce
 from monitor.avf.soft_errors import failure_rates
 from monitor.instructions import Block
@@ -43,10 +43,7 @@ class Truth:
         self._masking: Array = np.zeros(0, np.uint8)
         self._functions: Array = np.zeros(0, np.int64)
         self._count = 0
-        self._queue_bits = {
-            queue: machine.entries()[queue] * sum(field.bits for field in machine.fields.of(queue).values())
-            for queue in QUEUES
-        }
+        self._bits = {structure: machine.bits(structure) for structure in machine.entries()}
         self._totals_before: Array = np.zeros((0, CYCLES + 1), np.int64)
         self.window_functions: deque[dict[str, list[float]]] = deque()  # one for each row that is sent
 
@@ -75,20 +72,12 @@ class Truth:
         """For each function that has run so far, the longest first: its instructions, cycles and AVF."""
         if self._by_function is None or len(self._trace.functions) == 1:
             return {}
-        totals, bits, report = self._by_function.totals, self._queue_bits, {}
+        totals, report = self._by_function.totals, {}
         for function in sorted(
             np.flatnonzero(totals.any(axis=1)).tolist(), key=lambda row: -totals[row, CYCLES]
         ):
-            *ace, instructions, cycles = totals[function].tolist()
-            avf = {
-                queue: count / (bits[queue] * cycles) if cycles else None
-                for queue, count in zip(QUEUES, ace, strict=True)
-            }
-            report[self._trace.functions[function] or "(unknown)"] = {
-                "instructions": instructions,
-                "cycles": cycles,
-                "avf": avf,
-            }
+            name, instructions, cycles, avf = self._describe(function, totals)
+            report[name] = {"instructions": instructions, "cycles": cycles, "avf": avf}
         return report
 
     def _functions_of_window(self) -> dict[str, list[float]]:
@@ -99,22 +88,26 @@ class Truth:
         added[: len(self._totals_before)] -= self._totals_before
         self._totals_before, report = self._by_function.totals.copy(), {}
         for function in np.argsort(-added[:, CYCLES], kind="stable")[:_FUNCTIONS_PER_WINDOW].tolist():
-            *ace, instructions, cycles = added[function].tolist()
+            name, instructions, cycles, avf = self._describe(function, added)
             if not cycles:
                 break
-            avf = [
-                count / (bits * cycles) for count, bits in zip(ace, self._queue_bits.values(), strict=True)
-            ]
-            name = self._trace.functions[function] or "(unknown)"
-            report[f"{name} #{function}" if name in report else name] = [instructions, cycles, *avf]
+            report[f"{name} #{function}" if name in report else name] = [instructions, cycles, *avf.values()]
         return report
+
+    def _describe(self, function: int, totals: Array) -> tuple[str, int, int, dict[str, Any]]:
+        """Its name, instructions, cycles and AVF by queue."""
+        *ace, instructions, cycles = totals[function].tolist()
+        avf = {
+            queue: count / (self._bits[queue] * cycles) if cycles else None
+            for queue, count in zip(QUEUES, ace, strict=True)
+        }
+        return self._trace.functions[function] or "(unknown)", instructions, cycles, avf
 
     def _add_block(self, step: Executed) -> None:
         block, liveness, rows = step.block, step.liveness, len(step.timings)
         self._count += len(block)
         self._wrong_path.add(block)
-        masking = liveness.instructions["masking"] if liveness else np.zeros(len(block), np.uint8)
-        self._masking = _last(rows, self._masking, masking)
+        self._masking = _last(rows, self._masking, masking_of(block, liveness))
         if self._needed and liveness:
             self._needed.add(block.instructions, liveness, step.timings[-len(block) :])
         if block.details is not None:
@@ -134,17 +127,16 @@ class Truth:
     def _fractions(self, structure: str, exposure: Exposure, filler_entry_cycles: int, cycles: int) -> Row:
         entry_cycles = self._machine.entries()[structure] * cycles
         fields = self._machine.fields.of(structure) if structure in QUEUES else {}
-        entry_bits = sum(field.bits for field in fields.values()) or REGISTER_BITS
         row: Row = {
             f"{structure}_occupancy": (exposure.committed_entry_cycles + filler_entry_cycles) / entry_cycles,
             f"{structure}_committed_occupancy": exposure.committed_entry_cycles / entry_cycles,
         }
         for measure, bit_cycles in (("hvf", exposure.exposed_bit_cycles), ("avf", exposure.ace_bit_cycles)):
-            row[f"{structure}_{measure}"] = sum(bit_cycles.values()) / (entry_bits * entry_cycles)
+            row[f"{structure}_{measure}"] = sum(bit_cycles.values()) / (self._bits[structure] * cycles)
             for name, field in fields.items():
                 row[columns.field(structure, name, measure)] = bit_cycles[name] / (field.bits * entry_cycles)
         rates = self._machine.soft_errors
-        raw_fit = rates.raw_fit_per_bit * entry_bits * self._machine.entries()[structure]
+        raw_fit = rates.raw_fit_per_bit * self._bits[structure]
         hvf, avf = row[f"{structure}_hvf"] or 0, row[f"{structure}_avf"] or 0
         for rate, fit in failure_rates(raw_fit, getattr(rates, structure), hvf, avf).items():
             row[f"{structure}_{rate}"] = fit

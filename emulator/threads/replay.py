@@ -15,14 +15,13 @@ from emulator.prefetch import prefetch
 from emulator.readers.trace import Trace
 from emulator.replay.analysis import Analysis
 from emulator.replay.core_process import core_process
-from emulator.replay.feed import feed
+from emulator.replay.feed import feed, nothing_after_warm_up
 from emulator.replay.options import Options
 from emulator.replay.truth import Truth
 from emulator.replay.wear import event_counters
 from emulator.runs.columns import STRUCTURES
 from emulator.threads.core import ThreadedCore
 from monitor.avf.liveness import Analysed
-from monitor.errors import InputError
 from monitor.instructions import Block
 from monitor.jit import Array
 from monitor.signals import Broadcast, Process
@@ -103,10 +102,7 @@ def _warm_up(
     while len(left) < len(sources):
         for thread in (thread for thread in range(len(sources)) if thread not in left):
             if (analysed := next(sources[thread], None)) is None:
-                raise InputError(
-                    f"{traces[thread].name}: the warm-up of {instructions:,} instructions leaves none "
-                    f"of its {read[thread]:,} to replay"
-                )
+                raise nothing_after_warm_up(traces[thread].name, instructions, read[thread])
             if read[thread] < instructions:
                 core.warm_up(thread, analysed[0])
                 read[thread] += len(analysed[0])

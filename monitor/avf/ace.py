@@ -89,7 +89,9 @@ class _QueueTable:
 
 
 @kernel
-def _move_to_levels(timings: Array, rows: Array, masking: Array, start: int, stop: int, totals: Array) -> None:
+def _move_to_levels(
+    timings: Array, rows: Array, masking: Array, start: int, stop: int, totals: Array
+) -> None:
     """These rows were counted as wholly live."""
     for row in rows:
         timing = timings[row]

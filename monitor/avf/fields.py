@@ -123,6 +123,12 @@ class FieldTables(Section):
         """The queue's fields that have any bits."""
         return {name: field for name, field in getattr(self, queue).items() if field.bits}
 
+    def entry_bits(self, structure: str) -> int:
+        """Of a queue or a register file."""
+        return (
+            sum(field.bits for field in self.of(structure).values()) if structure in QUEUES else REGISTER_BITS
+        )
+
     @model_validator(mode="after")
     def _check_tables(self) -> Self:
         for queue, (_, release) in QUEUES.items():

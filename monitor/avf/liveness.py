@@ -53,6 +53,11 @@ class Liveness:
 Analysed = tuple[Block, Liveness | None]
 
 
+def masking_of(block: Block, liveness: Liveness | None) -> Array:
+    """Each instruction's level. Without liveness nothing is masked."""
+    return liveness.instructions["masking"] if liveness else np.full(len(block), LIVE, np.uint8)
+
+
 def split(analysed: Analysed, count: int) -> tuple[Analysed, Analysed]:
     block, liveness = analysed
     head, tail = block.split(count)

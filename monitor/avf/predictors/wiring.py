@@ -33,7 +33,7 @@ class Hardware:
         return self.field_tables.of(structure) if structure in QUEUES else {"value": _REGISTER_VALUE}
 
     def entry_bits(self, structure: str) -> int:
-        return sum(field.bits for field in self.fields(structure).values())
+        return self.field_tables.entry_bits(structure)
 
     def sum_bits(self, most_per_cycle: int) -> int:
         """The width of a counter that adds up to this much in every cycle of a window."""
