@@ -6,7 +6,6 @@ import os
 import signal
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, NoReturn
 
 import typer
@@ -28,8 +27,7 @@ COMMANDS = (
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for name in COMMANDS:
-    if find_spec(f"avfmon.commands.{name}"):
-        app.command()(getattr(import_module(f"avfmon.commands.{name}"), name))
+    app.command()(getattr(import_module(f"avfmon.commands.{name}"), name))
 
 
 @app.callback(invoke_without_command=True)
@@ -50,6 +48,27 @@ def _root(
         print(context.get_help())
 
 
+def run_command(arguments: list[str]) -> int:
+    """Returns the exit status. What a user can fix gets one line."""
+    try:
+        status: int = app(arguments, prog_name="avfmon", standalone_mode=False) or 0
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        say(f"avfmon: {error}")
+        return BAD_INPUT
+    except typer.TyperException as error:
+        say(f"avfmon: {error.format_message()}")
+        return BAD_INPUT
+    except (KeyboardInterrupt, typer.Abort):
+        return INTERRUPTED
+    except BrokenPipeError:
+        return 0
+    except OSError as error:
+        say(f"avfmon: {error.filename or 'cannot write'}: {error.strerror or error}")
+        return BAD_INPUT
+
+
 def main() -> NoReturn:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle threads spin
@@ -59,22 +78,7 @@ def main() -> NoReturn:
     gc.set_threshold(200_000)
     reuse_memory()
     ON_COMPILING.append(announce_compiling)
-    try:
-        status = app(prog_name="avfmon", standalone_mode=False) or 0
-        sys.stdout.flush()
-    except InputError as error:
-        say(f"avfmon: {error}")
-        status = BAD_INPUT
-    except typer.TyperException as error:
-        say(f"avfmon: {error.format_message()}")
-        status = BAD_INPUT
-    except (KeyboardInterrupt, typer.Abort):
-        status = INTERRUPTED
-    except BrokenPipeError:
-        status = 0
-    except OSError as error:
-        say(f"avfmon: {error.filename or 'cannot write'}: {error.strerror or error}")
-        status = BAD_INPUT
+    status = run_command(sys.argv[1:])
     # All is stored by now. A normal exit would wait for threads that work ahead, or read a silent pipe.
     for clean_up in CLEAN_UPS[:]:
         clean_up()

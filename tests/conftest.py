@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -5,7 +6,13 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the command: idle threads spin
+from emulator.memory import reuse_memory
+
+# For speed, as in the command.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+gc.set_threshold(200_000)
+reuse_memory()
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every command that a test starts compiles its modules
 # A background job ignores Ctrl-C, and so would the commands that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

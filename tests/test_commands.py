@@ -12,10 +12,10 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from builders import AVFMON, command, read_to_end, x86_loop
+from builders import AVFMON, command, json_of, read_to_end, x86_loop
 
 import avfmon
-from avfmon.cli import app
+from avfmon.cli import app, run_command
 from avfmon.commands.options import count
 
 
@@ -64,7 +64,7 @@ def test_standard_input_gives_the_same_numbers_as_the_file():
 
 
 def test_info():
-    facts = json.loads(command("info", "loop.trace", "--json").stdout)
+    facts = json_of("info", "loop.trace")
     assert [facts[key] for key in ("format", "instructions", "branches", "deadness")] == [
         "champsim",
         10_000,
@@ -76,9 +76,7 @@ def test_info():
 
 def test_export_keeps_every_digit():
     run = avfmon.replay("loop.trace", settings={"monitor.window_cycles": 512})
-    assert json.loads(command("export", run.path, "-o", "out.csv", "--json").stdout)["windows"] == len(
-        run.windows
-    )
+    assert json_of("export", run.path, "-o", "out.csv")["windows"] == len(run.windows)
     rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
     assert [{name: json.loads(cell) for name, cell in row.items()} for row in rows] == run.windows.to_pylist()
 
@@ -87,7 +85,7 @@ def test_machine_prints_toml_or_json():
     arguments = ("machine", "--machine", "power4", "--set", "Thermal.Ambient_C = 25")
     printed = tomllib.loads(command(*arguments).stdout.decode())
     assert (printed["core"]["rob"], printed["thermal"]["ambient_c"]) == (150, 25)
-    assert json.loads(command(*arguments, "--json").stdout) == printed
+    assert json_of(*arguments) == printed
 
 
 @pytest.mark.parametrize("name", [command.callback.__name__ for command in app.registered_commands])
@@ -111,7 +109,6 @@ def test_counts_as_people_type_them(text):
         ("run missing.xz", "missing.xz: No such file"),
         ("run loop.trace missing.xz", "missing.xz: No such file"),
         ("run .", "Is a directory"),
-        ("run -", "standard input: it is empty"),
         ("run synthetic:sorting", "no such phase"),
         ("run loop.trace --set core.robb=3", "did you mean core.rob?"),
         ("run loop.trace --set core.rob", "expected KEY=VALUE"),
@@ -129,12 +126,17 @@ def test_counts_as_people_type_them(text):
         ("replay", "No such command"),
     ],
 )
-def test_bad_input_gets_one_line_and_status_2(arguments, message):
-    done = command(*arguments.split(), input=b"")
-    assert (done.returncode, done.stdout) == (2, b"")
-    assert message in done.stderr.decode()
-    assert done.stderr.count(b"\n") == 1
+def test_bad_input_gets_one_line_and_status_2(arguments, message, capfd):
+    status = run_command(arguments.split())
+    printed, said = capfd.readouterr()
+    assert (status, printed, said.count("\n")) == (2, "", 1)
+    assert message in said
     assert not Path("runs").exists()
+
+
+def test_empty_standard_input_ends_the_process_with_one_line_and_status_2():
+    done = command("run", "-", input=b"")
+    assert (done.returncode, done.stdout, done.stderr) == (2, b"", b"avfmon: standard input: it is empty\n")
 
 
 @pytest.mark.parametrize("arguments", ["dashboard", "demo", "run loop.trace --live"])

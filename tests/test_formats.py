@@ -4,7 +4,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from builders import command, x86_loop
+from builders import command, json_of, x86_loop
 
 import avfmon
 from emulator.formats import trace_file
@@ -16,12 +16,6 @@ STORED = Path(__file__).parent / "stored"
 SHORT_WINDOWS = {"monitor.window_cycles": 65536}
 
 
-def as_json(*arguments, **options):
-    done = command(*arguments, "--json", **options)
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
-
-
 def results(trace, **options):
     run = avfmon.replay(trace, settings=SHORT_WINDOWS, **options)
     return run.windows, run.summary | {"run": None, "trace": None}
@@ -29,18 +23,19 @@ def results(trace, **options):
 
 @pytest.mark.parametrize("name", ["hello", "gcc_001"])
 def test_a_converted_trace_gives_the_same_run(shared_trace, name):
-    as_json("convert", shared_trace(name), "-o", "own")
+    json_of("convert", shared_trace(name), "-o", "own")
     assert results("own") == results(shared_trace(name))
 
 
 @pytest.mark.parametrize("name", ["synthetic:pointer-chasing", "queens:train"])
 def test_a_converted_workload_gives_the_same_run(name):
-    as_json("convert", name, "-o", "own")
+    json_of("convert", name, "-o", "own")
     assert results("own", pvs=1) == results(name, pvs=1)
 
 
 def test_a_trace_of_our_own_may_be_piped_and_compressed_again():
-    piped = as_json("info", "-", input=gzip.compress((STORED / "trace-format-1").read_bytes()))
+    packed = gzip.compress((STORED / "trace-format-1").read_bytes())
+    piped = json.loads(command("info", "-", "--json", input=packed).stdout)
     assert (piped["format"], piped["instructions"], piped["deadness"]) == ("avfmon", 2009, "values")
 
 
@@ -57,7 +52,7 @@ def test_files_stored_in_format_1_still_open():
 @pytest.mark.parametrize("trace", ["loop", "fft:train"])
 def test_a_stored_pvf_trace_gives_the_same_run_on_any_machine(trace):
     Path("loop").write_bytes(x86_loop(40_000))
-    report = as_json("pvf", trace, "-o", "stored.pvf")
+    report = json_of("pvf", trace, "-o", "stored.pvf")
     assert set(report["dead_events"]) == {"dead", "transitively_dead", "masked", "transitively_masked"}
     for options in ({}, {"machine": "power4", "warmup": 1000, "repeat": 2}):
         assert results(trace, pvf="stored.pvf", **options) == results(trace, **options)
@@ -65,7 +60,7 @@ def test_a_stored_pvf_trace_gives_the_same_run_on_any_machine(trace):
 
 
 def test_a_coarser_pvf_trace_raises_the_bound():
-    reports = [as_json("pvf", "image:train", "-o", size, "--granularity", size) for size in (1, 2, 4, 8)]
+    reports = [json_of("pvf", "image:train", "-o", size, "--granularity", size) for size in (1, 2, 4, 8)]
     pvfs, events = zip(*((r["register_pvf"], sum(r["dead_events"].values())) for r in reports), strict=True)
     assert list(pvfs) == sorted(set(pvfs))
     assert list(events) == sorted(set(events), reverse=True)
@@ -107,7 +102,7 @@ def test_any_damage_to_a_trace_is_noticed():
 
 
 def test_a_cut_off_capture_is_replayed_with_its_end_unknown():
-    as_json("capture", "queens:train", "-o", "whole")
+    json_of("capture", "queens:train", "-o", "whole")
     Path("cut").write_bytes(Path("whole").read_bytes()[:-1000])
     with closing(open_trace("cut")) as cut, closing(open_trace("whole")) as whole:
         assert (cut.ends_at_exit, whole.ends_at_exit) == (False, True)

@@ -1,6 +1,7 @@
 """The small table in which a monitor looks up how many bits of a picked entry are in use."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,6 +29,12 @@ class EntryBits:
     def maskable(self, picks: Array) -> Array:
         """Those of them that do not matter if the instruction is dead."""
         return self._maskable.take(_places(picks))
+
+
+@lru_cache(maxsize=64)
+def shared_table(*fields: Field) -> EntryBits:
+    """Making one for each HMU would take longer than replaying a short trace."""
+    return EntryBits(fields)
 
 
 def _places(picks: Array) -> Array:

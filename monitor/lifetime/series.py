@@ -9,6 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from monitor.jit import kernel
 from monitor.thermal.arrays import Array
 
 _TAIL_SIGMAS = 9.0
@@ -55,4 +56,12 @@ class SeriesLifetime:
 
 def _share_above(z: Array) -> Array:
     """Of a standard normal law."""
-    return np.reshape([*map(math.erfc, (z / math.sqrt(2)).ravel().tolist())], z.shape) / 2
+    values = z.flatten() / math.sqrt(2)
+    _replace_by_erfc(values)
+    return values.reshape(z.shape) / 2
+
+
+@kernel
+def _replace_by_erfc(values: Array) -> None:
+    for i in range(len(values)):
+        values[i] = math.erfc(values[i])

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
-from monitor.avf.entry_bits import EntryBits
+from monitor.avf.entry_bits import shared_table
 from monitor.avf.fields import EVENTS, QUEUES, Event, Field
 from monitor.avf.hmu import TRIGGERS, Design
 from monitor.avf.predictors.wiring import Hardware
@@ -107,7 +107,7 @@ def _design(table: HmuTable, structure: str, name: str, fields: list[Field], har
     return Design(
         structure,
         name,
-        EntryBits(fields),
+        shared_table(*fields),
         clock,
         triggers,
         "last_use" in table.trigger,
