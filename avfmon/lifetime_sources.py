@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from avfmon.changes import refuse_unused, with_plain_keys
 from emulator.progress import OnProgress, silent
 from monitor.errors import InputError
 from monitor.lifetime.chip import Chip, mixed, regrouped, with_law
@@ -49,7 +50,7 @@ class Sources:
         progress: Progress,
     ) -> None:
         self._shares, self._progress = several(shares), progress
-        self._changes = {key.strip().lower(): value for key, value in (settings or {}).items()}
+        self._changes = with_plain_keys(settings or {})
         self._runs: dict[int, Run] = {}  # by their place among the chips
         self._first_settings: tuple[str, WearSettings] | None = None
         floorplan, ptrace, config = (None if name is None else Path(name) for name in files)
@@ -126,34 +127,19 @@ class Sources:
         if self._changes:
             sections = {name: section.model_dump() for name, section in settings._asdict().items()}
             settings = _wear_settings(sections | self._changes)
-        if others := [key for key in self._changes if not key.startswith(_WEAR_SECTIONS)]:
-            raise InputError(
-                f"--set {others[0]}: only chip, thermal and aging settings can change without a replay"
-            )
-        if "aging.qualification_w_per_mm2" in self._changes:
-            raise InputError(
-                "--set aging.qualification_w_per_mm2: it is for floorplans; "
-                "a run has aging.qualification_activity"
-            )
+        refuse_unused(self._changes, _why_unused_by_a_run)
         self._first_settings = self._first_settings or (str(run.path), settings)
         require_one_calibration(*self._first_settings, str(run.path), settings)
         return chip_of_run(run, settings)
 
     def _of_floorplan(self, floorplan: Path, ptrace: Path, config: Path | None, ignored: list[str]) -> Chip:
-        from avfmon.commands import thermal_input
+        from avfmon.commands.thermal_input import floorplan_case
         from emulator.lifetime.floorplans import chip_of_case
 
-        changes = self._changes
-        for key in changes:
-            cause = next((cause for start, cause in _NOT_FOR_FLOORPLANS.items() if key.startswith(start)), "")
-            if "." in key and not key.startswith(("thermal.", *_FLOORPLAN_SETTINGS)):
-                cause = "the trace gives its power"
-            if cause:
-                raise InputError(f"--set {key}: it does not apply to a floorplan: {cause}")
-        ours = {key: value for key, value in changes.items() if key.startswith(_FLOORPLAN_SETTINGS)}
-        of_heat = [f"{key}={value}" for key, value in changes.items() if key not in ours]
-        files = thermal_input.Request(floorplan, ptrace, config, None, None, [], None)
-        settings, (case, _) = _wear_settings(ours), thermal_input.load(files, {}, of_heat)
+        refuse_unused(self._changes, _why_unused_by_a_floorplan)
+        of_wear = {key: value for key, value in self._changes.items() if key.startswith(_FLOORPLAN_SETTINGS)}
+        of_heat = {key: value for key, value in self._changes.items() if key not in of_wear}
+        settings, case = _wear_settings(of_wear), floorplan_case(floorplan, ptrace, config, of_heat)
         with self._progress(floorplan.name, "rows") as advance:
             return chip_of_case(
                 case,
@@ -161,6 +147,21 @@ class Sources:
                 ignored,
                 lambda done: advance("solving", done, done / len(case.power_w)),
             )
+
+
+def _why_unused_by_a_run(key: str) -> str | None:
+    if key == "aging.qualification_w_per_mm2":
+        return "it is for floorplans; a run has aging.qualification_activity"
+    if not key.startswith(_WEAR_SECTIONS):
+        return "only chip, thermal and aging settings can change without a replay"
+    return None
+
+
+def _why_unused_by_a_floorplan(key: str) -> str | None:
+    cause = next((cause for start, cause in _NOT_FOR_FLOORPLANS.items() if key.startswith(start)), None)
+    if "." in key and not key.startswith(("thermal.", *_FLOORPLAN_SETTINGS)):
+        cause = "the trace gives its power"
+    return cause and f"it does not apply to a floorplan: {cause}"
 
 
 def _wear_settings(changes: Mapping[str, object]) -> "WearSettings":

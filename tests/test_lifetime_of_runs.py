@@ -266,5 +266,10 @@ def test_a_setting_that_would_not_change_a_floorplans_life_is_refused(key):
         lifetime(**floorplan_files(), settings={key: 1})
 
 
+def test_a_dash_does_not_hide_a_key_that_would_change_nothing():
+    with pytest.raises(InputError, match="init_temp: it does not apply to a floorplan"):
+        lifetime(**floorplan_files(), settings={"-init_temp": 400})
+
+
 def test_a_floorplan_without_an_interval_warns_of_the_default():
     assert "how long a row of power lasts" in lifetime(**floorplan_files()).warnings[0]

@@ -118,6 +118,10 @@ def test_a_floorplans_leakage_comes_from_its_config_or_is_said_to_be_assumed(var
     )
 
 
+def test_a_config_key_may_keep_its_dash_and_capitals(variation, files):
+    assert variation(*files, "--set", "-R_convec=0.3", *QUICK)["heatsink_k_per_w"] == 0.3
+
+
 def test_a_machines_package_is_said_not_to_apply_to_a_floorplan(variation, files):
     Path("cool.toml").write_text("[thermal]\nambient_c = 25")
     found = variation(*files, "--machine", "cool.toml", "--leakage-w", 1, *QUICK)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from avfmon.changes import refuse_unused
 from avfmon.commands import options, study_output
 from avfmon.commands.console import progress_bar
 from emulator.circuit.request import MOST_TESTBENCH_CYCLES, RANDOM_CYCLES, Request
@@ -131,10 +132,7 @@ def circuit(
         seed=seed,
     )
     settings = options.chosen_machine(machine, changes)
-    for key in options.changed_settings(changes):
-        if not _SETTINGS_READ.fullmatch(key := key.strip().lower()):
-            hint = "; its clock is circuit.frequency_ghz" * (key == "chip.frequency_ghz")
-            raise InputError(f"--set {key}: a circuit does not depend on it{hint}")
+    refuse_unused(options.changed_settings(changes), _why_unused)
     study_output.check_destination(output, runs)
     stages = Stages(settings.circuit.time_limit_s, cache, progress_bar)
     flow = Flow(request, settings, stages)
@@ -149,6 +147,11 @@ def circuit(
             with saving(path, *inputs) as file:
                 file.write(text.encode())
     study_output.publish(circuit_study(outcome, settings, stages, weakest), json, output, runs)
+
+
+def _why_unused(key: str) -> str | None:
+    hint = "; its clock is circuit.frequency_ghz" if key == "chip.frequency_ghz" else ""
+    return None if _SETTINGS_READ.fullmatch(key) else f"a circuit does not depend on it{hint}"
 
 
 def _check_count(option: str, count: int | None, least: int, most: int) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from avfmon.changes import plain_key
 from monitor.avf.catalogue import DEFAULT_PREDICTORS
 from monitor.errors import InputError
 
@@ -37,12 +38,12 @@ def fraction_or_file(text: str | None) -> float | Path | None:
         return Path(str(text))
 
 
-def changed_settings(changes: list[str] | None) -> dict[str, str]:
+def changed_settings(changes: list[str] | None, example: str = "core.rob=128") -> dict[str, str]:
     pairs = [change.partition("=") for change in changes or []]
     for key, equals, _ in pairs:
         if not equals:
-            raise InputError(f"--set {key}: expected KEY=VALUE, such as core.rob=128")
-    return {key: value for key, _, value in pairs}
+            raise InputError(f"--set {key}: expected KEY=VALUE, such as {example}")
+    return {plain_key(key): value for key, _, value in pairs}
 
 
 def chosen_machine(name: str, changes: list[str] | None) -> "Machine":

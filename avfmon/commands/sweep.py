@@ -54,7 +54,7 @@ def _varied(texts: list[str], fixed: dict[str, str]) -> dict[str, list[str]]:
         values = [value.strip() for value in listed.split(",") if value.strip()]
         if not key or not values:
             raise InputError(f"--vary {text}: expected KEY=A,B,..., such as core.stb=8,16,32")
-        if key in varied or key in (name.strip().lower() for name in fixed):
+        if key in varied or key in fixed:
             raise InputError(f"--vary {text}: {key} is given twice")
         varied[key] = values
     return varied

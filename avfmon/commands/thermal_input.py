@@ -1,10 +1,12 @@
 """From the arguments of `avfmon thermal` to its case."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from avfmon.commands.options import chosen_machine
+from avfmon.changes import refuse_unused
+from avfmon.commands.options import changed_settings
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -12,6 +14,7 @@ if TYPE_CHECKING:
     from monitor.thermal.case import Case
 
 Keys = dict[str, object]  # of a HotSpot config
+Settings = dict[str, object]  # of a machine
 _GEM5_SETTINGS = (
     "core.width",
     *(f"units.{kind}_units" for kind in ("branch", "int", "fp")),
@@ -57,8 +60,8 @@ def load(request: Request, keys: Keys, changes: list[str]) -> tuple["Case", "Ori
     """`keys` come from the options, and win over `changes`, which are those of `--set`."""
     from emulator.thermal import imports
 
-    settings = [change for change in changes if "." in change.partition("=")[0]]
-    package, own_keys = _package_keys(settings), _set_keys([c for c in changes if c not in settings]) | keys
+    settings, own_keys = _split(changed_settings(changes, example="r_convec=0.3"))
+    package, own_keys = _package_keys(settings), own_keys | keys
     keys = package | own_keys
     if request.ptrace:
         _refuse_unused(request, None, keys, settings)
@@ -74,10 +77,20 @@ def load(request: Request, keys: Keys, changes: list[str]) -> tuple["Case", "Ori
             return imports.mcpat_case(
                 report, request.config, keys, 1 if request.detail is None else request.detail
             )
-        machine = chosen_machine(request.machine or "default", settings)
+        from emulator.machine import load_machine
+
+        machine = load_machine(request.machine or "default", settings)
         return imports.gem5_case(
             report, request.config, own_keys, package, machine, request.cpus, _dumps(request.dumps)
         )
+
+
+def floorplan_case(
+    floorplan: Path, ptrace: Path, config: Path | None, changes: Mapping[str, object]
+) -> "Case":
+    """For the other commands. `changes` are config keys, or a machine's `thermal` settings."""
+    settings, keys = _split(changes)
+    return _hotspot_case(floorplan, ptrace, config, _package_keys(settings) | keys)
 
 
 def _hotspot_case(floorplan: Path, ptrace: Path, config: Path | None, keys: Keys) -> "Case":
@@ -97,29 +110,26 @@ def _hotspot_case(floorplan: Path, ptrace: Path, config: Path | None, keys: Keys
         raise
 
 
-def _set_keys(changes: list[str]) -> Keys:
-    keys: Keys = {}
-    for key, equals, value in (change.partition("=") for change in changes):
-        if not equals:
-            raise InputError(f"--set {key}: expected KEY=VALUE, such as r_convec=0.3")
-        keys[key.strip().lstrip("-").lower()] = value
-    return keys
+def _split(changes: Mapping[str, object]) -> tuple[Settings, Keys]:
+    settings = {key: value for key, value in changes.items() if "." in key}
+    return settings, {key: value for key, value in changes.items() if key not in settings}
 
 
-def _package_keys(settings: list[str]) -> Keys:
+def _package_keys(settings: Settings) -> Keys:
     """Changes to a machine's package hold for any input."""
-    from monitor.thermal.config import MACHINE_KEYS, package_keys
-
     if not settings:
         return {}
-    values, changed = package_keys(chosen_machine("default", settings).thermal), _set_keys(settings)
-    return {key: values[key] for name, key in MACHINE_KEYS.items() if f"thermal.{name}" in changed}
+    from emulator.machine import load_machine
+    from monitor.thermal.config import MACHINE_KEYS, package_keys
+
+    values = package_keys(load_machine("default", settings).thermal)
+    return {key: values[key] for name, key in MACHINE_KEYS.items() if f"thermal.{name}" in settings}
 
 
-def _refuse_unused(request: Request, found: "Format | None", keys: Keys, settings: list[str]) -> None:
+def _refuse_unused(request: Request, found: "Format | None", keys: Keys, settings: Settings) -> None:
     from emulator.thermal.imports import FORMAT_NAMES
 
-    of_the_core = [key for key in _set_keys(settings) if not key.startswith("thermal.")]
+    of_the_core = [key for key in settings if not key.startswith("thermal.")]
     for option, given, needed in (
         ("--detail", request.detail is not None, "mcpat"),
         ("--cpu", request.cpus, "gem5"),
@@ -131,11 +141,16 @@ def _refuse_unused(request: Request, found: "Format | None", keys: Keys, setting
             raise InputError(f"{option} is only for {FORMAT_NAMES[needed]}")
     if found == "gem5" and ("sampling_intvl" in keys or "chip.frequency_ghz" in of_the_core):
         raise InputError("gem5's statistics give their own intervals and clocks, so neither can be set")
-    if unused := [key for key in of_the_core if not key.startswith(_GEM5_SETTINGS)]:
-        raise InputError(
-            f"--set {unused[0]}: it changes no temperature; gem5's counts are read with core.width, "
-            "the numbers of units and ports, chip.* and thermal.*"
-        )
+    refuse_unused(of_the_core, _why_unused_by_gem5)
+
+
+def _why_unused_by_gem5(key: str) -> str | None:
+    if key.startswith(_GEM5_SETTINGS):
+        return None
+    return (
+        "it changes no temperature; gem5's counts are read with core.width, "
+        "the numbers of units and ports, chip.* and thermal.*"
+    )
 
 
 def _dumps(text: str | None) -> range | None:

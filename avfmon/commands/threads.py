@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from avfmon.changes import refuse_unused
 from avfmon.commands import options
 from avfmon.commands.console import progress_bar
 from avfmon.commands.study_output import Output, check_destination, publish
@@ -121,12 +122,7 @@ def threads(
             result = study.measure(trials, setup, question, advance)
     else:
         if ptrace:
-            if others := [
-                key for key in options.changed_settings(changes) if not key.lower().startswith("aging.")
-            ]:
-                raise InputError(
-                    f"--set {others[0]}: only aging.* applies to --ptrace; --config sets its package"
-                )
+            refuse_unused(options.changed_settings(changes), _why_unused_by_files)
             files = subjects.Files(ptrace, floorplan, temperatures, config)
             subject, load = subjects.from_files(files, static_share, loaded, sharing or (), count)
         else:
@@ -158,9 +154,11 @@ def _is_meant_as_a_run(source: str) -> bool:
 
 def _refuse_unused_options(context: typer.Context, kind: str) -> None:
     for option in context.command.params:
-        kinds, given = (
-            _ONLY_WITH.get(option.name or "", (kind,)),
-            context.get_parameter_source(option.name or ""),
-        )
+        name = option.name or ""
+        kinds, given = _ONLY_WITH.get(name, (kind,)), context.get_parameter_source(name)
         if kind not in kinds and given and given.name == "COMMANDLINE":
             raise InputError(f"{option.opts[0]} goes with {' or '.join(kinds)}, not with {kind}")
+
+
+def _why_unused_by_files(key: str) -> str | None:
+    return None if key.startswith("aging.") else "only aging.* applies to --ptrace; --config sets its package"

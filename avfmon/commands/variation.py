@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from avfmon.changes import refuse_unused
 from avfmon.commands import lifetime_options, options
 from avfmon.commands.console import progress_bar
 from avfmon.commands.study_output import Output, check_destination, publish
@@ -82,10 +83,8 @@ def variation(
     from emulator.variation.question import Question
     from emulator.variation.table_study import with_table
 
-    settings = _sigmas(sigma) | {
-        key.strip().lower(): value for key, value in options.changed_settings(changes).items()
-    }
-    files = (floorplan, ptrace, config) if floorplan else None
+    settings = _sigmas(sigma) | options.changed_settings(changes)
+    files = (floorplan, ptrace, config) if floorplan and ptrace else None
     subject, loaded = _subject(run, files, machine, settings, leakage_w is not None)
     _refuse_unused(settings, cell, whole_die=table or not cell, of_run=bool(run), of_files=bool(files))
     if heatsink_k_per_w is not None and (keys := _HEATSINK_KEYS & settings.keys()):
@@ -118,7 +117,7 @@ def _sigmas(sigma: float | None) -> dict[str, str]:
 
 def _subject(
     run: Path | None,
-    files: tuple[Path, Path | None, Path | None] | None,
+    files: tuple[Path, Path, Path | None] | None,
     machine_name: str,
     settings: dict[str, str],
     leakage_is_given: bool,
@@ -135,11 +134,10 @@ def _subject(
     machine = load_machine(machine_name, {key: settings[key] for key in settings if key not in of_heat})
     has_heatsink = bool(_HEATSINK_KEYS & settings.keys())
     if files:
-        request = thermal_input.Request(*files, None, None, [], None)
-        changes = [f"{key}={value}" for key, value in of_heat.items()]
-        case, _ = thermal_input.load(request, {"model_type": "grid"}, changes)
+        floorplan, ptrace, config = files
+        case = thermal_input.floorplan_case(floorplan, ptrace, config, of_heat | {"model_type": "grid"})
         subject = subjects.from_case(case, leakage_is_given)
-        has_heatsink |= request.config is not None
+        has_heatsink |= config is not None
         if machine.thermal != Machine().thermal:
             subject.warnings.append(
                 f"{machine_name}: its thermal section is not used with --floorplan; give --config or --set."
@@ -155,6 +153,9 @@ def _refuse_unused(
 ) -> None:
     used = (*_ALWAYS, *_MECHANISMS, *["thermal."] * whole_die, *["chip."] * of_run)
     unused = (*["variation.cell_"] * (not cell), *_OF_THE_GRID * (not whole_die))
-    for key in settings:
-        if key.startswith(unused) or not (key.startswith(used) or (of_files and "." not in key)):
-            raise InputError(f"--set {key}: it has no effect on this study")
+
+    def why_unused(key: str) -> str | None:
+        is_used = key.startswith(used) or (of_files and "." not in key)
+        return None if is_used and not key.startswith(unused) else "it has no effect on this study"
+
+    refuse_unused(settings, why_unused)
