@@ -260,6 +260,19 @@ def test_a_refused_command_changes_no_file(arguments, message):
     assert {path.name: path.read_text() for path in Path().iterdir()} == FILES
 
 
+@pytest.mark.parametrize(
+    ("folder", "message"),
+    [
+        (Path(__file__).parent / "stored" / "run-format-1", "a stored run, .* `avfmon report` draws them"),
+        (Path(), "it is a folder; give a floorplan and a power trace"),
+    ],
+    ids=["run", "other"],
+)
+def test_a_folder_is_refused_with_what_to_do_instead(folder, message):
+    with pytest.raises(InputError, match=message):
+        thermal(folder)
+
+
 @pytest.mark.parametrize("form", SAVED)
 def test_a_trace_names_its_blocks_without_a_floorplan(form):
     Path("a.ptrace").write_bytes(SAVED[form](FILES["a.ptrace"]))

@@ -60,6 +60,7 @@ def load(request: Request, keys: Keys, changes: list[str]) -> tuple["Case", "Ori
     """`keys` come from the options, and win over `changes`, which are those of `--set`."""
     from emulator.thermal import imports
 
+    _refuse_a_folder(request.floorplan)
     settings, own_keys = _split(changed_settings(changes, example="r_convec=0.3"))
     package, own_keys = _package_keys(settings), own_keys | keys
     keys = package | own_keys
@@ -108,6 +109,21 @@ def _hotspot_case(floorplan: Path, ptrace: Path, config: Path | None, keys: Keys
                         "and --export makes a floorplan and a power trace of it"
                     ) from None
         raise
+
+
+def _refuse_a_folder(path: Path) -> None:
+    if not path.is_dir():
+        return
+    from emulator.runs.columns import MANIFEST
+
+    if (path / MANIFEST).exists():
+        raise InputError(
+            f"{path}: this is a stored run, which has its temperatures already; "
+            "`avfmon report` draws them, and `avfmon export` writes them as CSV"
+        )
+    raise InputError(
+        f"{path}: it is a folder; give a floorplan and a power trace, a McPAT report or gem5's stats.txt"
+    )
 
 
 def _split(changes: Mapping[str, object]) -> tuple[Settings, Keys]:
