@@ -125,8 +125,7 @@ class Sources:
 
         settings, self._runs[place] = stored_settings(run), run
         if self._changes:
-            sections = {name: section.model_dump() for name, section in settings._asdict().items()}
-            settings = _wear_settings(sections | self._changes)
+            settings = _wear_settings(settings.sections() | self._changes)
         refuse_unused(self._changes, _why_unused_by_a_run)
         self._first_settings = self._first_settings or (str(run.path), settings)
         require_one_calibration(*self._first_settings, str(run.path), settings)

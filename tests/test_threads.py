@@ -1,6 +1,7 @@
 import csv
 import json
 import math
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -348,6 +349,15 @@ def test_the_study_is_printed_and_stored_under_runs_with_tables_and_pictures(sto
     assert "Years are relative to" in printed
     assert all((folder / f"{figure.name}.png").read_bytes()[1:4] == b"PNG" for figure in study.figures)
     assert {"sharing", "nodes", "die-2"} <= {figure.name for figure in study.figures}
+
+
+def test_a_run_with_a_setting_from_a_newer_avfmon_is_refused(threads, stored):
+    path = shutil.copytree(stored[0].path, Path("newer")) / "manifest.json"
+    manifest = json.loads(path.read_text())
+    manifest["machine"]["chip"]["body_bias_v"] = 0.1
+    path.write_text(json.dumps(manifest))
+    with pytest.raises(InputError, match="from a newer avfmon: its machine cannot be read"):
+        threads("newer")
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def chip_of_run(run: Run, settings: WearSettings | None = None, most_steps: int 
         averaged = "" if has_monitor else f", from its windows averaged into {most_steps:,} steps"
         notes.append(f"Heat and wear were worked out again for the changed settings{averaged}.")
     mttf_years = lives_years(settings.qualified_years(), now.age_s, now.seconds)
-    facts = run.manifest.get("service") or {}
+    is_in_service = (run.manifest.get("service") or {}).get("continues") or _time_scale(run) > 1
     of_heat = [warning for warning in run.summary["warnings"] if "heat or lifetime" in warning]
     chip = Chip(
         run.summary["trace"],
@@ -43,9 +43,7 @@ def chip_of_run(run: Run, settings: WearSettings | None = None, most_steps: int 
         degraded.degradable(run.manifest["machine"]),
         is_modelled_core=True,
         floorplan=dict(zip(UNITS, settings.chip.floorplan(), strict=True)),
-        service_years=now.seconds / YEAR_S
-        if facts.get("continues") or facts.get("time_scale", 1) > 1
-        else 0.0,
+        service_years=now.seconds / YEAR_S if is_in_service else 0.0,
         relative_to=qualification_point({"aging": dict(settings.aging), "chip": dict(settings.chip)}),
         monitor=_monitor(settings, now) if has_monitor else None,
         notes=notes,
@@ -57,7 +55,7 @@ def chip_of_run(run: Run, settings: WearSettings | None = None, most_steps: int 
 
 def chip_under(run: Run, vdd_v: float | None = None, ambient_c: float | None = None) -> Chip:
     """The same run at another voltage and ambient, soon enough to follow a slider."""
-    machine = {name: section.model_dump() for name, section in service.stored_settings(run)._asdict().items()}
+    machine = service.stored_settings(run).sections()
     machine["chip"] |= {} if vdd_v is None else {"vdd_v": vdd_v}
     machine["thermal"] |= {} if ambient_c is None else {"ambient_c": ambient_c}
     try:
@@ -67,6 +65,11 @@ def chip_under(run: Run, vdd_v: float | None = None, ambient_c: float | None = N
     return chip_of_run(run, settings, _QUICK_STEPS)
 
 
+def _time_scale(run: Run) -> float:
+    scale: float = (run.manifest.get("service") or {}).get("time_scale", 1.0)
+    return scale
+
+
 def _monitor(settings: WearSettings, now: Service) -> dict[str, Any]:
     rates = zip(UNITS, *np.mean([now.age_s, now.monitor_age_s], axis=2) / now.seconds, strict=True)
     by_unit = {unit: {"exact": float(exact), "monitor": float(counted)} for unit, exact, counted in rates}
@@ -74,14 +77,10 @@ def _monitor(settings: WearSettings, now: Service) -> dict[str, Any]:
 
 
 def _aged_again(run: Run, stored: WearSettings, settings: WearSettings, most_steps: int) -> Service:
-    earlier, time_scale = (
-        service.earlier_service(run),
-        (run.manifest.get("service") or {}).get("time_scale", 1.0),
-    )
+    earlier, time_scale = service.earlier_service(run), _time_scale(run)
     if earlier.seconds:
         service.require_one_calibration(f"what {run.path} continues", stored, "this study", settings)
-    window_cycles = values(run.windows, "cycles")
-    activity = np.column_stack([values(run.windows, f"{unit}_activity") for unit in UNITS])
+    window_cycles, activity = values(run.windows, "cycles"), service.stored_activity(run)
     firsts = np.linspace(0, len(activity), min(len(activity), most_steps), endpoint=False).astype(int)
     cycles: Array = np.add.reduceat(window_cycles, firsts)
     if is_averaged := len(firsts) < len(activity):

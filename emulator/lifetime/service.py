@@ -1,7 +1,8 @@
 """Aging across runs: a stored run's counters, and how another run takes them up."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,11 @@ import numpy as np
 
 from emulator.runs import columns
 from emulator.runs.reader import Run
+from emulator.runs.summary import values
 from monitor.aging.core_wear import NEW, YEAR_S, Service, WearSettings
 from monitor.aging.settings import MECHANISMS, AgingSettings
 from monitor.errors import InputError
+from monitor.thermal.arrays import Array
 from monitor.thermal.settings import UNITS, ChipSettings, ThermalSettings
 
 SERVICE_COLUMN = "service_s"
@@ -53,18 +56,34 @@ def wear_settings(machine: Mapping[str, Any]) -> WearSettings:
 
 
 def stored_settings(run: Run) -> WearSettings:
-    try:
+    with reading_the_machine(run):
         return wear_settings(run.manifest["machine"])
+
+
+@contextmanager
+def reading_the_machine(run: Run) -> Iterator[None]:
+    try:
+        yield
     except (KeyError, ValueError):
         raise InputError(
             f"{run.path / columns.MANIFEST}: damaged, or from a newer avfmon: its machine cannot be read"
         ) from None
 
 
-def last_service(run: Run) -> Service:
-    """At the end of the last finished window. A run from before the hardware monitor lends it exact ages."""
+def require_a_window(run: Run) -> None:
     if not len(run.windows):
         raise InputError(f"{run.path}: the run is {run.state} and has no finished window")
+
+
+def stored_activity(run: Run) -> Array:
+    """By window and unit."""
+    require_a_window(run)
+    return np.column_stack([values(run.windows, f"{unit}_activity") for unit in UNITS])
+
+
+def last_service(run: Run) -> Service:
+    """At the end of the last finished window. A run from before the hardware monitor lends it exact ages."""
+    require_a_window(run)
     (last,) = run.windows.slice(len(run.windows) - 1).to_pylist()
     if last["mttf_years"] is None:
         raise InputError(f"{run.path}: the run ends in a thermal runaway, so its age is unknown")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emulator.lifetime import service
 from emulator.machine import Machine
 from emulator.runs.reader import Run
 from emulator.runs.summary import values
@@ -57,19 +58,14 @@ def _point(machine: Machine, conditions: str) -> str:
 
 def from_run(folder: Path, sharing: Iterable[str], threads: int) -> tuple[Subject, Load]:
     run, classes = Run(folder), unit_classes(UNITS, sharing)
-    if not len(run.windows):
-        raise InputError(f"{folder}: the run has no finished window")
-    warnings = list(run.manifest["warnings"])
-    if run.state != "complete":
-        warnings.append(f"The run is {run.state}, so only its {len(run.windows):,} finished windows count.")
-    activity = np.column_stack([values(run.windows, f"{unit}_activity") for unit in UNITS])
+    activity = service.stored_activity(run)
+    with service.reading_the_machine(run):
+        machine = Machine.model_validate(run.manifest["machine"])
+    warnings = [*run.manifest["warnings"], *service.unfinished(run)]
+    subject = modelled_core(run.summary["trace"], machine, classes, warnings)
     firsts, notes = _steps(len(activity), len(UNITS) * threads, "windows")
-    subject = modelled_core(
-        run.summary["trace"], Machine.model_validate(run.manifest["machine"]), classes, warnings
-    )
-    return replace(subject, notes=notes), Load(values(run.windows, "cycles"), activity[:, None]).merged(
-        firsts
-    )
+    load = Load(values(run.windows, "cycles"), activity[:, None])
+    return replace(subject, notes=notes), load.merged(firsts)
 
 
 def from_files(

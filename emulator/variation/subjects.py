@@ -60,15 +60,12 @@ def own_die(package: ThermalSettings) -> Subject:
 def from_run(folder: Path, changes: dict[str, str]) -> tuple[Subject, Machine]:
     """The run's core at its mean activity, and the machine that it ran on, with these changes."""
     run = Run(folder)
-    if not len(run.windows):
-        raise InputError(f"{folder}: the run has no finished window")
-    stored = {name: section.model_dump() for name, section in service.stored_settings(run)._asdict().items()}
+    by_window = service.stored_activity(run)
+    stored = service.stored_settings(run).sections()
     stored["variation"] = run.manifest["machine"].get("variation", {})
     machine = load_machine("default", stored | changes)
     power, cycles = PowerModel(machine.chip), values(run.windows, "cycles")
-    activity = np.array(
-        [np.average(values(run.windows, f"{unit}_activity"), weights=cycles) for unit in UNITS]
-    )
+    activity = np.array([np.average(of_unit, weights=cycles) for of_unit in by_window.T])
     design = Design(
         dict(zip(UNITS, machine.chip.floorplan(), strict=True)),
         power.dynamic_w(activity),

@@ -1,6 +1,6 @@
 """From the modelled core's activity to its power, heat and age, one window after another."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,10 @@ class WearSettings(NamedTuple):
 
     def qualified_years(self) -> Array:
         return qualified_years(self.aging, PowerModel(self.chip).area_mm2)
+
+    def sections(self) -> dict[str, Any]:
+        """As a machine file has them."""
+        return {name: section.model_dump() for name, section in self._asdict().items()}
 
 
 class Service(NamedTuple):
