@@ -10,9 +10,8 @@ from typing import Any
 
 from emulator.progress import OnProgress, silent
 
-_ENDLESS_WORD = re.compile(
-    r"([^\s/]{255})[^\s/]+"
-)  # longer than any file name, so quoted from a damaged file
+# A word longer than any file name was quoted from a damaged file.
+_ENDLESS_WORD = re.compile(r"([^\s/]{255})[^\s/]+")
 
 
 def printable(text: str) -> str:

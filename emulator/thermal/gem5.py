@@ -144,9 +144,8 @@ def _events(counts: Counter[str]) -> Counter[str]:
 def _floorplan(cores: list[str], units: list[Rectangle]) -> Floorplan:
     """Cores in rows. A row with one core fewer is stretched to fill the die, and keeps its areas."""
     core, floorplan, bottom_m = bounding_box(units), {}, 0.0
-    rows = np.array_split(
-        np.array(cores), min(len(cores), max(1, round(math.sqrt(len(cores) * core.width_m / core.height_m))))
-    )
+    rows_for_a_square = round(math.sqrt(len(cores) * core.width_m / core.height_m))
+    rows = np.array_split(np.array(cores), min(len(cores), max(1, rows_for_a_square)))
     for row in rows:
         stretch = len(rows[0]) / len(row)
         for place, name in enumerate(row):

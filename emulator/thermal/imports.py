@@ -47,14 +47,14 @@ class Opened(NamedTuple):
 def open_report(path: Path) -> Iterator[Opened]:
     with closing(ByteStream(str(path))) as stream:
         head = text_of(stream.peek(_HEAD_BYTES))
-        found: Format | None = (
-            "mcpat"
-            if mcpat_report.SUMMARY.search(head)
-            else "gem5"
-            if gem5_stats.BEGIN.search(head)
-            else None
-        )
-        yield Opened(found, stream.name, Lines(stream.name, text_chunks(stream), line_end(head)))
+        lines = Lines(stream.name, text_chunks(stream), line_end(head))
+        yield Opened(_format_of(head), stream.name, lines)
+
+
+def _format_of(head: str) -> Format | None:
+    if mcpat_report.SUMMARY.search(head):
+        return "mcpat"
+    return "gem5" if gem5_stats.BEGIN.search(head) else None
 
 
 def mcpat_case(

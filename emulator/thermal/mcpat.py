@@ -63,9 +63,8 @@ def mcpat_chip(reports: Iterable[Report], detail: int) -> McpatChip:
         floorplan = floorplan or {name: space for name, space, _ in blocks}
         areas_mm2 = [space.area_mm2 for space in floorplan.values()]
         rows.append(figures := np.array([figures for _, _, figures in blocks]))
-        if list(floorplan) != [name for name, _, _ in blocks] or not np.allclose(
-            figures[:, AREA], areas_mm2, _AGREEMENT
-        ):
+        has_same_names = list(floorplan) == [name for name, _, _ in blocks]
+        if not (has_same_names and np.allclose(figures[:, AREA], areas_mm2, _AGREEMENT)):
             raise report.summary.error(
                 "this report is of another chip than the first: its units or areas differ"
             )

@@ -101,12 +101,8 @@ def from_files(
 def _read(files: Files) -> tuple[Recording, list[str]]:
     if files.floorplan:
         case = load_case(files.floorplan, files.power, files.config)
-        units, power_w, config, warnings = (
-            list(case.floorplan),
-            case.power_w,
-            case.config,
-            list(case.warnings),
-        )
+        units, power_w = list(case.floorplan), case.power_w
+        config, warnings = case.config, list(case.warnings)
     elif files.temperatures:
         case, units = None, trace_blocks(files.power)
         (power_w, _), (config, warnings) = read_power_trace(files.power, units), read_config(files.config)
@@ -131,9 +127,8 @@ def _read(files: Files) -> tuple[Recording, list[str]]:
 def _steps(rows: int, values_per_row: int, name: str) -> tuple[Array, list[str]]:
     """The first row of each step, and a note if there are so many rows that neighbours must be averaged."""
     at_once = -(-rows // max(1, min(_MOST_STEPS, _MOST_VALUES // values_per_row)))
-    return np.arange(0, rows, at_once), [f"The {rows:,} {name} were averaged {at_once:,} at a time."] * (
-        at_once > 1
-    )
+    notes = [f"The {rows:,} {name} were averaged {at_once:,} at a time."] if at_once > 1 else []
+    return np.arange(0, rows, at_once), notes
 
 
 def _merged(recording: Recording, firsts: Array) -> Recording:

@@ -121,9 +121,8 @@ def _curves(question: Question, ambient_k: float) -> tuple[Table, list[Chart]]:
         )
         for name, column, series in (("MTTF", columns[3], of_mttf), ("Temperature", columns[2], of_heat))
     ]
-    return Table(
-        name="curves", title="A cell against its Vt0", columns=columns, rows=rows, printed=False
-    ), charts
+    table = Table(name="curves", title="A cell against its Vt0", columns=columns, rows=rows, printed=False)
+    return table, charts
 
 
 def _mechanisms_chart(lives: Lives, question: Question) -> Chart:

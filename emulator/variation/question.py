@@ -8,7 +8,7 @@ from emulator.studies.results import Axis, Chart, Column, Series
 from monitor.aging.settings import AgingSettings
 from monitor.variation.heat import CellHeat
 from monitor.variation.maps import Grid, ThresholdMaps
-from monitor.variation.population import Outcome, Population
+from monitor.variation.population import EARLY, Outcome, Population
 from monitor.variation.settings import PARTS, VariationSettings
 
 CHANGE = "+z.1%"
@@ -103,6 +103,6 @@ def _cap_warnings(population: Population, outcome: Outcome, thing: str) -> list[
             f"Even without variation the {thing} is at {cap}, so the changes say little. "
             "Lower the power or the heat sink's resistance, or raise variation.cap_c."
         ]
-    return [f"{share:.1%} of the {thing}s reach {cap}, so TTF1% would fall further without it."] * (
-        share >= 0.01
-    )
+    if share >= EARLY:
+        return [f"{share:.1%} of the {thing}s reach {cap}, so TTF1% would fall further without it."]
+    return []

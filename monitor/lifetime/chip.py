@@ -84,11 +84,12 @@ def parts_of(
 
 def with_law(chip: Chip, distribution: str | None, shape: float | None) -> Chip:
     """Every part keeps its MTTF."""
-    changed = {
-        law: law if shape is None and (distribution or law.name).lower() == law.name
-        else named_law(distribution or law.name, shape)
-        for law in {part.law for part in chip.parts}
-    }  # fmt: skip
+
+    def new_law(law: Law) -> Law:
+        name = distribution or law.name
+        return law if shape is None and name.lower() == law.name else named_law(name, shape)
+
+    changed = {law: new_law(law) for law in {part.law for part in chip.parts}}
     if all(old == new for old, new in changed.items()):
         return chip
     note = "Each part keeps its MTTF, so the qualification point's MTTF holds only for the usual lognormals."

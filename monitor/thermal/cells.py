@@ -20,11 +20,8 @@ class _Axis:
 
     def __init__(self, start_m: Array, length_m: Array, cells: int) -> None:
         cell_m = (start_m + length_m).max() / cells
-        start, stop, index = (
-            start_m[:, None] / cell_m,
-            (start_m + length_m)[:, None] / cell_m,
-            np.arange(cells),
-        )
+        start, stop = start_m[:, None] / cell_m, (start_m + length_m)[:, None] / cell_m
+        index = np.arange(cells)
         self.covered = np.maximum(0, np.minimum(stop, index + 1) - np.maximum(start, index))
         self.shares = self.covered / self.covered.sum(axis=1, keepdims=True)
         first = np.minimum(np.floor(start + _ON_A_LINE), cells - 1).astype(int)
@@ -93,9 +90,8 @@ class _GridMotion(Motion):
         self._model, self.start = model, field
         network = model.network
         solver_bytes = 8 * (2 * network.edge_cells.sum()) ** 2 + LAYERS * network.capacity_j_per_k.nbytes
-        self._step_of = lru_cache(int(np.clip(_KEPT_SOLVER_BYTES // solver_bytes, 2, 64)))(
-            partial(GridStep, network)
-        )
+        kept_solvers = int(np.clip(_KEPT_SOLVER_BYTES // solver_bytes, 2, 64))
+        self._step_of = lru_cache(kept_solvers)(partial(GridStep, network))
 
     def step(self, state: Array, seconds: float, power_w: Array, change_w: Array | None = None) -> Array:
         model = self._model

@@ -83,9 +83,8 @@ def _layout(table: TextTable, number: int, headings: list[str]) -> Layout | None
         words = re.findall(r"[^\W_]+", heading.lower())
         readings = [("".join(words), ""), ("".join(words[:-1]), "".join(words[-1:]))]
         for stem, unit in readings:
-            if column := next(
-                (c for c, form in _HEADINGS.items() if stem and re.fullmatch(form, stem)), None
-            ):
+            matching = (name for name, form in _HEADINGS.items() if stem and re.fullmatch(form, stem))
+            if column := next(matching, None):
                 found[column] = place, unit
                 break
     if len(found) < 3:

@@ -47,9 +47,8 @@ class GridNetwork:
         # From one edge cell to the rim, by layer (spreader, sink) and side.
         self.edge_cells = np.repeat([rows, columns], 2)
         squares = np.repeat([width_m / height_m, height_m / width_m], 2) / 2
-        self.edge_k_per_w = (squares + self.edge_cells * parts.squares_to_rim) / parts.sheet_w_per_k[
-            SPREADER:, None
-        ]
+        sheet_w_per_k = parts.sheet_w_per_k[SPREADER:, None]
+        self.edge_k_per_w = (squares + self.edge_cells * parts.squares_to_rim) / sheet_w_per_k
 
     def layers(self, field: Array) -> Array:
         """A view of the amplitudes."""

@@ -55,11 +55,9 @@ class Package:
             areas_m2 * self.capacity_j_per_m2_k[np.repeat([SPREADER, SINK, SINK], SIDES)]
         )
         self.rim_w_per_k: Array = np.diag(areas_m2 * np.repeat([0, down[SINK], down[SINK]], SIDES))
-        squares_out = overhang_m / (3 * spreader_m + edge_m) + (sink_m - spreader_m) / (
-            sink_m + 3 * spreader_m
-        )
+        squares_beyond_spreader = (sink_m - spreader_m) / (sink_m + 3 * spreader_m)
+        squares_out = overhang_m / (3 * spreader_m + edge_m) + squares_beyond_spreader
+        outward_w_per_k = self.sheet_w_per_k[SINK] / squares_out
         for side in range(SIDES):
             link(self.rim_w_per_k, side, SIDES + side, down[SPREADER] * inner_m2[side])
-            link(
-                self.rim_w_per_k, SIDES + side, 2 * SIDES + side, self.sheet_w_per_k[SINK] / squares_out[side]
-            )
+            link(self.rim_w_per_k, SIDES + side, 2 * SIDES + side, outward_w_per_k[side])

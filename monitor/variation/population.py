@@ -85,9 +85,8 @@ class Population:
         pool = ThreadPoolExecutor(threads or usable_cores())
         try:
             with threadpool_limits(1):
-                for first, batch in zip(
-                    firsts, pool.map(lambda at: self._batch(at, dies), firsts), strict=True
-                ):
+                solved = pool.map(lambda first: self._batch(first, dies), firsts)
+                for first, batch in zip(firsts, solved, strict=True):
                     batches.append(batch)
                     on_dies(first + len(batch.mttf))
         finally:
