@@ -12,7 +12,7 @@ from emulator.machine import Machine
 from emulator.runs.reader import Run
 from emulator.runs.summary import values
 from monitor.errors import InputError
-from monitor.jit import Array
+from monitor.thermal.arrays import Array
 from monitor.thermal.config_file import read_config
 from monitor.thermal.hotspot import load_case
 from monitor.thermal.settings import UNITS

@@ -10,7 +10,7 @@ import numpy as np
 from monitor.aging.core_wear import START_CYCLES
 from monitor.aging.settings import AgingSettings
 from monitor.errors import InputError
-from monitor.jit import Array
+from monitor.thermal.arrays import Array
 from monitor.thermal.case import Case
 from monitor.thermal.die import Die, ThermalRunawayError
 from monitor.thermal.floorplan import Floorplan

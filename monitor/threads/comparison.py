@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.jit import Array
+from monitor.thermal.arrays import Array
 from monitor.thermal.floorplan import Floorplan
 from monitor.threads.chips import Chip
 from monitor.threads.layout import Layout

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from monitor.jit import Array
+from monitor.thermal.arrays import Array
 from monitor.thermal.floorplan import Floorplan, bounding_box, tile_in_rows
 from monitor.threads.sharing import PARTITIONED, PRIVATE
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.jit import Array
+from monitor.thermal.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

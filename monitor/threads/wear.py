@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.aging.qualification import Qualification, qualified_years
 from monitor.aging.stress import Stress
-from monitor.jit import Array
+from monitor.thermal.arrays import Array
 from monitor.thermal.die import RUNAWAY_K, ThermalRunawayError
 from monitor.threads.chips import Chip
 from monitor.threads.layout import Layout
