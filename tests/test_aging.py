@@ -19,6 +19,11 @@ RELATIVE_MTTF = {
 AREAS_MM2 = {"ifu": 1.92, "bxu": 0.64, "idu": 1.12, "isu": 1.92, "fxu": 0.96, "fpu": 0.96, "lsu": 4.0}
 
 
+def replay(trace, **options):
+    """Wear needs no predictor and no profile."""
+    return avfmon.replay(trace, pvs=1, predictors="baseline", **options)
+
+
 def stress(*kelvin, voltage_ratio=1.0, current=1.0):
     return Stress(np.array(kelvin, float), 318.15, voltage_ratio, np.full(len(kelvin), current))
 
@@ -81,13 +86,14 @@ def test_equal_parts_follow_the_closed_form(sigma, parts):
 
 
 def test_a_runs_projection_agrees_with_sampling_from_its_stored_counters():
-    run = avfmon.replay("synthetic", instructions=9e6, settings={"chip.vdd_v": 1.02})
+    run = replay("synthetic", instructions=4e6, settings={"chip.vdd_v": 1.02})
+    assert run.summary["windows"] > 1
     last = run.windows.to_pylist()[-1]
-    draws = np.random.default_rng(0).lognormal(-0.125, 0.5, (400_000, 35))
+    draws = np.exp(0.5 * np.random.default_rng(0).standard_normal((35, 400_000), np.float32) - 0.125)
     qualified = np.repeat([1 / area for area in AREAS_MM2.values()], 5)
-    qualified *= 30 / (draws * qualified).min(axis=1).mean()
+    qualified *= 30 / (draws * qualified[:, None]).min(axis=0).mean()
     ages_s = np.array([last[f"{unit}_{mechanism}_age_s"] for unit in AREAS_MM2 for mechanism in MECHANISMS])
-    lives = (draws * qualified * run.summary["cycles"] / 2e9 / ages_s).min(axis=1)
+    lives = (draws * (qualified * run.summary["cycles"] / 2e9 / ages_s)[:, None]).min(axis=0)
     assert run.summary["lifetime"]["mttf_years"] == pytest.approx(lives.mean(), rel=0.003)
     for percent, years in run.summary["lifetime"]["nttf_years"].items():
         assert years == pytest.approx(np.percentile(lives, float(percent)), rel=0.02)
@@ -95,7 +101,7 @@ def test_a_runs_projection_agrees_with_sampling_from_its_stored_counters():
 
 def test_a_stored_window_ages_by_its_own_temperature_and_activity():
     settings = {"chip.frequency_ghz": 3, "thermal.ambient_c": 30}
-    (window,) = avfmon.replay("synthetic", instructions=50_000, settings=settings).windows.to_pylist()
+    (window,) = replay("synthetic", instructions=50_000, settings=settings).windows.to_pylist()
     kelvin, seconds = window["isu_temperature_k"], window["cycles"] / 3e9
     current = 1.5 * (0.1 + 0.9 * window["isu_activity"]) / 0.55
     assert window["isu_em_age_s"] / seconds == pytest.approx(
@@ -109,9 +115,7 @@ def test_a_stored_window_ages_by_its_own_temperature_and_activity():
 
 def test_the_lifetime_hardly_depends_on_the_window_length(shared_trace):
     coarse, fine = (
-        avfmon.replay(shared_trace("x264_001"), settings={"monitor.window_cycles": cycles}).summary[
-            "lifetime"
-        ]
+        replay(shared_trace("x264_001"), settings={"monitor.window_cycles": cycles}).summary
         for cycles in (1 << 20, 1 << 16)
     )
-    assert fine["mttf_years"] == pytest.approx(coarse["mttf_years"], rel=0.03)
+    assert fine["lifetime"]["mttf_years"] == pytest.approx(coarse["lifetime"]["mttf_years"], rel=0.03)

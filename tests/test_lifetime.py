@@ -1,15 +1,14 @@
 """`avfmon lifetime` and `avfmon design` on tables."""
 
-import json
 import math
 from itertools import combinations
 from pathlib import Path
 
 import pytest
 import table_three
+from builders import json_of
 from pytest import approx
 
-from avfmon.cli import app
 from avfmon.lifetimes import design, lifetime
 from monitor.errors import InputError
 
@@ -44,11 +43,10 @@ def test_a_spare_load_store_unit_gains_about_what_the_paper_says(paper):
     assert (benefit["mttf"], benefit["0.1"]) == approx((1.5, 1.8), abs=0.1)
 
 
-def test_the_command_prints_the_promised_keys_and_stores_a_table_that_reads_back(capsys, monkeypatch):
+def test_the_command_prints_the_promised_keys_and_stores_a_table_that_reads_back(monkeypatch):
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)  # the slow part
-    options = "--distribution exponential --n 2% --at-years 7 --json -o out"
-    app(["lifetime", table(f"{HEAD}\na,x,30\nb,x,60\n"), *options.split()], standalone_mode=False)
-    printed = json.loads(capsys.readouterr().out)
+    options = "--distribution exponential --n 2% --at-years 7 -o out"
+    printed = json_of("lifetime", table(f"{HEAD}\na,x,30\nb,x,60\n"), *options.split())
     assert printed["mttf_years"] == approx(20)
     assert printed["nttf_years"] == approx({"2": -20 * math.log(0.98)})
     assert printed["failed_by_years"] == approx({"7": 1 - math.exp(-7 / 20)})
@@ -59,7 +57,7 @@ def test_the_command_prints_the_promised_keys_and_stores_a_table_that_reads_back
 
 def test_a_study_does_not_replace_the_table_that_it_read():
     with pytest.raises(InputError, match=r"parts\.csv: the output would replace an input"):
-        app(["lifetime", table(CLEAN, "parts.csv"), "-o", "."], standalone_mode=False)
+        json_of("lifetime", table(CLEAN, "parts.csv"), "-o", ".")
     assert {path.name: path.read_bytes() for path in Path().iterdir()} == {"parts.csv": CLEAN.encode()}
 
 
@@ -138,14 +136,10 @@ def test_the_search_agrees_with_trying_each_design_by_itself(
             assert (choice["overhead"], choice["benefit"]) == approx((cost, gain), rel=1e-6)
 
 
-def test_designing_by_mttf_buys_more_than_early_life_needs(paper, capsys):
+def test_designing_by_mttf_buys_more_than_early_life_needs(paper):
     areas = {"IFU": 1.92, "BXU": 0.64, "IDU": 1.12, "ISU": 1.92, "FXU": 0.96, "FPU": 0.96, "LSU": 4}
     rows = [f"{row},{areas[row[:3]]}" for row in paper.read_text().split()[1:]]
-    app(
-        ["design", table("\n".join([f"{HEAD},area_mm2", *rows])), "--target", "1.75x", "--json"],
-        standalone_mode=False,
-    )
-    printed = json.loads(capsys.readouterr().out)
+    printed = json_of("design", table("\n".join([f"{HEAD},area_mm2", *rows])), "--target", "1.75x")
     by_mttf, early = printed["choices"]["mttf"], printed["choices"]["0.1"]
     assert (by_mttf["protected"], early["protected"]) == (["ISU", "LSU"], ["LSU"])
     assert printed["excess_overhead"]["0.1"] == approx(by_mttf["overhead"] / early["overhead"] - 1)

@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import record, x86_loop
-from typer.testing import CliRunner
+from builders import json_of, record, x86_loop
 
 import avfmon
 from avfmon.cli import app
@@ -30,17 +29,9 @@ NO_HEAT = NO_LEAKAGE | {f"chip.{unit}.peak_w_per_mm2": 0 for unit in UNITS}
 
 
 @pytest.fixture
-def no_pictures(monkeypatch):
+def threads(monkeypatch):
     monkeypatch.setattr("emulator.studies.pictures.draw", lambda figure, file: None)
-
-
-@pytest.fixture
-def threads(no_pictures):
-    def run(*arguments):
-        result = CliRunner().invoke(app, ["threads", *map(str, arguments), "--json"], catch_exceptions=False)
-        return json.loads(result.stdout)
-
-    return run
+    return lambda *arguments: json_of("threads", *arguments)
 
 
 @pytest.fixture(scope="module")
@@ -340,8 +331,9 @@ def test_until_first_compares_only_the_instructions_that_ran_together(threads):
     assert replay["traces"][0]["ipc_alone"] == avfmon.replay("long", instructions=ran).summary["ipc"]
 
 
-def test_the_study_is_printed_and_stored_under_runs_with_tables_and_pictures(stored):
-    printed = CliRunner().invoke(app, ["threads", str(stored[0].path), "--max-threads", "2"]).stdout
+def test_the_study_is_printed_and_stored_under_runs_with_tables_and_pictures(stored, capsys):
+    app(["threads", str(stored[0].path), "--max-threads", "2"], standalone_mode=False)
+    printed = capsys.readouterr().out
     (folder,) = Path("runs/studies").iterdir()
     study, rows = read_study(folder), list(csv.DictReader((folder / "units.csv").read_text().splitlines()))
     assert float(rows[-1]["aging_ratio"]) == study.summary["threads"]["2"]["lsu"]["aging_ratio"]

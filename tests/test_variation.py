@@ -48,13 +48,13 @@ def oblong():
     grid = Grid.over(Rectangle(0.05, 0.02, -0.01, 0.3), 1000)
     assert (grid.rows, grid.columns) == (20, 50)
     maps = ThresholdMaps(grid, settings, 0)
-    return maps, sampled(maps, 20_000).reshape(-1, 20, 50).astype(float) / 0.2
+    return maps, sampled(maps, 20_000).reshape(-1, 20, 50) / 0.2
 
 
 def test_maps_have_the_stated_variances(oblong):
     maps, cells = oblong
     assert cells.mean() == pytest.approx(0, abs=0.001)
-    assert cells.var(axis=0) == pytest.approx(0.03**2 + 0.05**2, rel=0.05)
+    assert cells.var(axis=0, dtype=float) == pytest.approx(0.03**2 + 0.05**2, rel=0.05)
     far_apart = (cells[:, :, :25] * cells[:, :, 25:]).mean()
     assert far_apart == pytest.approx(0.03**2, rel=0.05)
     transistors = np.array([maps.transistors_v(die) for die in range(5000)]).reshape(-1, 20, 50) / 0.2
@@ -107,7 +107,7 @@ def test_waves_give_the_rise_that_the_full_matrix_gives(die, sink_k_per_w, cells
     power_w *= 50 / (power_w @ matrix).max()
     rise_k = WaveResponse(network, matrix)(power_w.astype(np.float32))
     assert rise_k.dtype == np.float32
-    assert rise_k == pytest.approx(power_w @ matrix, abs=5e-4)
+    assert np.abs(rise_k - power_w @ matrix).max() < 5e-4
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_temperatures_match_a_sparse_solver_die_by_die(design, some_are_capped):
     shifts_v = sampled(dies.maps, 150)
     expected_k = np.array([plain.settle(row, PART_V) for row in shifts_v])
     found_k = dies.heat.settle(shifts_v, USUAL).temperature_k
-    assert found_k == pytest.approx(expected_k, abs=0.003)
+    assert np.abs(found_k - expected_k).max() < 0.003
     assert dies.nominal.temperature_k[0] == pytest.approx(plain.settle(0, 0), abs=0.003)
     capped = int((expected_k.max(axis=1) == 373.15).sum())
     assert (dies.sample(150).capped, 0 < capped < 150) == (capped, some_are_capped)
@@ -164,8 +164,8 @@ def test_empty_silicon_neither_leaks_nor_fails():
 def test_integrated_lives_match_the_papers_method_of_drawing_them():
     dies, random = population(OWN.under(12.5, 0.9), 9), np.random.default_rng(0)
     kelvin = dies.heat.settle(sampled(dies.maps, 200_000), USUAL).temperature_k.astype(float)
-    after = drawn_lives(kelvin, random)
-    before = drawn_lives(np.broadcast_to(dies.nominal.temperature_k.astype(float), kelvin.shape), random)
+    after = drawn_lives(kelvin, 200_000, random)
+    before = drawn_lives(dies.nominal.temperature_k.astype(float), 200_000, random)
     outcome = dies.sample(200_000)
     assert outcome.ttf1.value < -0.2
     assert outcome.ttf1.value == pytest.approx(

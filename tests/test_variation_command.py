@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import command, json_of
-from typer.testing import CliRunner
+from builders import json_of
 
 import avfmon
 from avfmon.cli import app
@@ -65,7 +64,7 @@ def test_table_one_is_within_6_points_of_the_papers_with_the_cells_vt0(variation
 
 
 def test_another_chips_table_lies_around_its_own_values_and_omits_the_papers(variation):
-    found = variation("--table", "--leakage-w", 4, "--heatsink-k-per-w", 1.6, *QUICK)
+    found = variation("--table", "--leakage-w", 4, "--heatsink-k-per-w", 1.6, *COARSE, "--dies", 100)
     assert {entry["leakage_w"] for entry in found["table"]} == {3, 4, 5, 6}
     assert {entry["heatsink_k_per_w"] for entry in found["table"]} == {1.2, 1.4, 1.6, 1.8, 2}
     assert "mean_difference_from_paper" not in found
@@ -74,9 +73,8 @@ def test_another_chips_table_lies_around_its_own_values_and_omits_the_papers(var
 @pytest.mark.parametrize("arguments", [("--sigma", 0), ("--sigma", 0, "--cell"), ("--leakage-w", 0)])
 def test_without_variation_or_leakage_nothing_changes(variation, arguments):
     found = variation(*arguments, "--dies", 500)
-    assert [found["ttf1_change"], *found["ttf1_interval"], found["mttf_change"], *found["mttf_interval"]] == [
-        0
-    ] * 6
+    for figure in ("ttf1", "mttf"):
+        assert (found[f"{figure}_change"], found[f"{figure}_interval"]) == (0, [0, 0])
     assert found["capped_dies"] == 0
 
 
@@ -131,7 +129,7 @@ def test_a_machines_package_is_said_not_to_apply_to_a_floorplan(variation, files
 def test_a_run_brings_its_own_power_leakage_package_and_settings(variation):
     """Near 60 °C the paper's leakage grows by about 2.4% per kelvin, so here the two laws agree."""
     settings = {"thermal.convection_k_per_w": 2, "chip.leakage_growth_per_k": 0.024, "variation.cells": 60}
-    run = avfmon.replay("sort", settings=settings, instructions=50_000)
+    run = avfmon.replay("synthetic", settings=settings, instructions=50_000)
     found = variation(run.path, "--dies", 300)
     assert found["leakage_w"] == pytest.approx(11.52 * 0.6 * np.exp(0.024 * (353.15 - 383)))
     assert (found["heatsink_k_per_w"], found["settings"]["cells"]) == (2, 60)
@@ -146,10 +144,8 @@ def test_a_run_brings_its_own_power_leakage_package_and_settings(variation):
 
 def test_the_maps_show_the_chosen_die_the_right_way_up(variation):
     found = variation(*QUICK, "--die", 7, "-o", "out")
-    cells, maps = (
-        rows_of("out/cells.csv"),
-        {figure.name: figure for figure in read_study(Path("out")).figures},
-    )
+    cells = rows_of("out/cells.csv")
+    maps = {figure.name: figure for figure in read_study(Path("out")).figures}
     hottest = max(cells, key=lambda cell: float(cell["after_temperature_c"]))
     assert (found["drawn_die"]["number"], found["drawn_die"]["hottest_c"]) == (
         7,
@@ -168,13 +164,14 @@ def test_the_maps_show_the_chosen_die_the_right_way_up(variation):
     ("arguments", "pictures"),
     [(COARSE, {"vt0-after", "temperature-before", "mttf-after"}), (("--cell",), {"cell-mttf", "mechanisms"})],
 )
-def test_people_get_a_table_csv_files_and_pictures(arguments, pictures):
-    done = command("variation", *arguments, "--dies", "2000")
-    assert (done.returncode, done.stderr) == (0, b"")
+def test_people_get_a_table_csv_files_and_pictures(arguments, pictures, capsys):
+    app(["variation", *arguments, "--dies", "2000"], standalone_mode=False)
+    printed = capsys.readouterr()
+    assert printed.err == ""
     (folder,) = Path("runs/studies").iterdir()
     summary = json.loads((folder / "study.json").read_text())["summary"]
-    assert f"{summary['ttf1_change']:.1%}" in done.stdout.decode()
-    assert f"{summary['capped_dies']:,} of 2,000" in done.stdout.decode()
+    assert f"{summary['ttf1_change']:.1%}" in printed.out
+    assert f"{summary['capped_dies']:,} of 2,000" in printed.out
     assert str(summary["ttf1_change"]) in [row["change"] for row in rows_of(folder / "changes.csv")]
     assert all((folder / f"{name}.png").read_bytes().startswith(b"\x89PNG") for name in pictures)
 
@@ -206,4 +203,4 @@ def test_people_get_a_table_csv_files_and_pictures(arguments, pictures):
 )
 def test_impossible_values_get_a_clear_message(arguments, message):
     with pytest.raises(InputError, match=message):
-        CliRunner().invoke(app, ["variation", *arguments.split()], catch_exceptions=False)
+        json_of("variation", *arguments.split())

@@ -16,11 +16,12 @@ def chip_lives(units, trials, spared=(), degraded=(), needed=None):
     random, lives, parts = np.random.default_rng(1), [], []
     for name, years in units.items():
         life, part = unit_lives(years, trials, random, name in degraded)
-        other, other_part = unit_lives(years, trials, random, name in degraded)
         if name in degraded:
+            other, other_part = unit_lives(years, trials, random, halved=True)
             life, part = np.maximum(life, other), np.where(other > life, other_part, part)
         elif name in spared:
-            life, part = life + other, other_part
+            other, part = unit_lives(years, trials, random)
+            life = life + other
         lives.append(life)
         parts.append(part)
     fatal, trial = np.argsort(lives, axis=0)[len(units) - (needed or len(units))], np.arange(trials)

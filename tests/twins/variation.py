@@ -28,9 +28,10 @@ def mechanism_mttfs(kelvin):
     return unscaled(kelvin) / unscaled(np.array(353.15))
 
 
-def drawn_lives(kelvin, random):
-    """For each row of cells, the first of their lognormal failures."""
-    return random.lognormal(np.log(mechanism_mttfs(kelvin)) - 0.125, 0.5).min(axis=(1, 2))
+def drawn_lives(kelvin, dies, random):
+    """Each die's first lognormal failure. `kelvin` has a row for each, or one for all."""
+    log_mttfs = np.log(mechanism_mttfs(kelvin)).reshape(len(kelvin), -1)
+    return np.exp((log_mttfs - 0.125 + 0.5 * random.standard_normal((dies, log_mttfs.shape[1]))).min(axis=1))
 
 
 class PlainDie:
