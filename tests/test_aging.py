@@ -4,9 +4,12 @@ from scipy import integrate, stats
 
 import avfmon
 from monitor.aging.counters import AgingCounters
+from monitor.aging.hardware import HardwareMonitor
 from monitor.aging.settings import MECHANISMS, AgingSettings
 from monitor.aging.stress import Stress
 from monitor.lifetime.series import SeriesLifetime
+from monitor.thermal.power import PowerModel
+from monitor.thermal.settings import ChipSettings
 
 # MTTF relative to 345 K, at 325, 365 and 385 K: RAMP 2.0's expressions, evaluated apart from this code.
 RELATIVE_MTTF = {
@@ -83,6 +86,29 @@ def test_equal_parts_follow_the_closed_form(sigma, parts):
         lambda u: one.sf(np.exp(u)) ** parts * np.exp(u), -40, 40, points=[-10, 0, 1.8, 2.1, 10], limit=500
     )[0]
     assert life.mean() == pytest.approx(mean, rel=1e-8)
+
+
+def hardware(**design):
+    return HardwareMonitor(
+        AgingSettings(monitor=design), PowerModel(ChipSettings()), 318.15, np.zeros((1, 5))
+    )
+
+
+def test_the_hardware_counts_in_whole_steps():
+    # 361 K reads as 365 K, where SM, TDDB, TC and NBTI wear 3.72, 2.02, 3.70 and 2.02 times as fast:
+    # 15, 8, 15 and 8 quarters. EM's 5.25 is 21, times 8 quarters for (1 / 0.55)^1.1, as activity reads as 1.
+    # 2.6 µs are 3 ticks.
+    monitor = hardware(sensor_least_k=325, sensor_step_k=20, rate_fraction_bits=2, activity_bits=1)
+    monitor.add(np.array([361.0]), np.array([0.6]), 2.6e-6)
+    assert monitor.age_s[0] == pytest.approx(np.array([42, 15, 8, 15, 8]) / 4 * 3e-6)
+
+
+def test_the_hardware_saturates():
+    monitor = hardware(rate_bits=3, rate_fraction_bits=2, counter_bits=8)
+    monitor.add(np.array([499.0]), np.array([0.5]), 1e-6)
+    assert monitor.age_s[0, 1:] == pytest.approx(7 / 4 * 1e-6)
+    monitor.add(np.array([499.0]), np.array([0.5]), 1.0)
+    assert monitor.age_s == pytest.approx(255 / 4 * 1e-6)
 
 
 def test_a_runs_projection_agrees_with_sampling_from_its_stored_counters():

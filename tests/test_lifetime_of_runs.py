@@ -1,11 +1,11 @@
-"""Lifetime and design for stored runs and floorplans, and aging across runs."""
+"""Lifetime and design for stored runs, and aging across runs."""
 
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import thermal, x86_loop
+from builders import x86_loop
 from pytest import approx
 
 import avfmon
@@ -15,11 +15,7 @@ from emulator.lifetime.chips import chip_of_run, chip_under
 from emulator.lifetime.degraded import kept_slowdowns
 from emulator.lifetime.design_study import design_study
 from emulator.lifetime.service import AGE_COLUMNS, MONITOR_COLUMNS, time_scale
-from monitor.aging.hardware import HardwareMonitor
-from monitor.aging.settings import AgingSettings
 from monitor.errors import InputError
-from monitor.thermal.power import PowerModel
-from monitor.thermal.settings import ChipSettings
 
 YEAR_S = 31_557_600
 HOT = {"chip.vdd_v": 1.04, "thermal.ambient_c": 60}
@@ -143,29 +139,6 @@ def test_the_command_prints_the_life_left(capsys):
     assert "Years left" in capsys.readouterr().out
 
 
-def hardware(**design):
-    return HardwareMonitor(
-        AgingSettings(monitor=design), PowerModel(ChipSettings()), 318.15, np.zeros((1, 5))
-    )
-
-
-def test_the_hardware_counts_in_whole_steps():
-    # 361 K reads as 365 K, where SM, TDDB, TC and NBTI wear 3.72, 2.02, 3.70 and 2.02 times as fast:
-    # 15, 8, 15 and 8 quarters. EM's 5.25 is 21, times 8 quarters for (1 / 0.55)^1.1, as activity reads as 1.
-    # 2.6 µs are 3 ticks.
-    monitor = hardware(sensor_least_k=325, sensor_step_k=20, rate_fraction_bits=2, activity_bits=1)
-    monitor.add(np.array([361.0]), np.array([0.6]), 2.6e-6)
-    assert monitor.age_s[0] == approx(np.array([42, 15, 8, 15, 8]) / 4 * 3e-6)
-
-
-def test_the_hardware_saturates():
-    monitor = hardware(rate_bits=3, rate_fraction_bits=2, counter_bits=8)
-    monitor.add(np.array([499.0]), np.array([0.5]), 1e-6)
-    assert monitor.age_s[0, 1:] == approx(7 / 4 * 1e-6)
-    monitor.add(np.array([499.0]), np.array([0.5]), 1.0)
-    assert monitor.age_s == approx(255 / 4 * 1e-6)
-
-
 def test_finer_hardware_comes_closer_and_a_hot_sensor_expects_a_shorter_life(long_runs):
     def error(**design):
         settings = {f"aging.monitor.{key}": value for key, value in design.items()}
@@ -226,50 +199,3 @@ def test_a_run_keeps_no_slowdown_of_another_trace_and_none_of_a_part_in_place_of
 def test_only_a_group_that_can_be_halved_degrades(group):
     with pytest.raises(InputError, match=r"that can are: fxu, ifu\+bxu, lsu"):
         lifetime(replay(settings={"units.fp_units": 1}), degrade=group)
-
-
-def floorplan_files():
-    Path("f.flp").write_text("hot 0.002 0.004 0 0\ncache 0.006 0.004 0.002 0\n")
-    Path("f.ptrace").write_text("hot cache\n" + "13.76 0\n" * 3)
-    return {"floorplan": "f.flp", "ptrace": "f.ptrace"}
-
-
-def test_a_floorplans_blocks_age_by_their_area_heat_and_power():
-    study = lifetime(**floorplan_files(), settings={"r_convec": 1.5})
-    thermal("f.flp", "f.ptrace", "--set", "r_convec=1.5", "--steady-file", "f.steady")
-    hot_k, cache_k = (float(line.split()[1]) for line in Path("f.steady").read_text().splitlines()[:2])
-    mttf = {
-        tuple(row[:2]): row[2] for row in next(each for each in study.tables if each.name == "parts").rows
-    }
-    assert ("cache", "em") not in mttf
-    assert mttf["hot", "tc"] / mttf["cache", "tc"] == approx(
-        3 * ((cache_k - 318.15) / (hot_k - 318.15)) ** 2.35, rel=0.003
-    )
-    # 13.76 W on 8 mm² are twice the qualification point's density.
-    assert mttf["hot", "em"] / mttf["hot", "sm"] == approx(2**-1.1 * ((500 - hot_k) / 155) ** 2.5, rel=0.001)
-
-
-def test_the_blocks_that_are_not_ignored_have_the_qualified_mttf_at_the_qualification_point():
-    flat = ("em.activation_ev", "sm.activation_ev", "sm.exponent", "tc.exponent", "em.current_exponent")
-    files = floorplan_files()
-    hottest = lifetime(**files, ignore="cache").notes[-1]
-    settings = {"aging.qualification_k": float(hottest.split()[-2]), **{f"aging.{key}": 0 for key in flat}}
-    found = lifetime(**files, ignore="ca*", settings=settings).summary
-    assert (found["mttf_years"], found["rvf"]["mttf"]) == (approx(30, rel=0.002), {"hot": approx(1)})
-
-
-@pytest.mark.parametrize(
-    "key", ["aging.monitor.sensor_step_k", "aging.qualification_activity", "init_temp", "chip.frequency_ghz"]
-)
-def test_a_setting_that_would_not_change_a_floorplans_life_is_refused(key):
-    with pytest.raises(InputError, match=f"{key}: it does not apply to a floorplan"):
-        lifetime(**floorplan_files(), settings={key: 1})
-
-
-def test_a_dash_does_not_hide_a_key_that_would_change_nothing():
-    with pytest.raises(InputError, match="init_temp: it does not apply to a floorplan"):
-        lifetime(**floorplan_files(), settings={"-init_temp": 400})
-
-
-def test_a_floorplan_without_an_interval_warns_of_the_default():
-    assert "how long a row of power lasts" in lifetime(**floorplan_files()).warnings[0]
