@@ -1,6 +1,5 @@
 """The paper's Table I: the change in TTF1% against leakage and the heat sink."""
 
-from itertools import product
 from statistics import fmean
 from typing import Any
 
@@ -61,19 +60,19 @@ def table_points(subject: Subject, question: Question, advance: OnProgress = sil
     design, dies = subject.design, DIES if question.dies is None else question.dies
     grid, points = design.grid(question.settings.cells), list[Point]()
     maps = question.maps(grid)
-    pairs = list(
-        product(
-            _around(design.leakage_w, _LEAKAGE_RATIOS),
-            _around(design.package.convection_k_per_w, _HEATSINK_RATIOS),
-        )
-    )
+    leakages_w = _around(design.leakage_w, _LEAKAGE_RATIOS)
+    heats = {}
+    for heatsink_k_per_w in _around(design.package.convection_k_per_w, _HEATSINK_RATIOS):
+        column = design.under(None, heatsink_k_per_w).heats(grid, leakages_w)
+        for leakage_w, heat in zip(leakages_w, column, strict=True):
+            heats[leakage_w, heatsink_k_per_w] = heat
 
     def on_dies(done: int) -> None:
         done += dies * len(points)
-        advance("table", done, done / dies / len(pairs))
+        advance("table", done, done / dies / len(heats))
 
-    for leakage_w, heatsink_k_per_w in pairs:
-        population = question.population(maps, design.under(leakage_w, heatsink_k_per_w).heat(grid))
+    for leakage_w, heatsink_k_per_w in sorted(heats):
+        population = question.population(maps, heats[leakage_w, heatsink_k_per_w])
         points.append(
             {
                 "leakage_w": leakage_w,

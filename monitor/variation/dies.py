@@ -1,5 +1,6 @@
 """A floorplan cut into cells on the grid network, and the paper's single cell."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,6 +39,10 @@ class Design:
         return Grid.over(bounding_box(self.floorplan.values()), cells)
 
     def heat(self, grid: Grid) -> CellHeat:
+        return self.heats(grid, [self.leakage_w])[0]
+
+    def heats(self, grid: Grid, leakages_w: Sequence[float]) -> list[CellHeat]:
+        """With each of these leakages in place of its own. They share the network, which is slow to solve."""
         blocks, ambient_k = list(self.floorplan.values()), self.package.ambient_k
         network = GridNetwork(grid.die, self.package, grid.rows, grid.columns)
         model, response = GridModel(blocks, network), network.cell_response_k_per_w()
@@ -46,14 +51,13 @@ class Design:
             return network.to_cells(network.layers(model.heat_w(by_block))[0]).ravel().clip(0)
 
         area_mm2 = by_cell(np.array([block.area_mm2 for block in blocks]))
-        return CellHeat(
-            WaveResponse(network, response),
-            ambient_k + response @ by_cell(self.dynamic_w),
-            self.leakage_w * area_mm2 / area_mm2.sum(),
-            LEAKAGE_REFERENCE_K,
-            ambient_k,
-            area_mm2 * len(area_mm2) / grid.die.area_mm2,
-        )
+        rise_k, portions = WaveResponse(network, response), area_mm2 * len(area_mm2) / grid.die.area_mm2
+        without_leakage_k = ambient_k + response @ by_cell(self.dynamic_w)
+        by_cell_w = (leakage_w * area_mm2 / area_mm2.sum() for leakage_w in leakages_w)
+        return [
+            CellHeat(rise_k, without_leakage_k, leakage_w, LEAKAGE_REFERENCE_K, ambient_k, portions)
+            for leakage_w in by_cell_w
+        ]
 
 
 def single_cell(settings: VariationSettings, ambient_k: float) -> CellHeat:
