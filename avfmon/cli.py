@@ -5,8 +5,9 @@ import io
 import os
 import signal
 import sys
+from functools import cache
 from importlib import import_module
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -48,10 +49,16 @@ def _root(
         print(context.get_help())
 
 
+@cache
+def parser() -> Any:
+    """Calling `app` would build every command's options anew."""
+    return typer.main.get_command(app)
+
+
 def run_command(arguments: list[str]) -> int:
     """Returns the exit status. What a user can fix gets one line."""
     try:
-        status: int = app(arguments, prog_name="avfmon", standalone_mode=False) or 0
+        status: int = parser()(arguments, prog_name="avfmon", standalone_mode=False) or 0
         sys.stdout.flush()
         return status
     except InputError as error:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from avfmon.cli import app
+from avfmon.cli import parser
 from emulator.machine import load_machine
 from emulator.readers.trace import Trace
 from emulator.replay.options import Options
@@ -257,7 +257,7 @@ def command(*arguments, **options):
 def json_of(*arguments):
     """What a command prints with --json, run in this process."""
     with redirect_stdout(io.StringIO()) as printed:
-        app([*map(str, arguments), "--json"], standalone_mode=False)
+        parser()([*map(str, arguments), "--json"], standalone_mode=False)
     return json.loads(printed.getvalue())
 
 

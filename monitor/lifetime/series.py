@@ -9,7 +9,6 @@ from statistics import NormalDist
 
 import numpy as np
 
-from monitor.jit import kernel
 from monitor.thermal.arrays import Array
 
 _TAIL_SIGMAS = 9.0
@@ -56,12 +55,5 @@ class SeriesLifetime:
 
 def _share_above(z: Array) -> Array:
     """Of a standard normal law."""
-    values = z.flatten() / math.sqrt(2)
-    _replace_by_erfc(values)
-    return values.reshape(z.shape) / 2
-
-
-@kernel
-def _replace_by_erfc(values: Array) -> None:
-    for i in range(len(values)):
-        values[i] = math.erfc(values[i])
+    tails = np.fromiter(map(math.erfc, (z / math.sqrt(2)).ravel().data), float, z.size)
+    return tails.reshape(z.shape) / 2
