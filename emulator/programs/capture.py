@@ -11,11 +11,11 @@ from emulator.programs.program import Program
 from emulator.programs.recorder import Recorder
 from emulator.readers.trace import Trace
 from emulator.riscv.decode import Decoded
+from emulator.riscv.opcodes import FP_CSRS
 from emulator.riscv.shapes import REGISTER_FILES, Shapes
 from monitor.errors import InputError
 from monitor.instructions import EFFECT, Block, linked
 
-_FP_CSRS = (1, 2, 3)
 _PRIVILEGED = ("unknown", "mret", "sret", "wfi", "sfence.vma")
 
 
@@ -65,7 +65,7 @@ class Capture(Trace):
             raise self._error(
                 pc, f"instruction {decoded.encoding:#010x} is not supported; avfmon runs user-level RV64GC"
             )
-        if decoded.opcode.immediate == "csr" and decoded.immediate not in _FP_CSRS:
+        if decoded.opcode.immediate == "csr" and decoded.immediate not in FP_CSRS.values():
             raise self._error(pc, f"{name} of control register {decoded.immediate:#x} is not supported")
         if name == "ecall":  # its arguments differ from call to call, so they come as effects
             decoded = decoded._replace(rd=FIRST_ARGUMENT, rs1=CALL_NUMBER)

@@ -11,17 +11,17 @@ from elftools.elf.elffile import ELFFile
 from monitor.errors import InputError
 
 MAGIC = b"\x7fELF"
+EXECUTABLE, WRITABLE = 1, 2  # among a segment's flags
 _POSITION_INDEPENDENT_BASE = 0x1000_0000
 _MOST_IMAGE_BYTES = 1 << 32
 _MOST_CODE_BYTES = 1 << 26
-_EXECUTABLE = 1
 
 
 class Segment(NamedTuple):
     address: int
     size_bytes: int
     content: bytes
-    flags: int  # ELF's: 4 readable, 2 writable, 1 executable
+    flags: int
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Executable:
 
     @property
     def code(self) -> range:
-        segments = [segment for segment in self.segments if segment.flags & _EXECUTABLE]
+        segments = [segment for segment in self.segments if segment.flags & EXECUTABLE]
         return range(min(s.address for s in segments) & ~1, max(s.address + s.size_bytes for s in segments))
 
     def function_at(self, pc: int) -> int:
@@ -73,16 +73,20 @@ def _parse(name: str, elf: Any) -> Executable:
     for header, segment in zip(loads, segments, strict=True):
         if not len(segment.content) == header["p_filesz"] <= segment.size_bytes:
             raise ValueError("a segment is cut off")
-    if not any(segment.flags & _EXECUTABLE for segment in segments):
+    if not any(segment.flags & EXECUTABLE for segment in segments):
         raise ValueError("it has no code")
     program_headers = (segments[0].address - loads[0]["p_offset"] + elf["e_phoff"], elf["e_phnum"])
+    executable = Executable(name, base + elf["e_entry"], segments, program_headers, *_functions(elf, base))
+    if len(executable.code) > _MOST_CODE_BYTES:
+        raise InputError(f"{name}: its code spans more than {_MOST_CODE_BYTES >> 20} MiB")
+    return executable
 
+
+def _functions(elf: Any, base: int) -> tuple[list[str], list[int], list[tuple[int, int]]]:
+    """Their names, starts and extents, as Executable holds them."""
     table = next(elf.iter_sections("SHT_SYMTAB"), None)
-    symbols = (
-        [s for s in table.iter_symbols() if s["st_info"]["type"] == "STT_FUNC" and s["st_size"]]
-        if table
-        else []
-    )
+    every_symbol = table.iter_symbols() if table else ()
+    symbols = [each for each in every_symbol if each["st_info"]["type"] == "STT_FUNC" and each["st_size"]]
     # Of several names for one address, the plainest wins.
     symbols.sort(key=lambda symbol: (symbol["st_value"], -len(symbol.name), symbol.name))
     by_start = {base + symbol["st_value"]: symbol for symbol in symbols}
@@ -90,9 +94,4 @@ def _parse(name: str, elf: Any) -> Executable:
         name: number for number, name in enumerate(dict.fromkeys(["", *(s.name for s in by_start.values())]))
     }
     extents = [(start + symbol["st_size"], numbers[symbol.name]) for start, symbol in by_start.items()]
-    executable = Executable(
-        name, base + elf["e_entry"], segments, program_headers, list(numbers), list(by_start), extents
-    )
-    if len(executable.code) > _MOST_CODE_BYTES:
-        raise InputError(f"{name}: its code spans more than {_MOST_CODE_BYTES >> 20} MiB")
-    return executable
+    return list(numbers), list(by_start), extents

@@ -99,8 +99,8 @@ class GuestFiles:
         return number
 
     def close(self, number: int) -> None:
-        self[number]
-        del self._open[number]
+        if self._open.pop(number, None) is None:
+            raise GuestError(GuestError.BAD_FILE)
 
     def __getitem__(self, number: int) -> OpenFile:
         if number not in self._open:

@@ -54,11 +54,8 @@ def inject(
             times = np.sort(random.integers(instructions, size=count))
             registers = random.choice(np.flatnonzero(capture.register_files == FILES[file]), count)
             bits = random.integers(64, size=count)
-            faults = list(
-                _predicted(
-                    zip(times.tolist(), registers.tolist(), bits.tolist(), strict=True), analysis.blocks()
-                )
-            )
+            flips = zip(times.tolist(), registers.tolist(), bits.tolist(), strict=True)
+            faults = list(_predicted(flips, analysis.blocks()))
             ace_bound = mean_values(analysis.blocks(), capture.register_files)[FILES[file]]
 
     results = []
@@ -69,20 +66,18 @@ def inject(
     false_dead = [
         (fault, outcome) for fault, outcome in results if fault.predicted_masked and outcome != "masked"
     ]
-    predicted = sum(fault.predicted_masked for fault in faults)
+    masked, predicted = outcomes["masked"], sum(fault.predicted_masked for fault in faults)
     return {
         "program": " ".join([capture.name, *program.arguments]),
         "instructions": instructions,
         "registers": file,
         "faults": count,
         "outcomes": {outcome: outcomes[outcome] for outcome in OUTCOMES},
-        "measured": 1 - outcomes["masked"] / count,
-        "interval": wilson_interval(count - outcomes["masked"], count),
+        "measured": 1 - masked / count,
+        "interval": wilson_interval(count - masked, count),
         "ace_bound": ace_bound,
         "predicted_masked": predicted,
-        "masked_and_predicted": (predicted - len(false_dead)) / outcomes["masked"]
-        if outcomes["masked"]
-        else None,
+        "masked_and_predicted": (predicted - len(false_dead)) / masked if masked else None,
         "false_dead": len(false_dead),
         "false_dead_faults": [fault._asdict() | {"outcome": outcome} for fault, outcome in false_dead[:100]],
     }
@@ -124,8 +119,8 @@ def _trials(
                     raise InputError(f"{program.executable.name}: it does not run the same way twice")
                 if len(running) >= (os.cpu_count() or 1):
                     yield _finish(*running.popleft())
-                patience = _HANG_FACTOR * instructions + _HANG_MARGIN_INSTRUCTIONS - done
-                running.append((fault, _start(guest, fault, patience, golden)))
+                most_instructions = _HANG_FACTOR * instructions + _HANG_MARGIN_INSTRUCTIONS - done
+                running.append((fault, _start(guest, fault, most_instructions, golden)))
             while running:
                 yield _finish(*running.popleft())
             guest.run(instructions - done + 1)
@@ -157,26 +152,24 @@ def _interrupts_held() -> Iterator[Callable[[], None]]:
     check()
 
 
-def _start(guest: Guest, fault: Fault, patience: int, golden: Outcome) -> int:
+def _start(guest: Guest, fault: Fault, most_instructions: int, golden: Outcome) -> int:
     if process := os.fork():
         return process
     status = 1
     try:
         guest[fault.register] ^= 1 << fault.bit
-        guest.run(patience)
-        ending = guest.ending
-        outcome = (
-            "hang"
-            if not ending
-            else "crash"
-            if ending.exit_status is None
-            else "masked"
-            if guest.outcome() == golden
-            else "sdc"
-        )
-        status = _FIRST_STATUS + OUTCOMES.index(outcome)
+        guest.run(most_instructions)
+        status = _FIRST_STATUS + OUTCOMES.index(_classify(guest, golden))
     finally:
         os._exit(status)
+
+
+def _classify(guest: Guest, golden: Outcome) -> str:
+    if not guest.ending:
+        return "hang"
+    if guest.ending.exit_status is None:
+        return "crash"
+    return "masked" if guest.outcome() == golden else "sdc"
 
 
 def _finish(fault: Fault, process: int) -> tuple[Fault, str]:

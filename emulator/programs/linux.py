@@ -11,7 +11,7 @@ from dataclasses import replace
 from emulator.programs.files import GuestFiles, OpenFile
 from emulator.programs.memory import PAGE_BYTES, STACK_BYTES, GuestError, GuestMemory
 
-_PROCESS_ID = 1000
+_PROCESS_ID, _ABORT_SIGNAL = 1000, 6
 _MOST_VECTORS = 1024
 _MAP_FIXED, _MAP_ANONYMOUS = 0x10, 0x20
 _DUPLICATE, _GET_FLAGS = 0, 3
@@ -29,9 +29,8 @@ _ANSWERS = {
     **dict.fromkeys((173, 174, 175, 176, 177), 1),  # getppid, and the user and group
     216: -GuestError.NO_MEMORY,  # mremap: C libraries then copy
     226: 0,  # mprotect
-    **dict.fromkeys(
-        (123, 179, 258, 291, 293), -GuestError.NO_SUCH_CALL
-    ),  # those that C libraries can do without
+    # C libraries can do without sched_getaffinity, sysinfo, riscv_hwprobe, statx and rseq.
+    **dict.fromkeys((123, 179, 258, 291, 293), -GuestError.NO_SUCH_CALL),
 }
 _REFUSED = {
     "the network": range(198, 213),
@@ -116,7 +115,7 @@ class Linux:
 
     def _kill(self, process: int, signal: int) -> None:
         if signal:
-            raise ProgramEndedError("it aborted" if signal == 6 else f"it raised signal {signal}")
+            raise ProgramEndedError("it aborted" if signal == _ABORT_SIGNAL else f"it raised signal {signal}")
 
     def _tgkill(self, process: int, thread: int, signal: int) -> None:
         self._kill(process, signal)

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import unicorn
 
-from emulator.programs.elf import Executable
+from emulator.programs.elf import EXECUTABLE, WRITABLE, Executable
 from monitor.instructions import READS_MEMORY, WRITES_MEMORY
 
 PAGE_BYTES = 4096
@@ -23,7 +23,7 @@ class GuestError(Exception):
     TOO_MANY_FILES, NO_TERMINAL, NO_SPACE, NO_SEEK, NO_SUCH_CALL = 24, 25, 28, 29, 38
 
 
-def _pages(size_bytes: int) -> int:
+def _whole_pages_bytes(size_bytes: int) -> int:
     return -(-size_bytes // PAGE_BYTES) * PAGE_BYTES
 
 
@@ -67,7 +67,7 @@ class GuestMemory:
         return self._break
 
     def allocate(self, size_bytes: int) -> int:
-        size_bytes = _pages(size_bytes)
+        size_bytes = _whole_pages_bytes(size_bytes)
         for place, (start, stop) in enumerate(self._free):
             if 0 < size_bytes <= stop - start:
                 self._free[place] = (start + size_bytes, stop)
@@ -76,7 +76,8 @@ class GuestMemory:
         raise GuestError(GuestError.NO_MEMORY)
 
     def release(self, address: int, size_bytes: int) -> None:
-        start, stop = max(address, _MAPPINGS), min(address + _pages(size_bytes), _MAPPINGS + _ARENA_BYTES)
+        start = max(address, _MAPPINGS)
+        stop = min(address + _whole_pages_bytes(size_bytes), _MAPPINGS + _ARENA_BYTES)
         if start < stop:
             insort(self._free, (start, stop))
             merged = self._free[:1]
@@ -101,13 +102,13 @@ class GuestMemory:
 
     def _load(self, executable: Executable) -> None:
         spans = [
-            (s.address // PAGE_BYTES * PAGE_BYTES, _pages(s.address + s.size_bytes), s.flags)
+            (s.address // PAGE_BYTES * PAGE_BYTES, _whole_pages_bytes(s.address + s.size_bytes), s.flags)
             for s in executable.segments
         ]
         edges = sorted({edge for start, stop, _ in spans for edge in (start, stop)})
         for start, stop in pairwise(edges):
             if flags := [flags for first, last, flags in spans if first <= start < last]:
-                writable, executes = (any(flag & bit for flag in flags) for bit in (2, 1))
+                writable, executes = (any(flag & bit for flag in flags) for bit in (WRITABLE, EXECUTABLE))
                 self._map(
                     start,
                     stop,

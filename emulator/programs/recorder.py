@@ -87,9 +87,9 @@ class Recorder:
     def __init__(self, guest: Guest, code: range, new_shape: Callable[[int, Decoded], int]) -> None:
         self._guest, self._code, self._new_shape = guest, code, new_shape
         slots = (len(code) + 1) // 2
-        self._memory = np.zeros(_STATE.itemsize + slots * _PLAN.itemsize, np.uint8)
-        self._state = self._memory[: _STATE.itemsize].view(_STATE)[0]
-        self._plans = self._memory[_STATE.itemsize :].view(_PLAN)
+        self._memory = np.zeros(_STATE_BYTES + slots * _PLAN_BYTES, np.uint8)
+        self._state = self._memory[:_STATE_BYTES].view(_STATE)[0]
+        self._plans = self._memory[_STATE_BYTES:].view(_PLAN)
         self._state["code_start"], self._state["code_slots"] = code.start, slots
         status = uclib.uc_hook_add(
             guest.uc._uch,

@@ -35,9 +35,8 @@ def _stand_in_folder() -> "tempfile.TemporaryDirectory[str]":
 
 def _cached(name: str, file_name: str, make: Callable[[BinaryIO], object]) -> Path:
     digest = hashlib.sha256(catalogue.executable_bytes(name)).hexdigest()[:8]
-    path = (
-        cache_folder("workloads", __name__) or Path(_stand_in_folder().name)
-    ) / f"{name}-{digest}-{file_name}"
+    folder = cache_folder("workloads", __name__) or Path(_stand_in_folder().name)
+    path = folder / f"{name}-{digest}-{file_name}"
     if not path.exists():
         with saving(path) as file:
             make(file)

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from emulator.riscv.decode import Decoded, assemble
-from emulator.riscv.opcodes import OPCODE_NUMBERS, OPCODES, Opcode
+from emulator.riscv.opcodes import FP_CSRS, OPCODE_NUMBERS, OPCODES, Opcode
 
 
 class Parsed(NamedTuple):
@@ -37,7 +37,6 @@ _ABI_NAMES = {
 }
 _REGISTERS = {name: (file, field) for file, names in _ABI_NAMES.items() for field, name in enumerate(names)}
 _REGISTERS["fp"] = _REGISTERS["s0"]
-_FP_CSRS = {"fflags": 1, "frm": 2, "fcsr": 3}  # no other control register's number matters
 
 # By name and count of register operands: the ordinary instruction, with {} for those operands.
 _SHORT_FORMS = {
@@ -98,8 +97,8 @@ def parse(text: str) -> Parsed:
         words += operands
         registers = [word for word in operands if not _NUMBER.fullmatch(word)]
     opcode = OPCODES[OPCODE_NUMBERS.get(_RENAMED.get(name, name), 0)]
-    fields, fits = _fields(opcode, registers)
-    decoded = assemble(opcode.name, fields[0], fields[1], fields[2], fields[3], _immediate(opcode, words))
+    (rd, rs1, rs2, rs3), fits = _fields(opcode, registers)
+    decoded = assemble(opcode.name, rd, rs1, rs2, rs3, _immediate(opcode, words))
     return Parsed(decoded, length_bytes, (is_reliable and fits) or opcode.name == "unknown")
 
 
@@ -134,9 +133,8 @@ def _fields(opcode: Opcode, registers: list[str]) -> tuple[list[int], bool]:
 def _immediate(opcode: Opcode, words: list[str]) -> int:
     if opcode.immediate == "csr":
         return next(
-            (number for word in words for name, number in _FP_CSRS.items() if word.startswith(name)), 0
+            (number for word in words for name, number in FP_CSRS.items() if word.startswith(name)), 0
         )
     number = next((int(word, 0) for word in words if _NUMBER.fullmatch(word)), 0)
-    return (
-        (number + (1 << 63)) % (1 << 64) - (1 << 63) if opcode.immediate else 0
-    )  # some are printed unsigned
+    signed = (number + (1 << 63)) % (1 << 64) - (1 << 63)  # some are printed unsigned
+    return signed if opcode.immediate else 0

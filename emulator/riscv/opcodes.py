@@ -21,6 +21,8 @@ class Opcode(NamedTuple):
     store_bytes: int = 0
 
 
+FP_CSRS = {"fflags": 1, "frm": 2, "fcsr": 3}  # no other control register's number matters
+
 _MAJOR, _FUNCT3, _FUNCT7, _RS2, _EXACT = 0x7F, 0x707F, 0xFE00707F, 0x01F00000, 0xFFFFFFFF
 _ANY_ROUNDING = 0xFE00007F
 _SIGNED = masking.SIGN_EXTENDS
@@ -107,6 +109,8 @@ def _floating() -> Iterator[Opcode]:
         rounds = Opcode("", 0, _ANY_ROUNDING, "fff-", operation=isa.FP, flags=masking.SETS_FP_FLAGS)
         unary = rounds._replace(mask=_ANY_ROUNDING | _RS2, operands="ff--")
         quiet = rounds._replace(mask=_FUNCT7 | _RS2, flags=0)
+        compares = rounds._replace(mask=_FUNCT7, operands="xff-", width_bytes=1)
+        # What it is like, its name, funct5, funct3 and rs2.
         rows = [
             *((rounds, f"{name}.{suffix}", k, 0, 0) for k, name in enumerate(("fadd", "fsub", "fmul"))),
             (rounds._replace(operation=isa.FP_DIVIDE), f"fdiv.{suffix}", 3, 0, 0),
@@ -121,15 +125,7 @@ def _floating() -> Iterator[Opcode]:
         for funct3, name in enumerate(("fmin", "fmax")):
             rows.append((rounds._replace(mask=_FUNCT7), f"{name}.{suffix}", 5, funct3, 0))
         for funct3, name in enumerate(("fle", "flt", "feq")):
-            rows.append(
-                (
-                    rounds._replace(mask=_FUNCT7, operands="xff-", width_bytes=1),
-                    f"{name}.{suffix}",
-                    20,
-                    funct3,
-                    0,
-                )
-            )
+            rows.append((compares, f"{name}.{suffix}", 20, funct3, 0))
         for rs2, integer in enumerate(("w", "wu", "l", "lu")):
             rows.append((unary._replace(operands="xf--"), f"fcvt.{integer}.{suffix}", 24, 0, rs2))
             rows.append((unary._replace(operands="fx--"), f"fcvt.{suffix}.{integer}", 26, 0, rs2))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from emulator.riscv.decode import FIRST_FP_REGISTER, Decoded
+from emulator.riscv.opcodes import FP_CSRS
 from monitor import instructions as isa
 from monitor.avf import masking
 from monitor.instructions import DETAIL, INSTRUCTION, OPERAND_SLOTS, Block, derive_all_traits
@@ -13,7 +14,7 @@ REGISTER_FILES = isa.register_files(
 )
 
 _LINK_REGISTERS = (1, 5)
-_FP_FLAG_CSRS = (1, 3)
+_FP_FLAG_CSRS = (FP_CSRS["fflags"], FP_CSRS["fcsr"])
 _SHIFTS = (masking.SHIFT_LEFT, masking.SHIFT_RIGHT, masking.SHIFT_RIGHT_SIGNED)
 
 

@@ -21,9 +21,7 @@ class Recording:
     inputs: Array  # 0 where they are unknown
     outputs: Array
     cycles: Array  # the time for which each row counts; none during the first reset
-    compared: (
-        Array  # whether the outputs are due: just before a clock's edge, or a change if there is no clock
-    )
+    compared: Array  # whether the outputs are due: just before a clock's edge, or without one, any change
 
 
 def parse_recording(

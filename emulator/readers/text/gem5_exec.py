@@ -20,6 +20,7 @@ _WHERE = re.compile(
 _ADDRESS = re.compile(rf"\bA=0x({HEX}{{1,16}})\b")
 _ADDRESS_SPACE = re.compile(r"A\d+")
 _LONGEST_HANDLER_INSTRUCTIONS = 1 << 16
+_LONGEST_CPU_CHARACTERS = 200
 _MADE_UP_FUNCTION_BYTES = 0x10440  # not a power of two, so that functions spread over a cache's sets
 
 _SOME_ADDRESSES = MADE_UP_ADDRESSES.format(
@@ -98,7 +99,7 @@ def _fields(found: re.Match[str]) -> list[str]:
 
 def _cpu(before_thread: str) -> str:
     words = [word for word in before_thread.split()[-2:] if not _ADDRESS_SPACE.fullmatch(word)]
-    return words[-1].rstrip(":")[:200] if words else ""
+    return words[-1].rstrip(":")[:_LONGEST_CPU_CHARACTERS] if words else ""
 
 
 def _place(field: str) -> _Place | None:
@@ -125,7 +126,8 @@ def _logged(lines: Lines, program: Program) -> Iterator[_Logged]:
             continue
         lines.accept()
         start = line[: found.start()]
-        thread = cpu_of(start.partition(": ")[2] or start), found["thread"]  # the tick would spoil the memory
+        after_tick = start.partition(": ")[2] or start  # which recurs, and so can be remembered
+        thread = cpu_of(after_tick), found["thread"]
         if thread != (first_thread := first_thread or thread):
             program.warn(OTHER_THREADS, " T".join(first_thread))
             continue

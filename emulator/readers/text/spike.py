@@ -9,7 +9,7 @@ from emulator.readers.text.grammar import HEX, SPIKE_COMMIT, SPIKE_HART, SPIKE_I
 from emulator.readers.text.lines import Lines, remembering
 from emulator.readers.text.program import LONGEST_NAME_CHARACTERS, Program, Site, Step, is_rv64_only
 from emulator.readers.text.text_trace import MADE_UP_ADDRESSES, OTHER_THREADS, STORES_LIVE, TextTrace
-from emulator.riscv.decode import FIRST_FP_REGISTER, decode
+from emulator.riscv.decode import FIRST_FP_REGISTER, Decoded, decode
 from emulator.riscv.shapes import value_registers
 
 _ANY_LINE = re.compile(SPIKE_HART + "(?P<rest>.*)")
@@ -42,6 +42,11 @@ _SOME_ADDRESSES = MADE_UP_ADDRESSES.format(
 _NO_VALUES = (
     "A Spike -l log has no values, so logical masking is not found and AVF is higher than it need be."
 )
+
+
+def _decode(digits: str, xlen: int) -> Decoded:
+    """An encoding may be printed with more than its 32 bits."""
+    return decode(int(digits, 16) & 0xFFFFFFFF, xlen)
 
 
 class _Hart:
@@ -87,8 +92,8 @@ class _Hart:
         key = instruction["pc"], instruction["encoding"], has_values
         if site := self._sites.get(key):
             return site
-        pc = int(key[0], 16) & self._program.address_mask
-        decoded = decode(int(key[1], 16) & 0xFFFFFFFF, self._xlen)
+        pc = int(instruction["pc"], 16) & self._program.address_mask
+        decoded = _decode(instruction["encoding"], self._xlen)
         if decoded.opcode.name == "unknown":
             decoded = decoded._replace(rd=max(written, default=0))
         start = self._symbol_pcs[bisect_right(self._symbol_pcs, pc) - 1]
@@ -103,7 +108,7 @@ def _register_bytes(head: Lines, pattern: re.Pattern[str]) -> int:
     if any(len(pc) == 8 for pc, _ in seen):
         return 4
     # A compressed encoding may be valid for both widths.
-    decoded = (decode(int(encoding, 16) & 0xFFFFFFFF) for _, encoding in seen)
+    decoded = (_decode(encoding, 64) for _, encoding in seen)
     if any(is_rv64_only(instruction) and instruction.length_bytes == 4 for instruction in decoded):
         return 8
     return 4 if any(pc >= "ffffffff8" for pc, _ in seen) else 8
@@ -180,7 +185,7 @@ class CommitTrace(TextTrace):
                 hart.remark(line)
 
     def _lacks_result(self, commit: re.Match[str], effects: str) -> bool:
-        decoded = decode(int(commit["encoding"], 16) & 0xFFFFFFFF, 8 * self.register_bytes)
+        decoded = _decode(commit["encoding"], 8 * self.register_bytes)
         return decoded.rd != 0 and not _WRITE.search(effects)
 
 
