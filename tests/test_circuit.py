@@ -1,14 +1,12 @@
-import json
 import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from builders import json_of
 from circuits import DESIGNS, analysed, saved, simulated
-from typer.testing import CliRunner
 
-from avfmon.cli import app
 from emulator.circuit.logic import ROUTER, ROUTER_TESTBENCH
 from emulator.studies.store import read_study
 from monitor.circuit.activity import measure_activity
@@ -22,10 +20,13 @@ from monitor.errors import InputError
 ADDER, CROSSING, BUS_PORT = DESIGNS / "adder.v", DESIGNS / "crossing.v", DESIGNS / "bus_port.sv"
 INVERTER = "module inverter(input a, output y); assign y = !a; endmodule"
 TWINS = f"{INVERTER}\nmodule twins(input a, output y, z); inverter one(a, y); inverter two(a, z); endmodule"
-# The input is low for three steps in four.
-MOSTLY_LOW = (
-    "module tb; reg a = 0; inverter dut(a, ); initial begin repeat (50) begin {} end #1 a = 1; end endmodule"
-)
+
+
+def inverter_testbench(loop_body):
+    loop = f"repeat (50) begin {loop_body} end"
+    return saved(
+        f"module tb; reg a = 0; inverter dut(a, ); initial begin {loop} #1 a = 1; end endmodule", "tb.v"
+    )
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -41,8 +42,7 @@ def scratch(tmp_path):
 
 
 def test_the_router_runs_end_to_end_and_stores_its_study():
-    done = CliRunner().invoke(app, ["circuit", "--json", "--trials", "100"], catch_exceptions=False)
-    found = json.loads(done.stdout)
+    found = json_of("circuit", "--trials", 100)
     assert set(found["subblocks"]) == {"rc", "va", "sa", "crossbar", "input_ports", "output_ports"}
     for block in found["subblocks"].values():
         assert set(block["mttf_years"]) == {"tddb", "nbti", "em", "tc", "sm"}
@@ -193,7 +193,7 @@ def test_what_may_spoil_the_stimulus_gets_a_warning(body, options, warning):
 )
 def test_an_option_that_would_change_nothing_is_refused(option, message):
     with pytest.raises(InputError, match=message):
-        CliRunner().invoke(app, ["circuit", option], catch_exceptions=False)
+        json_of("circuit", option)
 
 
 def test_a_netlist_with_a_wrong_gate_does_not_match():
@@ -209,6 +209,22 @@ def test_a_source_that_simulates_unlike_its_netlist_gets_a_warning():
     assert "the netlist differs from its source" in found["warnings"][0]
 
 
+@pytest.mark.parametrize(
+    ("body", "is_spoilt"),
+    [
+        ("assign y = a === 1'bx ? 0 : a & b;", True),
+        ("assign y = {a, b} !== 2'b1z && a ^ b;", True),
+        ("assign y = a === 1'b1 ? 0 : !b;", False),
+        ("wire unused = a === 1'bx; assign y = a & b;", False),
+    ],
+    ids=["x", "z in a vector", "a known value", "feeds nothing"],
+)
+def test_a_comparison_with_x_gets_a_warning_where_it_spoils_the_netlist(body, is_spoilt):
+    flow = simulated(f"module m(input a, b, output y, n); assign n = !a;\n{body} endmodule")
+    assert bool(flow.exercised.activity.mismatched_bits) == is_spoilt
+    assert any(line.startswith("design.v:2: Yosys takes x and z") for line in flow.warnings) == is_spoilt
+
+
 def test_a_counters_bits_toggle_half_as_often_each():
     flow = simulated("module m(input clk, output reg [2:0] q); always @(posedge clk) q <= q + 1; endmodule")
     toggles = flow.exercised.activity.toggles_per_cycle
@@ -217,7 +233,7 @@ def test_a_counters_bits_toggle_half_as_often_each():
 
 
 def test_an_inverters_transistors_are_stressed_in_turn():
-    bench = saved(MOSTLY_LOW.format("#30 a = 1; #10 a = 0;"), "tb.v")
+    bench = inverter_testbench("#30 a = 1; #10 a = 0;")  # low for three quarters of the time
     found = {each["type"]: each for each in analysed(INVERTER, testbench=[bench])["weakest_transistors"]}
     assert (found["pmos"]["duty"], found["nmos"]["duty"]) == pytest.approx((0.75, 0.25), abs=0.002)
     assert (found["pmos"]["gate_v"], found["nmos"]["gate_v"]) == pytest.approx((1, 1), abs=0.001)
@@ -401,12 +417,12 @@ def test_bad_input_gets_its_cause_and_place(design, options, message):
 
 def test_a_testbench_that_fails_stops_the_analysis():
     with pytest.raises(InputError, match=r"the simulation failed: FATAL: tb\.v:1: lost"):
-        simulated(INVERTER, testbench=[saved(MOSTLY_LOW.format('$fatal(1, "lost");'), "tb.v")])
+        simulated(INVERTER, testbench=[inverter_testbench('$fatal(1, "lost");')])
 
 
 def test_a_simulation_that_hangs_meets_the_time_limit():
     simulated(INVERTER)
-    bench = saved(MOSTLY_LOW.format("forever a = 0;"), "tb.v")
+    bench = inverter_testbench("forever a = 0;")
     with pytest.raises(InputError, match="took more than 1 s"):
         simulated(INVERTER, {"circuit.time_limit_s": 1}, testbench=[bench])
 

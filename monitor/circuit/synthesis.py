@@ -73,7 +73,9 @@ class Synthesis:
 
 def synthesise(design: Design, library: Library, scratch: Scratch) -> Synthesis:
     warnings = _elaborate(design, scratch)
-    _check_memories(design, scratch.read("elaborated.il"))
+    rtlil = scratch.read("elaborated.il")
+    _check_memories(design, rtlil)
+    warnings += _comparisons_with_unknowns(design, rtlil)[:_MOST_WARNINGS]
     cells = [cell.logic for cell in library.values()]
     rules = techmap_rules(cells)
     registers = "".join(f" -cell {kind} 01" for kind in rules if kind != "$_TBUF_")
@@ -170,6 +172,17 @@ def _check_drivers(design: Design, log: str) -> None:
         name = _readable(design, signals[0])
         place = design.sources.file_with(lambda module, _: module == name.split(".")[0])
         raise InputError(f"{place or design.top}: {name} has more than one driver")
+
+
+def _comparisons_with_unknowns(design: Design, rtlil: str) -> list[str]:
+    """No wire is x or z, so `a === 1'bx` should be false. Yosys takes such a bit to match anything."""
+    cells = re.findall(r'src "([^"]*?:\d+)\S*\n *cell \$(?:eqx|nex) .*\n((?: {4}.*\n)+)', rtlil)
+    places = dict.fromkeys(place for place, pins in cells if re.search(r" \d+'[01]*[xz]", pins))
+    return [
+        f"{design.sources.in_users_terms(place)}: Yosys takes x and z to match anything in === and !==, "
+        "and so may drop logic; hide the comparison with `ifndef SYNTHESIS"
+        for place in places
+    ]
 
 
 def _check_memories(design: Design, rtlil: str) -> None:
