@@ -21,7 +21,8 @@ _PACKAGES = {  # Debian's and Homebrew's
 }
 _MOST_FILE_BYTES = 8 << 30
 _KEPT_LOG_BYTES = 1 << 20  # from its end
-_WATCH_S = 0.5
+_SHORTEST_PAUSE_S, _LONGEST_PAUSE_S = 0.003, 0.5  # between two looks at a running tool
+_PAUSE_SHARE = 0.02  # of the time that it has run
 
 
 def find_tool(name: str) -> str:
@@ -75,10 +76,11 @@ class Scratch:
         return process.returncode == 0, printed
 
     def _watch(self, process: subprocess.Popen[bytes], who: str) -> None:
-        deadline = time.monotonic() + self.time_limit_s
-        while (left_s := deadline - time.monotonic()) > 0:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(min(left_s, _WATCH_S))
+        """Popen.wait with a time limit pauses for up to 50 ms, as long as a cell's whole run in Spice."""
+        started = time.monotonic()
+        while (elapsed_s := time.monotonic() - started) < self.time_limit_s:
+            time.sleep(min(_SHORTEST_PAUSE_S + _PAUSE_SHARE * elapsed_s, _LONGEST_PAUSE_S))
+            if process.poll() is not None:
                 return
             with suppress(FileNotFoundError):  # a tool's own temporary file
                 if any(file.stat().st_size > _MOST_FILE_BYTES for file in self.folder.iterdir()):
