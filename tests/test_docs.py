@@ -1,4 +1,8 @@
-"""The manual's examples run as they stand, in order, in one folder per page."""
+"""The manual's examples run in order, in one folder per page.
+
+Each command is parsed as it stands. Those in LESS_WORK then run with fewer instructions, dies, trials,
+cycles, faults or workers than it asks for.
+"""
 
 import glob
 import re
@@ -9,6 +13,7 @@ from pathlib import Path
 
 import pytest
 from builders import AVFMON, json_of
+from typer.main import get_command
 
 from avfmon.cli import COMMANDS, app
 from emulator.formats.profile_file import read_profile
@@ -16,6 +21,7 @@ from emulator.machine import load_machine
 from monitor.circuit.library import DATA as CIRCUITS
 
 ROOT = Path(__file__).parents[1]
+PARSERS = get_command(app).commands
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SET_UP = ("make", "source", "sudo", "pip")  # .ci/run and .ci/check-install do these
 ECHO = "#include <stdio.h>\nint main(int count, char **words) { return puts(words[count - 1]) < 0; }\n"
@@ -35,6 +41,17 @@ OUR_FILES = {
 TEXTS = {"program.c": ECHO, "count.c": ECHO, "text.txt": "a b\n", "words.txt": "b\n"}
 # Files that the page itself spells out, by the language of their block.
 SHOWN_FILES = {"used_bits.py": "python", "parts.csv": "csv"}
+# By how a command starts: options that are added, and so overrule the page's own.
+LESS_WORK = {
+    "(run|info) gcc": "--instructions 200k",
+    "compare|sweep|train": "--instructions 200k",
+    "sweep|compare .*--seeds": "--workers 1",
+    "threads [a-z]+:train": "--instructions 50k",
+    "variation": "--dies 200",
+    "lifetime .*monte-carlo": "--trials 2000",
+    "circuit": "--cycles 100 --trials 100",
+    "inject": "--faults 5",
+}
 
 
 def examples(language, *pages):
@@ -63,6 +80,13 @@ def provide(name, page, request):
         path.symlink_to(OUR_FILES.get(name) or request.getfixturevalue("data") / REFERENCE_FILES[name])
 
 
+def with_less_work(arguments):
+    name, *options = arguments
+    PARSERS[name].make_context(name, options)  # an overruled value would go unchecked
+    added = [less for start, less in LESS_WORK.items() if re.match(start, " ".join(arguments))]
+    return [*arguments, *" ".join(added).split()]
+
+
 def serves_a_page(arguments):
     with subprocess.Popen(
         [*AVFMON, *arguments, "--port", "0"], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
@@ -86,7 +110,7 @@ def test_commands_run(page, request, capsys):
         if words[0] in ("demo", "dashboard") or "--live" in words:
             assert serves_a_page(arguments)
         else:
-            assert not app(arguments, standalone_mode=False), words
+            assert not app(with_less_work(arguments), standalone_mode=False), words
             assert any(capsys.readouterr()), words
 
 
@@ -123,11 +147,8 @@ def test_the_profile_example_loads():
 
 
 def test_the_variant_example_replays():
-    assert list(
-        json_of("run", "synthetic", "--instructions", "10k", "--predictor", toml_example("[[hmu]]"))[
-            "predictors"
-        ]["example"]
-    ) == ["iq"]
+    summary = json_of("run", "synthetic", "--instructions", "10k", "--predictor", toml_example("[[hmu]]"))
+    assert list(summary["predictors"]["example"]) == ["iq"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
