@@ -7,19 +7,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import command
+from builders import command, json_of
 from riscv import A0, BASE, CODE, DATA, EXIT, POINT_AT_DATA, elf, encode, li, program, system_call
 
 import avfmon
 from emulator.programs import catalogue
 from emulator.programs.capture import Capture
-from emulator.programs.injection import inject
-from emulator.programs.program import load_program
+from emulator.programs.guest import Guest
 from emulator.programs.workloads import workload_program
 from monitor import instructions as isa
 
 TRACES = Path(__file__).parents[1] / "traces"
 HOSTED = Path(__file__).parent / "programs" / "hosted.c"
+HOSTED_OPTIONS = (
+    *("--stdin", "input", "--read", "./words é.txt", "--write", "sorted.txt"),
+    *("--", "words é.txt", "sorted.txt", "secret.txt", "--flag"),
+)
 
 
 def tool(name, package):
@@ -39,13 +42,15 @@ def test_a_workload_prints_what_its_native_build_prints(workload):
         [tool("cc", "gcc"), "-O2", "-std=c11", "-ffp-contract=off", *sources, "-lm", "-o", "native"],
         check=True,
     )
-    for input_name, least_instructions in (("train", 1_000_000), ("ref", 20_000_000)):
-        capture = Capture(workload_program(workload, input_name))
-        assert sum(map(len, capture.blocks())) >= least_instructions
-        outcome = capture.guest.outcome()
-        assert (
-            outcome.stdout == subprocess.run(["./native", input_name], capture_output=True, check=True).stdout
-        )
+    train = Capture(workload_program(workload, "train"))
+    assert sum(map(len, train.blocks())) >= 1_000_000
+    ref = Guest(workload_program(workload, "ref"))  # not recorded, which would take most of the time
+    ref.run(20_000_000)
+    assert not ref.ending
+    ref.run()
+    for input_name, outcome in (("train", train.guest.outcome()), ("ref", ref.outcome())):
+        native = subprocess.run(["./native", input_name], capture_output=True, check=True)
+        assert outcome.stdout == native.stdout
         assert (outcome.exit_status, outcome.stdout[-3:]) == (0, b"ok\n")
 
 
@@ -80,11 +85,7 @@ def check_hosted_program(executable):
     Path("words é.txt").write_text("pear\napple\nfig\n")
     Path("secret.txt").write_text("not named")
     Path("input").write_text("2.25 4\n")
-    arguments = ["words é.txt", "sorted.txt", "secret.txt", "--flag"]
-    named = ["--stdin", "input", "--read", "./words é.txt", "--write", "sorted.txt"]
-    facts = json.loads(
-        command("capture", executable, "-o", "hosted.trace", *named, "--json", "--", *arguments).stdout
-    )
+    facts = json.loads(command("capture", executable, "-o", "hosted.trace", "--json", *HOSTED_OPTIONS).stdout)
     assert (
         facts["stdout"]
         == "5 arguments, the last --flag\nroots 3.500\n3 words\nheap 5000050000\nrefused\nrefused\n"
@@ -96,7 +97,6 @@ def check_hosted_program(executable):
     summary = avfmon.replay("hosted.trace").summary
     assert (summary["deadness"], summary["instructions"]) == ("values", facts["instructions"])
     assert summary["functions"]["compare_words"]["instructions"] > 0
-    return arguments
 
 
 def test_c_source_is_compiled_with_musl(zig):
@@ -106,19 +106,18 @@ def test_c_source_is_compiled_with_musl(zig):
 def test_a_glibc_program_runs_and_its_analysis_holds():
     compiler = tool("riscv64-linux-gnu-gcc", "gcc-riscv64-linux-gnu libc6-dev-riscv64-cross")
     subprocess.run([compiler, "-O2", "-static", HOSTED, "-lm", "-o", "hosted"], check=True)
-    arguments = check_hosted_program("hosted")
-    assert (
-        inject(load_program("hosted", arguments, "input", ["words é.txt"], ["sorted.txt"]), 200)["false_dead"]
-        == 0
-    )
+    check_hosted_program("hosted")
+    report = json.loads(command("inject", "hosted", "--faults", 200, "--json", *HOSTED_OPTIONS).stdout)
+    assert report["false_dead"] == 0 < report["predicted_masked"]
 
 
 def refusal(*arguments):
     before = set(Path().iterdir())
-    done = command("capture", *arguments)
-    assert (done.returncode, done.stderr.count(b"\n")) == (2, 1)
+    with pytest.raises(avfmon.InputError) as refused:
+        json_of("capture", *arguments)
+    assert "\n" not in str(refused.value)
     assert set(Path().iterdir()) == before
-    return done.stderr.decode()
+    return str(refused.value)
 
 
 @pytest.mark.parametrize(
@@ -141,8 +140,16 @@ def refusal(*arguments):
 def test_a_bad_program_gets_one_line_and_leaves_no_file(content, message):
     Path("bad.elf").write_bytes(content)
     said = refusal("bad.elf", "-o", "out.trace", "--max-instructions", "300k")
-    assert said.startswith("avfmon: bad.elf: ")
+    assert said.startswith("bad.elf: ")
     assert message in said
+
+
+def test_a_crash_ends_the_command_with_one_line_and_status_2():
+    Path("bad.elf").write_bytes(elf([encode("ld", 5)]))
+    done = command("capture", "bad.elf", "-o", "out.trace")
+    assert (done.returncode, done.stderr.count(b"\n")) == (2, 1)
+    assert done.stderr.startswith(b"avfmon: bad.elf: at 0x10000")
+    assert list(Path().iterdir()) == [Path("bad.elf")]
 
 
 def test_a_compile_error_names_its_line(zig):

@@ -2,6 +2,7 @@
 
 import io
 import random
+from functools import cache
 
 import capstone
 import pytest
@@ -29,12 +30,17 @@ SHORT = {
 IMPLIED_IMMEDIATES = {"not": -1, "seqz": 1}
 
 
-def capstone_reads(encoding, xlen=64):
-    """Name, (rd, rs1, rs2, rs3) and immediate, or None."""
+@cache
+def capstone_for(xlen):
     mode = (capstone.CS_MODE_RISCV64 if xlen == 64 else capstone.CS_MODE_RISCV32) | capstone.CS_MODE_RISCVC
     disassembler = capstone.Cs(capstone.CS_ARCH_RISCV, mode)
     disassembler.detail = True
-    found = next(disassembler.disasm(encoding.to_bytes(4, "little"), 0, 1), None)
+    return disassembler
+
+
+def capstone_reads(encoding, xlen=64):
+    """Name, (rd, rs1, rs2, rs3), immediate and length, or None."""
+    found = next(capstone_for(xlen).disasm(encoding.to_bytes(4, "little"), 0, 1), None)
     if found is None or found.mnemonic == "c.unimp":
         return None
     registers, immediate = [], IMPLIED_IMMEDIATES.get(found.mnemonic, 0)
@@ -76,10 +82,8 @@ def we_read(encoding, xlen=64):
 
 @pytest.mark.parametrize("workload", catalogue.descriptions())
 def test_every_instruction_of_the_workloads(workload):
-    text, place = (
-        ELFFile(io.BytesIO(catalogue.executable_bytes(workload))).get_section_by_name(".text").data(),
-        0,
-    )
+    text = ELFFile(io.BytesIO(catalogue.executable_bytes(workload))).get_section_by_name(".text").data()
+    place = 0
     assert len(text) > 500
     while place < len(text):
         encoding = int.from_bytes(text[place : place + 4], "little")

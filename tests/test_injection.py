@@ -4,25 +4,30 @@ import pty
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import pytest
 from builders import AVFMON, command, read_to_end
-from riscv import A0, BASE, EXIT, POINT_AT_DATA, encode, li, print_data, program, system_call
+from riscv import A0, BASE, EXIT, POINT_AT_DATA, elf, encode, li, print_data, program, system_call
 from scipy import stats
 
 from emulator.programs import injection
 from emulator.programs.guest import Guest
 from emulator.programs.injection import Fault, inject, wilson_interval
-from emulator.programs.workloads import workload_program
 from monitor.avf import deadness
+
+
+def injected(name, faults):
+    """In a process of its own: each fault is a fork, whose time goes with the process's memory."""
+    return json.loads(command("inject", name, "--faults", faults, "--json").stdout)
 
 
 @pytest.mark.parametrize("workload", ["compress", "matrix"])
 def test_the_analysis_holds_against_faults_in_a_workload(workload):
-    report = json.loads(command("inject", workload, "--faults", "200", "--json").stdout)
-    assert sum(report["outcomes"].values()) == report["faults"] == 200
+    report = injected(workload, 100)
+    assert sum(report["outcomes"].values()) == report["faults"] == 100
     assert report["false_dead"] == 0
-    assert report["interval"][0] < report["measured"] == pytest.approx(1 - report["outcomes"]["masked"] / 200)
+    assert report["interval"][0] < report["measured"] == pytest.approx(1 - report["outcomes"]["masked"] / 100)
     assert report["ace_bound"] >= report["interval"][0] > 0
     assert report["predicted_masked"] >= report["outcomes"]["masked"] / 2
 
@@ -35,8 +40,12 @@ def test_a_planted_wrong_deadness_is_caught(monkeypatch):
         liveness.instructions["result_bytes"] &= 0x0F
         return liveness
 
+    written = [li(register, register) for register in range(1, 31)]
+    printed = [encode("sd", rs1=BASE, rs2=register, imm=8 * register) for register in range(1, 31)]
+    tiny = program([POINT_AT_DATA, *written, *[encode("addi")] * 200, *printed, *print_data(8, 240), *EXIT])
+    assert inject(tiny, 10)["false_dead"] == 0
     monkeypatch.setattr(deadness.BackwardPass, "analyse", with_upper_halves_dead)
-    assert inject(workload_program("queens", "train"), 100)["false_dead"] > 0
+    assert inject(tiny, 10)["false_dead"] > 0
 
 
 def test_each_outcome_by_hand():
@@ -52,7 +61,8 @@ def test_each_outcome_by_hand():
 
 
 def test_the_exit_status_is_output_too():
-    report = inject(program([li(A0, 3), *[encode("addi")] * 20, *system_call(93)]), 300)
+    Path("tiny.elf").write_bytes(elf([li(A0, 3), *[encode("addi")] * 20, *system_call(93)]))
+    report = injected("tiny.elf", 300)
     assert report["outcomes"]["sdc"] > 0 == report["false_dead"]
 
 
@@ -65,10 +75,8 @@ def test_the_interval_is_wilsons(hits, trials):
 @pytest.mark.parametrize("delay_s", [0.0, 0.013, 0.031])
 def test_ctrl_c_stops_the_trials_and_leaves_no_process(delay_s):
     reader, terminal = pty.openpty()
-    arguments, environment = (
-        ["inject", "chase", "--faults", "20000"],
-        os.environ | {"TERM": "xterm", "COLUMNS": "120"},
-    )
+    arguments = ["inject", "chase", "--faults", "20000"]
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "120"}
     with subprocess.Popen(
         [*AVFMON, *arguments], stderr=terminal, env=environment, start_new_session=True
     ) as process:

@@ -1,4 +1,3 @@
-import json
 import subprocess
 import sys
 from dataclasses import replace
@@ -6,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import FILES, ListTrace, Op, block_of, command, in_blocks, random_ops, random_settings
+from builders import FILES, ListTrace, Op, block_of, in_blocks, json_of, random_ops, random_settings
 from twins import ace
 from twins.core import SteppedCore
 from twins.deadness import Search
@@ -114,10 +113,8 @@ def test_odd_function_names_survive_the_file():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_acu_and_avf_by_function_follow_the_running_function(seed):
-    ops, settings = (
-        random_ops(seed, 600),
-        random_settings(seed) | {"monitor.sample_cycles": 1, "monitor.window_cycles": 500},
-    )
+    ops = random_ops(seed, 600)
+    settings = random_settings(seed) | {"monitor.sample_cycles": 1, "monitor.window_cycles": 500}
     functions = [1 + number // 25 % 3 for number in range(len(ops))]
     trace = ListTrace(ops, 41)
     trace.functions, trace._block = ["", "a", "b", "c"], with_functions(trace._block, functions)
@@ -145,7 +142,7 @@ def test_the_acu_and_avf_by_function_follow_the_running_function(seed):
 
 
 def test_a_workload_uses_its_train_profile_and_a_programmer_can_overrule_it():
-    made = json.loads(command("profile", "sort:train", "-o", "sort.toml", "--json").stdout)
+    made = json_of("profile", "sort:train", "-o", "sort.toml")
     assert {"quicksort", "merge_sort", "heap_sort"} <= set(made["functions"])
     assert "sift_down" in made["skipped"]
     default, named = avfmon.replay("sort:train"), avfmon.replay("sort:train", pvs="sort.toml")

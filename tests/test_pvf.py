@@ -1,4 +1,6 @@
+import multiprocessing
 import random
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -123,12 +125,8 @@ def test_floating_point_is_live_if_its_flags_are_read():
 
 
 def test_system_calls_read_their_arguments_and_buffers_only():
-    clock = [
-        li(A0, 0),
-        encode("addi", A1, BASE, imm=16),
-        li(A2, 7),
-        *system_call(113),
-    ]  # writes bytes 16 to 31
+    # It writes bytes 16 to 31.
+    clock = [li(A0, 0), encode("addi", A1, BASE, imm=16), li(A2, 7), *system_call(113)]
     body = [store(BASE, 8), store(BASE, 16), store(BASE, 40), *clock, *print_data(8, 16), li(Z, 0)]
     assert events(body)[:6] == [None, "dead", "dead", None, None, "dead"]
 
@@ -193,8 +191,15 @@ def random_program(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_no_fault_in_a_dead_byte_of_a_random_program_does_harm(seed):
-    report = inject(random_program(seed), 250, seed, "fp" if seed % 5 == 4 else "int")
+@pytest.fixture(scope="module")
+def small_process():
+    """Each fault is a fork, whose time goes with the memory that earlier tests have left in the process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        yield process
+
+
+@pytest.mark.parametrize(("seed", "file"), [(0, "int"), (1, "int"), (2, "int"), (3, "int"), (4, "fp")])
+def test_no_fault_in_a_dead_byte_of_a_random_program_does_harm(small_process, seed, file):
+    report = small_process.submit(inject, random_program(seed), 250, seed, file).result()
     assert report["false_dead"] == 0
     assert report["predicted_masked"] > 100
