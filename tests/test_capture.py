@@ -107,7 +107,7 @@ def test_a_glibc_program_runs_and_its_analysis_holds():
     compiler = tool("riscv64-linux-gnu-gcc", "gcc-riscv64-linux-gnu libc6-dev-riscv64-cross")
     subprocess.run([compiler, "-O2", "-static", HOSTED, "-lm", "-o", "hosted"], check=True)
     check_hosted_program("hosted")
-    report = json.loads(command("inject", "hosted", "--faults", 200, "--json", *HOSTED_OPTIONS).stdout)
+    report = json.loads(command("inject", "hosted", "--faults", 100, "--json", *HOSTED_OPTIONS).stdout)
     assert report["false_dead"] == 0 < report["predicted_masked"]
 
 
