@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from threading import Event
 
-from measuring import AVFMON, print_header, print_row
+from measuring import AVFMON, print_ratio_header, print_row
 from playwright.sync_api import Browser, sync_playwright
 
 import avfmon
@@ -190,7 +190,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         scratch, browser = Path(folder), playwright.chromium.launch(executable_path=shutil.which("chromium"))
         run = avfmon.replay("sort:train", settings={"monitor.window_cycles": 8192}, runs=scratch / "source")
-        print_header("Work", "Cost", "Baseline", "Ratio", "Target, at most")
+        print_ratio_header()
         met = [
             long_runs(browser, run, scratch),
             many_runs(browser, run, scratch),

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import flask
 import pyarrow as pa
@@ -11,13 +11,18 @@ from pyarrow import csv
 from dashboard import frame
 from dashboard.library import Library
 from dashboard.view import View
-from emulator.studies.results import Table
+from emulator.studies.results import Cell, Column, Table
 from emulator.studies.store import csv_text
 
 Tables = Callable[[Library, View], list[Table]]
 
 WINDOWS = "windows"  # on any page, all columns of the run that it names
 _ROWS_AT_ONCE = 4096
+
+
+def raw_table(name: str, keys: Sequence[str], rows: list[list[Cell]], title: str = "") -> Table:
+    """One that is only downloaded, so its columns need neither titles nor formats."""
+    return Table(name=name, title=title, columns=[Column(key=key, title=key) for key in keys], rows=rows)
 
 
 def register(site: flask.Flask, library: Library, pages: Mapping[str, Tables]) -> None:

@@ -21,7 +21,7 @@ _DASHES = ("solid", "solid", "solid", "dash", "dot")  # so that equal fields sho
 _NTTF_COLOURS = (colour(5), colour(2), colour(1), colour(3))
 _PVS = {"instructions": "Instructions", "int_registers": "Integer registers", "fp_registers": "FP registers"}
 _AGE_UNITS = (("years", YEAR_S), ("days", 86400.0), ("s", 1.0), ("ms", 1e-3))
-_MOST_FUNCTIONS, _LONGEST_NAME = 11, 26
+_MOST_FUNCTIONS = 11
 OLDER_RUN = "This run was stored by an earlier avfmon, which kept no {}. Replay it to see them."
 
 
@@ -100,7 +100,7 @@ def running(run: Run, zoom: Zoom = None) -> Figure:
         known * MOST_POINTS // max(len(leaders), 1) * len(found) + rows[which], return_index=True
     )
     names = [functions.names[place] for place in found.tolist()]
-    labels = [plots.inert(_short(names[place])) for place in listed.tolist()]
+    labels = [plots.short_label(names[place]) for place in listed.tolist()]
     labels += ["(others)"] * (len(found) > len(listed))
     marks = {
         "type": "scatter",
@@ -116,10 +116,6 @@ def running(run: Run, zoom: Zoom = None) -> Figure:
     made = shown.figure([marks], "", range=[len(labels) - 0.5, -0.5], zeroline=False, **ticks)
     made["layout"] |= {"showlegend": False, "margin": {"l": 48, "r": 12, "t": 8, "b": 40}}
     return made
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}"
 
 
 def soft_errors(run: Run, zoom: Zoom = None) -> Figure:

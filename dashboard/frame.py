@@ -24,7 +24,7 @@ from monitor.errors import InputError
 
 _POLL_MS = 1000
 _PARTS_KEPT = 256
-_RUNS_LISTED = 30
+RUNS_LISTED = 30
 
 
 class Part(NamedTuple):
@@ -144,7 +144,7 @@ def _chosen(listings: list[Listing], view: View) -> Listing | None:
 
 
 def _run_list(listings: list[Listing], shown: Listing | None) -> Part:
-    listed = listings[:_RUNS_LISTED]
+    listed = listings[:RUNS_LISTED]
     listed += [shown] if shown and shown not in listed else []
     entries = [found.entry._replace(trace=found.title, state=found.state) for found in listed]
     marked = entries[listed.index(shown)] if shown else None

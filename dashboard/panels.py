@@ -9,7 +9,7 @@ from dash.development.base_component import Component
 from dashboard.library import Entry, Listing
 from dashboard.text import percent, years
 from dashboard.view import address
-from dashboard.widgets import badge, button, note, tile
+from dashboard.widgets import badge, button, list_entry, note, tile
 from emulator.runs.reader import Run
 from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
 
@@ -23,10 +23,7 @@ _STATE_NOTES = {
 def run_list(entries: list[Entry], shown: Entry | None) -> list[Component]:
     return [
         html.A(
-            [
-                html.Span(entry.trace, className="trace", title=f"{entry.trace}\n{entry.name}"),
-                html.Span([badge(entry.state), when(entry)], className="when"),
-            ],
+            list_entry(entry.trace, entry.name, entry.state, when(entry)),
             href=address("", run=entry.name),
             className="run shown" if entry == shown else "run",
         )

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dashboard import plots
+from dashboard.downloads import raw_table
 from dashboard.plots import GREY, Figure, colour, inert
 from emulator.runs.slices import Instruction, Pick, Slice
-from emulator.studies.results import Cell, Column, Table
+from emulator.studies.results import Cell, Table
 
 ROWS = 40
 _FETCH, _DISPATCH = 0, 2  # places in an instruction's cycles
@@ -175,9 +176,6 @@ def _marks(picks: list[Pick], heights: list[float] | list[int]) -> list[Figure]:
 
 
 def tables(cut: Slice, queue: str) -> list[Table]:
-    def table(name: str, keys: list[str], rows: list[list[Cell]]) -> Table:
-        return Table(name=name, title="", columns=[Column(key=key, title=key) for key in keys], rows=rows)
-
     keys = [
         "instruction",
         "pc",
@@ -202,6 +200,8 @@ def tables(cut: Slice, queue: str) -> list[Table]:
         for row in cut.instructions
     ]
     return [
-        table("pipeline", keys, rows),
-        table("samples", list(Pick.model_fields), [list(pick.model_dump().values()) for pick in cut.picks]),
+        raw_table("pipeline", keys, rows),
+        raw_table(
+            "samples", list(Pick.model_fields), [list(pick.model_dump().values()) for pick in cut.picks]
+        ),
     ]

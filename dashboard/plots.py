@@ -18,11 +18,17 @@ _LEGEND = {"traceorder": "normal", "font": {"size": 11}, "tracegroupgap": 0}
 LEGEND_BESIDE = _LEGEND | {"x": 1.01, "y": 1}  # for long names
 _SYMBOLS = ("circle", "square", "triangle-up", "diamond", "triangle-down", "cross", "x", "star")
 _MOST_MARKED_POINTS, _MOST_NAMED_REGIONS = 20, 40
+_LONGEST_LABEL = 28
 
 
 def inert(text: str) -> str:
     """Plotly reads tags in a label, and fills in whatever follows a percent sign and a brace."""
     return html.escape(text, quote=False).replace("%{", "&#37;{")
+
+
+def short_label(name: str) -> str:
+    """Inert. A long name keeps its end, where those of functions differ."""
+    return inert(name if len(name) <= _LONGEST_LABEL else f"…{name[1 - _LONGEST_LABEL :]}")
 
 
 def colour(place: int) -> str:

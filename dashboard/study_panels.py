@@ -6,12 +6,13 @@ from datetime import datetime
 from dash import html
 from dash.development.base_component import Component
 
-from dashboard import frame, panels, plots, widgets
+from dashboard import panels, plots, widgets
+from dashboard.downloads import raw_table
 from dashboard.frame import Notice, Part
 from dashboard.library import Library
 from dashboard.shelf import Shelved
 from dashboard.view import View, address
-from emulator.studies.results import Cell, Chart, Column, DieMap, Study, Table
+from emulator.studies.results import Cell, Chart, DieMap, Study, Table
 
 
 def figure_card(figure: Chart | DieMap, height_px: int = 320) -> Component:
@@ -61,8 +62,7 @@ def table_of(figure: Chart | DieMap) -> Table:
     else:
         keys = ["region", "left_mm", "bottom_mm", "width_mm", "height_mm", figure.scale.title]
         rows = [list(region.model_dump().values()) for region in figure.regions]
-    columns = [Column(key=key, title=key) for key in keys]
-    return Table(name=_table_name(figure), title=figure.title, columns=columns, rows=rows)
+    return raw_table(_table_name(figure), keys, rows, figure.title)
 
 
 def _table_name(figure: Chart | DieMap) -> str:
@@ -76,13 +76,12 @@ def written(shelved: Shelved) -> str:
 def study_list(studies: list[Shelved], shown: Shelved | None) -> list[Component]:
     return [
         html.A(
-            [
-                html.Span(shelved.title, className="trace", title=f"{shelved.title}\n{shelved.name}"),
-                html.Span(
-                    [widgets.badge("damaged" if shelved.is_damaged else shelved.kind), written(shelved)],
-                    className="when",
-                ),
-            ],
+            widgets.list_entry(
+                shelved.title,
+                shelved.name,
+                "damaged" if shelved.is_damaged else shelved.kind,
+                written(shelved),
+            ),
             href=address("", study=shelved.name),
             className="run shown" if shelved == shown else "run",
         )
@@ -121,7 +120,7 @@ def study_part(library: Library, shelved: Shelved) -> Part:
 
 def shelf_parts(
     library: Library, view: View, studies: list[Shelved], when_empty: Callable[[], list[Component]]
-) -> Iterator[frame.Part]:
+) -> Iterator[Part]:
     """Of a page that lists studies and shows one."""
     shown = chosen(studies, view)
     yield Part("run-list.children", (studies, shown), lambda: study_list(studies, shown))

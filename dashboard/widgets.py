@@ -30,6 +30,14 @@ def badge(state: str) -> Component:
     return html.Span(state, className=f"badge {state}")
 
 
+def list_entry(title: str, folder: str, state: str, when: str) -> list[Component]:
+    """What the list beside a page says of a run or a study."""
+    return [
+        html.Span(title, className="trace", title=f"{title}\n{folder}"),
+        html.Span([badge(state), when], className="when"),
+    ]
+
+
 def tile(label: str, value: Any, explanation: str, **properties: Any) -> Component:
     content = [html.H3(label), html.Div(value, className="value"), note(explanation)]
     return html.Div(content, className="card", **properties)

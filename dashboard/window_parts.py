@@ -9,7 +9,7 @@ from emulator.runs.reader import Run
 from emulator.studies.results import Cell, Column, Table
 
 _POINTS = Column(key="share_of_avf", title="Points of AVF", format=".2%")
-_MOST_BARS, _LONGEST_NAME = 10, 30
+_MOST_BARS = 10
 
 
 def value(run: Run, window: int, column: str) -> float:
@@ -88,10 +88,7 @@ def bars(table: Table) -> Figure:
         }
         for place, (name, colour) in stacked.items()
     ]
-    names = [str(row[0]) for row in rows]
-    labels = [
-        plots.inert(name if len(name) <= _LONGEST_NAME else f"…{name[-_LONGEST_NAME:]}") for name in names
-    ]
+    labels = [plots.short_label(str(row[0])) for row in rows]
     ticks = {"tickvals": list(range(len(rows))), "ticktext": labels, "ticklabelstandoff": 6}
     return plots.figure(
         traces,

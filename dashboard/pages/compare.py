@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from dash import Dash, html
@@ -10,6 +10,7 @@ from dash.development.base_component import Component
 
 from dashboard import forms, frame, headlines, panels, plots, study_panels, widgets
 from dashboard.differences import differences
+from dashboard.downloads import raw_table
 from dashboard.frame import Notice, Part
 from dashboard.library import Library, Listing, version
 from dashboard.text import STRUCTURE_TITLES
@@ -22,7 +23,7 @@ from monitor.errors import InputError
 from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
 
 _PAGE = "compare"
-_MOST_RUNS, _RUNS_LISTED = len(COLOURS), 30
+_MOST_RUNS = len(COLOURS)
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _MEASURES = {"avf": "AVF", "hvf": "HVF", "occupancy": "Occupancy"}
 _MEANINGS = {
@@ -100,7 +101,7 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     listed = [
         found
         for place, found in enumerate(listings)
-        if place < _RUNS_LISTED or found.entry.name in view.texts("run")
+        if place < frame.RUNS_LISTED or found.entry.name in view.texts("run")
     ]
     sweep = study_panels.chosen(sweeps, view) if is_sweep else None
     yield Part(
@@ -166,11 +167,7 @@ def _toggle(found: Listing, names: list[str], view: View) -> Component:
         swatch = html.Span(
             chr(ord("A") + place), className="swatch on", style={"background": plots.colour(place)}
         )
-    content: Any = [
-        swatch,
-        html.Span(found.title, className="trace", title=f"{found.title}\n{name}"),
-        html.Span([widgets.badge(found.state), panels.when(found.entry)[5:16]], className="when"),
-    ]
+    content = [swatch, *widgets.list_entry(found.title, name, found.state, panels.when(found.entry)[5:16])]
     return widgets.button(
         content, toggle={"run": name}, set={"study": None}, pressed=name in view.texts("run"), className="run"
     )
@@ -242,5 +239,4 @@ def tables(library: Library, view: View) -> list[Table]:
             [name, window, *row] for window, row in enumerate(zip(shown.x.tolist(), *values, strict=True))
         ]
     keys = ["run", "window", ALONG[along], *(f"{each.title}: {each.unit}" for each in quantities.values())]
-    overlay = Table(name="overlay", title="", columns=[Column(key=key, title=key) for key in keys], rows=rows)
-    return [_headlines(runs), differences(runs)[0], overlay]
+    return [_headlines(runs), differences(runs)[0], raw_table("overlay", keys, rows)]

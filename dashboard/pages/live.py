@@ -8,7 +8,7 @@ from dash import Dash, dcc, html
 from dash.development.base_component import Component
 
 from dashboard import figures, frame, panels, widgets
-from dashboard.downloads import WINDOWS
+from dashboard.downloads import WINDOWS, raw_table
 from dashboard.frame import Part
 from dashboard.library import Library, version
 from dashboard.plots import Figure
@@ -18,7 +18,7 @@ from dashboard.view import View
 from emulator.runs import columns
 from emulator.runs.functions import window_functions
 from emulator.runs.reader import Run
-from emulator.studies.results import Cell, Column, Table
+from emulator.studies.results import Cell, Table
 
 _PAGE = "live"
 TARGET_YEARS, TARGET_PERCENT = 7.0, "1"
@@ -197,5 +197,4 @@ def tables(library: Library, view: View) -> list[Table]:
         for window in range(run.window_count)
         for stay in (functions.of(window) if functions else [])
     ]
-    heads = [Column(key=key, title=key) for key in columns.FUNCTION_COLUMNS]
-    return [Table(name="functions", title="Functions by window", columns=heads, rows=rows)]
+    return [raw_table("functions", columns.FUNCTION_COLUMNS, rows, "Functions by window")]

@@ -22,6 +22,7 @@ from monitor.errors import InputError
 
 Result = dict[str, Any]
 Outcome = dict[str, Result | str]  # by key: the result, or why there is none
+Measure = Callable[[Run, Options, tuple[Source, ...]], Result]
 
 
 def _code_digest() -> str:
@@ -36,7 +37,7 @@ class Point:
     machine: Machine
     options: Options
     sources: tuple[Source, ...]
-    measure: Callable[[Run, Options, tuple[Source, ...]], Result]
+    measure: Measure
 
     def replay_key(self) -> str:
         pvs = self.options.pvs
@@ -64,7 +65,7 @@ class Job:
     machine: Machine
     options: Options
     points: dict[str, tuple[Source, ...]]  # by key
-    measure: Callable[[Run, Options, tuple[Source, ...]], Result]
+    measure: Measure
     code_digest: str
 
     @classmethod
