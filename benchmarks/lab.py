@@ -27,18 +27,8 @@ def ten_predictors(folder: Path) -> bool:
 
 
 def two_workers(folder: Path) -> bool:
-    sweep = [
-        *AVFMON,
-        "sweep",
-        "sort",
-        "hash",
-        "fft",
-        "image",
-        "--vary",
-        "core.stb=4,8,16,32,64,128",
-        "--runs",
-        folder,
-    ]
+    workloads = ("sort", "hash", "fft", "image")
+    sweep = [*AVFMON, "sweep", *workloads, "--vary", "core.stb=4,8,16,32,64,128", "--runs", folder]
     measure(*sweep, "--instructions", "1k")  # captures the workloads
     one, two = (measure(*sweep, "--fresh", "--workers", count, "-o", folder / str(count)) for count in (1, 2))
     first, second = (json.loads((folder / name / "study.json").read_text())["summary"] for name in "12")

@@ -11,22 +11,11 @@ from emulator.programs.catalogue import descriptions
 
 MOST_MEAN_MAE, MOST_MAE = 0.01, 0.03
 TARGETED = ("iq", "rob", "ldb")
+IN_THE_IQ = ("baseline", "iq-3", "iq-all", "weighted", "occupancy", "error-bits", "regression", "trees")
 # Table 2 of the HVF paper, then its Table 3 with the rivals, then ours.
 BY_TRACE = (
     [("baseline", structure) for structure in TARGETED] + [("weighted", structure) for structure in TARGETED],
-    [
-        (name, "iq")
-        for name in (
-            "baseline",
-            "iq-3",
-            "iq-all",
-            "weighted",
-            "occupancy",
-            "error-bits",
-            "regression",
-            "trees",
-        )
-    ],
+    [(name, "iq") for name in IN_THE_IQ],
 )
 
 
@@ -96,7 +85,8 @@ def main() -> None:
             )
     print_header("`weighted`: mean MAE (worst trace)", "IQ", "ROB", "LDB", "Target")
     groups = {"Bundled workloads": traces[: -len(files)], "ChampSim traces": traces[-len(files) :]}
-    sys.exit(not all([meets_targets(predictors, group, title) for title, group in groups.items()]))  # noqa: C419
+    met = [meets_targets(predictors, group, title) for title, group in groups.items()]
+    sys.exit(not all(met))
 
 
 if __name__ == "__main__":

@@ -3,17 +3,18 @@
 import numpy as np
 from measuring import print_header, print_row, standard_traces
 
-from emulator.lab.training import examples, train
+from emulator.lab.training import Examples, examples, train
 from emulator.machine import load_machine
 from emulator.programs.catalogue import descriptions
 from emulator.replay.options import Options
 from monitor.avf.fields import QUEUES
 from monitor.avf.predictors.counters import COUNTERS
+from monitor.avf.predictors.trained import Formula
 
 WINDOWS_JOINED = 16  # training uses shorter windows than scoring
 
 
-def mae(formula, seen, queue):
+def mae(formula: Formula, seen: Examples, queue: str) -> float:
     starts = np.arange(0, len(seen.cycles), WINDOWS_JOINED)
     cycles = np.add.reduceat(seen.cycles, starts)
     columns = np.column_stack([seen.counters, seen.avf[queue]]) * np.array(seen.cycles)[:, None]

@@ -53,12 +53,10 @@ def field_bits(run: Run, queue: str) -> dict[str, int]:
 
 
 def fields(run: Run, queue: str, zoom: Zoom = None) -> Figure:
-    shown = Timeline(run, zoom)
-    lines = [
-        shown.line(name.replace("_", " "), percents, colour(place), _DASHES[place % len(_DASHES)], 1.4)
-        for place, name in enumerate(field_bits(run, queue))
-        for percents in [100 * shown.column(columns.field(queue, name, "avf"))]
-    ]
+    shown, lines = Timeline(run, zoom), []
+    for place, name in enumerate(field_bits(run, queue)):
+        percents, dash = 100 * shown.column(columns.field(queue, name, "avf")), _DASHES[place % len(_DASHES)]
+        lines.append(shown.line(name.replace("_", " "), percents, colour(place), dash, 1.4))
     made = _about(queue, shown.figure(lines, "AVF of the field (%)"))
     made["layout"]["legend"] = plots.LEGEND_BESIDE
     return made

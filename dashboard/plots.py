@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from plotly.colors import get_colorscale, sample_colorscale
 
-from emulator.studies.results import COLOURS, Axis, Chart, DieMap, Series
+from emulator.studies.results import COLOURS, Axis, Chart, DieMap, Region, Series
 
 Figure = dict[str, Any]
 
@@ -157,32 +157,30 @@ def die_map(die: DieMap, show_values: str = "") -> Figure:
     number = ".4~p" if die.scale.percent else ".4~g"
     colours = {"colorscale": scale, "cmin": low, "cmax": high, "colorbar": _colour_bar(die.scale, low, high)}
     left, right, bottom, top = die.bounds_mm()
-    centres = [(r.left_mm + r.width_mm / 2, r.bottom_mm + r.height_mm / 2) for r in die.regions]
-    trace: Figure = {"coloraxis": "coloraxis", "customdata": numbers(values)}
+    trace: Figure = {"customdata": numbers(values)}
     if die.grid:
         dy, dx = (top - bottom) / len(values), (right - left) / len(values[0])
-        trace |= {"type": "heatmap", "z": numbers(levels), "x0": left + dx / 2, "dx": dx}
         trace |= {
+            "type": "heatmap",
+            "z": numbers(levels),
+            "coloraxis": "coloraxis",
+            "x0": left + dx / 2,
+            "dx": dx,
             "y0": bottom + dy / 2,
             "dy": dy,
             "hovertemplate": f"%{{customdata:{number}}}<extra></extra>",
         }
         fills = [CLEAR] * len(die.regions)
-    else:
+    else:  # shapes take neither the pointer nor a colour bar, so unseen markers do
         trace |= {
             "type": "scatter",
             "mode": "markers",
-            "x": [x for x, _ in centres],
-            "y": [y for _, y in centres],
+            "x": [_centre_mm(region)["x"] for region in die.regions],
+            "y": [_centre_mm(region)["y"] for region in die.regions],
+            "marker": {"color": numbers(levels), "coloraxis": "coloraxis", "opacity": 0, "size": 40},
+            "text": [inert(region.name) for region in die.regions],
+            "hovertemplate": f"%{{text}}: %{{customdata:{number}}}<extra></extra>",
         }
-        trace["marker"] = {
-            "color": numbers(levels),
-            "coloraxis": trace.pop("coloraxis"),
-            "opacity": 0,
-            "size": 40,
-        }
-        trace["text"] = [inert(region.name) for region in die.regions]
-        trace["hovertemplate"] = f"%{{text}}: %{{customdata:{number}}}<extra></extra>"
         shares = ((levels - low) / (high - low)).clip(0, 1).tolist()
         fills = [sample_colorscale(scale, share)[0] if math.isfinite(share) else CLEAR for share in shares]
     shapes = [
@@ -197,22 +195,6 @@ def die_map(die: DieMap, show_values: str = "") -> Figure:
         }
         for region, fill in zip(die.regions, fills, strict=True)
     ]
-    side_mm = max(right - left, top - bottom)
-    labels = [
-        {
-            "text": inert(region.name) + (f"<br>{region.value:{show_values}}" if show_values else ""),
-            "x": x,
-            "y": y,
-            "showarrow": False,
-            "textangle": -90 * (region.height_mm > 1.5 * region.width_mm and not show_values),
-            "font": {"color": "#fff", "size": 10},
-            "bgcolor": "rgba(0,0,0,0.55)",
-        }
-        for region, (x, y) in zip(die.regions, centres, strict=True)
-        if len(die.regions) <= _MOST_NAMED_REGIONS
-        and max(region.width_mm, region.height_mm) > 0.024 * len(region.name) * side_mm
-        and min(region.width_mm, region.height_mm) > 0.05 * side_mm
-    ]
     plain = {"showgrid": False, "zeroline": False, "constrain": "domain"}
     return figure(
         [trace],
@@ -220,10 +202,32 @@ def die_map(die: DieMap, show_values: str = "") -> Figure:
         axis("mm", range=[bottom, top], scaleanchor="x", **plain),
         coloraxis=colours,
         shapes=shapes,
-        annotations=labels,
+        annotations=_region_labels(die, max(right - left, top - bottom), show_values),
         showlegend=False,
         margin={"l": 40, "r": 12, "t": 10, "b": 40},
     )
+
+
+def _centre_mm(region: Region) -> dict[str, float]:
+    return {"x": region.left_mm + region.width_mm / 2, "y": region.bottom_mm + region.height_mm / 2}
+
+
+def _region_labels(die: DieMap, side_mm: float, show_values: str) -> list[Figure]:
+    """Of the regions that have room for one."""
+    return [
+        {
+            "text": inert(region.name) + (f"<br>{region.value:{show_values}}" if show_values else ""),
+            **_centre_mm(region),
+            "showarrow": False,
+            "textangle": -90 * (region.height_mm > 1.5 * region.width_mm and not show_values),
+            "font": {"color": "#fff", "size": 10},
+            "bgcolor": "rgba(0,0,0,0.55)",
+        }
+        for region in die.regions
+        if len(die.regions) <= _MOST_NAMED_REGIONS
+        and max(region.width_mm, region.height_mm) > 0.024 * len(region.name) * side_mm
+        and min(region.width_mm, region.height_mm) > 0.05 * side_mm
+    ]
 
 
 def _levels(die: DieMap, values: Any) -> Any:

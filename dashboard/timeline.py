@@ -65,10 +65,8 @@ class Timeline:
             "line": {"color": colour, "width": width if len(y) <= 300 else 0.6 * width, "dash": dash},
         }
         if len(y) <= _MOST_MARKED_WINDOWS:
-            partial, size = (
-                self.column("partial"),
-                8 if len(y) <= 3 else 2.5 * width * (len(y) <= _FEW_WINDOWS),
-            )
+            partial = self.column("partial")
+            size = 8 if len(y) <= 3 else 2.5 * width if len(y) <= _FEW_WINDOWS else 0
             line["mode"] = "lines+markers"
             line["marker"] = {
                 "size": np.where(partial, 8, size).tolist(),

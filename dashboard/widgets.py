@@ -9,7 +9,7 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from dashboard.plots import Figure, blank
-from emulator.studies.results import Table
+from emulator.studies.results import Column, Table
 
 PLOT_CONFIG: Any = {
     "displaylogo": False,
@@ -127,23 +127,8 @@ def _grid(table: Table) -> Component:
         for row in table.rows
     ]
     definitions = [
-        {
-            "field": f"value{place}",
-            "headerName": column.title,
-            "valueFormatter": {"function": f"params.data.text{place}"},
-            "cellDataType": False,
-            "wrapHeaderText": True,
-            "minWidth": width_px,
-            "flex": width_px,
-            **({"type": "rightAligned"} if column.format else {}),
-        }
+        _grid_column(place, column, [str(row[f"text{place}"]) for row in rows])
         for place, column in enumerate(table.columns)
-        for longest in [
-            max(
-                len(text) for text in (*column.title.split(), "", *(str(row[f"text{place}"]) for row in rows))
-            )
-        ]
-        for width_px in [min(24 + (8.7 if column.format and longest < 10 else 7.5) * longest, 340)]
     ]
     shown_rows = (
         len(rows) if len(rows) <= _MOST_GRID_ROWS and table.printed else min(len(rows), _MOST_PLAIN_ROWS)
@@ -151,6 +136,23 @@ def _grid(table: Table) -> Component:
     options = {"rowHeight": _GRID_ROW_PX, "headerHeight": 44, "enableCellTextSelection": True}
     height = f"{shown_rows * _GRID_ROW_PX + 60}px"
     return grid(height, rowData=rows, columnDefs=definitions, dashGridOptions=options)
+
+
+def _grid_column(place: int, column: Column, texts: list[str]) -> dict[str, Any]:
+    """It sorts by value and shows text. Its title may wrap."""
+    longest = max(map(len, (*column.title.split(), *texts)), default=0)
+    letter_px = 8.7 if column.format and longest < 10 else 7.5
+    width_px = min(24 + letter_px * longest, 340)
+    return {
+        "field": f"value{place}",
+        "headerName": column.title,
+        "valueFormatter": {"function": f"params.data.text{place}"},
+        "cellDataType": False,
+        "wrapHeaderText": True,
+        "minWidth": width_px,
+        "flex": width_px,
+        **({"type": "rightAligned"} if column.format else {}),
+    }
 
 
 def grid(height: str, **properties: Any) -> Component:

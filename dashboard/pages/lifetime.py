@@ -27,7 +27,7 @@ from monitor.lifetime.protection import Protection
 _PAGE = "lifetime"
 _TECHNIQUES = {"sd": "Spares", "gpd": "Degradation"}
 _GOALS = {"target": "Cheapest for a life of", "budget": "Best within an overhead of"}
-_RATIO = 1.5
+_DEFAULT_RATIO = 1.5
 _SECONDS_BETWEEN_STUDIES = 5  # of a run that is still growing
 _FIGURES = ("cdf", "early", "metrics", "rvf-by-unit", "rvf-by-mechanism", "rvf-map", "hazard")
 
@@ -96,7 +96,7 @@ def register(app: Dash, library: Library) -> None:
 
 def _ratio(view: View) -> float:
     given = view.number("ratio")
-    return given if given and given >= 1 else _RATIO
+    return given if given and given >= 1 else _DEFAULT_RATIO
 
 
 def _asked(run: Run, view: View) -> _Asked:
@@ -116,7 +116,9 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     now = (run.path, int(time.time() / _SECONDS_BETWEEN_STUDIES)) if run.state == "running" else version(run)
     technique, goal = view.choice("technique", _TECHNIQUES), view.choice("goal", _GOALS)
     yield Part("title.children", (version(run), listing.control), lambda: panels.title(run, listing))
-    yield Part("protection.children", (run.path, asked[2:]), lambda: _protection(run, asked))
+    yield Part(
+        "protection.children", (run.path, asked.spares, asked.degraded), lambda: _protection(run, asked)
+    )
     yield Part("life.children", (now, asked, kept), lambda: _life(run, asked))
     yield Part(
         "goal.children",
@@ -136,7 +138,7 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     elif technique == "gpd" and not _has_all_slowdowns(run):
         yield Part("design.children", (run.path, run.state), lambda: _unmeasured(run))
     else:
-        chosen = (now, asked[:2], technique, goal, _ratio(view), kept)
+        chosen = (now, asked.vdd_v, asked.ambient_c, technique, goal, _ratio(view), kept)
         yield Part("design.children", chosen, lambda: _design_cards(run, view))
 
 
@@ -177,9 +179,8 @@ def _study(run: Run, asked: _Asked) -> tuple[Study, dict[str, float]]:
         ],
     )
     by_name = {figure.name: figure for figure in (*study.figures, chart)}
-    return study.model_copy(
-        update={"figures": [by_name[name] for name in _FIGURES if name in by_name]}
-    ), as_run
+    figures = [by_name[name] for name in _FIGURES if name in by_name]
+    return study.model_copy(update={"figures": figures}), as_run
 
 
 def _life(run: Run, asked: _Asked) -> list[Component]:

@@ -13,7 +13,7 @@ from dashboard.frame import Part
 from dashboard.library import Library, version
 from dashboard.plots import Figure
 from dashboard.text import STRUCTURE_TITLES, UNIT_NAMES
-from dashboard.timeline import MOST_POINTS, Timeline
+from dashboard.timeline import MOST_POINTS, Timeline, Zoom
 from dashboard.view import View
 from emulator.runs import columns
 from emulator.runs.functions import window_functions
@@ -116,7 +116,7 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
         (run.state, run.manifest["error"], run.summary["warnings"]),
         lambda: panels.warnings(run),
     )
-    picked = (list(run.manifest["predictors"]), predictor, shown, queue, _zoom_note(run, view))
+    picked = (list(run.manifest["predictors"]), predictor, shown, queue, bool(zoom), _is_thinned(run, zoom))
     yield Part("picker.children", picked, lambda: _picker(*picked))
     for name in _SETS:
         yield Part(f"{name}-set.hidden", name != shown, partial(bool, name != shown))
@@ -168,17 +168,13 @@ def plots_of(run: Run, view: View) -> dict[str, Plot]:
     }
 
 
-def _zoom_note(run: Run, view: View) -> tuple[bool, bool]:
-    """Whether it is zoomed, and whether it is thinned."""
-    zoom = view.zoom()
-    is_long = run.window_count > MOST_POINTS
-    return bool(zoom), is_long and (not zoom or len(Timeline(run, zoom).x) > MOST_POINTS)
+def _is_thinned(run: Run, zoom: Zoom) -> bool:
+    return run.window_count > MOST_POINTS and (not zoom or len(Timeline(run, zoom).x) > MOST_POINTS)
 
 
 def _picker(
-    predictors: list[str], predictor: str, shown: str, queue: str, zoom: tuple[bool, bool]
+    predictors: list[str], predictor: str, shown: str, queue: str, is_zoomed: bool, is_thinned: bool
 ) -> list[Component]:
-    is_zoomed, is_thinned = zoom
     thinned = f"Lines keep every peak and trough. Zoom to {MOST_POINTS:,} windows or fewer to see each one."
     return [
         widgets.chips("Predictor", "predictor", {name: name for name in predictors}, predictor),

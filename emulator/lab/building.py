@@ -90,9 +90,8 @@ def _monitor(source: Source, machine: Machine, trace: Trace | None) -> Monitor:
         case "model":
             return parse_model(source.text, source.origin)
         case "python":
-            kind = python_predictors.from_text(source.text, source.origin, source.folder)[0][
-                source.class_name
-            ]
+            classes, _ = python_predictors.from_text(source.text, source.origin, source.folder)
+            kind = classes[source.class_name]
         case "entry point":
             if source.name not in installed():
                 raise InputError(f"the predictor {source.name} is not installed on the worker")

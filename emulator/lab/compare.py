@@ -56,11 +56,8 @@ def compare(
                 tracks[name][structure][point.subject.label] = Track(**arrays)
     findings.require_some_result()
     summary = _summary(tracks, state_bits, threshold, findings)
-    return {
-        **summary,
-        "seeds": list(range(how.seed, how.seed + how.seeds)),
-        "failures": findings.failures,
-    }, findings
+    seeds = list(range(how.seed, how.seed + how.seeds))
+    return {**summary, "seeds": seeds, "failures": findings.failures}, findings
 
 
 def _summary(

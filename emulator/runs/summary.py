@@ -61,6 +61,7 @@ class Totals:
         cycles, instructions = self._total("cycles"), self._total("instructions")
         knows_deadness = instructions and manifest["deadness"] != "none"
         trained_fraction = _on_training_data(manifest, instructions) / instructions if instructions else None
+        memory_ops_per_million = 1e6 * self._total("pvs_memory_ops") / instructions if instructions else None
         ran_away = self._runaway_window is not None
         return {
             "run": str(folder),
@@ -75,9 +76,7 @@ class Totals:
             "pvs": {
                 **manifest["pvs"],
                 "scored_on_training_fraction": trained_fraction,
-                "memory_ops_per_million": 1e6 * self._total("pvs_memory_ops") / instructions
-                if instructions
-                else None,
+                "memory_ops_per_million": memory_ops_per_million,
             },
             "structures": {
                 structure: {measure: self._mean(f"{structure}_{measure}") for measure in _MEASURES}
