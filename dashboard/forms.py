@@ -118,8 +118,8 @@ def jobs_part(library: Library, command: str, listings: Sequence[Listing] = ()) 
     """A job whose run is among `listings` needs no line of its own."""
 
     def has_run(job: Job) -> bool:
-        own = (found for found in listings if found.facts.get("process_id") == job.process_id)
-        return any(found.entry.started >= job.started for found in own)  # process ids are used again
+        starts = (found.entry.start for found in listings if found.facts.get("process_id") == job.process_id)
+        return any(start and start >= job.start for start in starts)  # process ids are used again
 
     jobs = [job for job in library.launcher.jobs.all(command) if not has_run(job)]
     return Part(

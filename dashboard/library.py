@@ -1,9 +1,11 @@
 """The folder of stored runs, as the pages see it. All viewers share what is read from it."""
 
+import math
 import os
 import shutil
 import time
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple
@@ -27,6 +29,14 @@ class Entry(NamedTuple):
     trace: str
     state: str
     started: str  # ISO 8601, or empty for a damaged run
+
+    @property
+    def start(self) -> datetime | None:
+        """In this machine's time zone, whichever the run was stored in."""
+        try:
+            return datetime.fromisoformat(self.started).astimezone()
+        except (ValueError, OverflowError, OSError):
+            return None
 
 
 class Listing(NamedTuple):
@@ -75,7 +85,7 @@ class Library:
             with suppress(OSError):
                 names = os.listdir(self.folder)  # noqa: PTH208
             self._listings = {name: found for name in names if (found := self._look_at(name))}
-            return sorted(self._listings.values(), key=lambda found: found.entry.started, reverse=True)
+            return sorted(self._listings.values(), key=_start_s, reverse=True)
 
     def find(self, name: str) -> Listing:
         """Only a name that the folder lists is found, which keeps requests inside it."""
@@ -151,6 +161,10 @@ class Library:
 def version(run: Run) -> tuple[object, ...]:
     """It changes whenever what a page shows of the run does."""
     return run.path, run.manifest["started"], run.state, run.window_count, run.manifest["fraction_done"]
+
+
+def _start_s(listing: Listing) -> float:
+    return start.timestamp() if (start := listing.entry.start) else -math.inf
 
 
 def _is_fresh(kept: _Opened) -> bool:

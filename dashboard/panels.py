@@ -32,7 +32,7 @@ def run_list(entries: list[Entry], shown: Entry | None) -> list[Component]:
 
 
 def when(entry: Entry) -> str:
-    return entry.started[:19].replace("T", " ")
+    return f"{start:%Y-%m-%d %H:%M:%S}" if (start := entry.start) else ""
 
 
 def more_runs(count: int) -> list[Component]:

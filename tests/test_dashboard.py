@@ -46,6 +46,12 @@ def old():
     return Path(shutil.copytree(RELEASED_RUN, "runs/old"))
 
 
+def copy_of_released_run(name, edit_manifest):
+    path = Path(shutil.copytree(RELEASED_RUN, f"runs/{name}")) / "manifest.json"
+    edit_manifest(manifest := json.loads(path.read_text()))
+    path.write_text(json.dumps(manifest))
+
+
 def act(client, action, *runs, value=None, headers=OURS):
     return client.post("/act", json={"action": action, "runs": runs, "value": value}, headers=headers)
 
@@ -288,9 +294,7 @@ def test_a_slice_follows_a_moved_trace_and_refuses_one_that_differs():
     ],
 )
 def test_a_damaged_run_spoils_only_its_own_pages(client, old, harm):
-    path = Path(shutil.copytree(old, "runs/bad")) / "manifest.json"
-    harm(manifest := json.loads(path.read_text()))
-    path.write_text(json.dumps(manifest))
+    copy_of_released_run("bad", harm)
     assert {row["name"] for row in shown(client, "runs")["grid.rowData"]} == {"old", "bad"}
     assert "cannot be" in str(shown(client, "live", "?run=bad")["message.children"])
     assert shown(client, "live", "?run=old")["message.children"] == []
@@ -330,12 +334,28 @@ def test_slowdowns_are_shown_with_their_doubts(client, old):
     assert "A doubt." not in str(shown(client, "lifetime"))
 
 
-def test_traces_of_one_name_in_two_folders_differ(client, old):
-    for run in (old, shutil.copytree(old, old.with_name("new"))):
-        manifest = json.loads((run / "manifest.json").read_text())
-        manifest["trace"]["path"] = f"{run.name}/gcc.xz"
-        (run / "manifest.json").write_text(json.dumps(manifest))
+def test_traces_of_one_name_in_two_folders_differ(client):
+    copy_of_released_run("old", lambda manifest: manifest["trace"].update(path="old/gcc.xz"))
+    copy_of_released_run("new", lambda manifest: manifest["trace"].update(path="new/gcc.xz"))
     assert "trace,old/gcc.xz,new/gcc.xz" in client.get("/csv/compare/settings?run=old&run=new").text
+
+
+def test_runs_from_other_time_zones_are_listed_by_when_they_began(client):
+    starts = {  # at 09:00, 10:00 and 11:00 UTC
+        "tokyo": "2025-03-01T18:00:00.000+09:00",
+        "seattle": "2025-03-01T02:00:00.000-08:00",
+        "paris": "2025-03-01T12:00:00.000+01:00",
+        "undated": "yesterday",
+    }
+    for name, started in starts.items():
+        copy_of_released_run(name, lambda manifest, started=started: manifest.update(started=started))
+    rows = shown(client, "runs")["grid.rowData"]
+    assert [row["name"] for row in rows] == ["paris", "seattle", "tokyo", "undated"]
+    nine_utc_s = 1740819600
+    here = [
+        time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(nine_utc_s + 3600 * hour)) for hour in (2, 1, 0)
+    ]
+    assert [row["started"] for row in rows] == [*here, ""]
 
 
 def test_a_report_refuses_what_it_cannot_write(old):

@@ -21,8 +21,8 @@ class Job:
     def __init__(self, number: int, kind: str, title: str, arguments: Sequence[str], folder: Path) -> None:
         """`arguments` are a module and its command line. It runs in `folder`, but imports nothing there."""
         self.number, self.kind, self.title = number, kind, title
-        self._start, self._is_cancelled = datetime.now().astimezone(), False
-        self.started = self._start.isoformat(timespec="milliseconds")  # as in a run's manifest
+        self.started = datetime.now().astimezone().isoformat(timespec="milliseconds")  # as in a manifest
+        self.start, self._is_cancelled = datetime.fromisoformat(self.started), False
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         folders = {
             name: str(Path(text).absolute()) for name in _FOLDER_VARIABLES if (text := os.getenv(name))
@@ -50,7 +50,7 @@ class Job:
 
     @property
     def seconds(self) -> float:
-        return (datetime.now().astimezone() - self._start).total_seconds()
+        return (datetime.now().astimezone() - self.start).total_seconds()
 
     def last_line(self) -> str:
         size = os.fstat(self._log.fileno()).st_size
