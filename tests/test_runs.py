@@ -9,7 +9,8 @@ import pytest
 from builders import random_ops, replay_ops, x86_loop
 
 import avfmon
-from emulator.runs import writer
+from emulator.runs import columns, writer
+from monitor.avf import fields
 
 SHORT_WINDOWS = {"monitor.window_cycles": 4096, "monitor.sample_cycles": 16}
 
@@ -44,6 +45,10 @@ def test_a_moved_run_opens_whole_and_other_tools_read_it(run):
     assert moved.windows == windows == pq.read_table("élan vital/windows")
     assert (moved.manifest["format_version"], moved.manifest["seed"]) == (1, 7)
     assert moved.manifest["machine"]["monitor"]["window_cycles"] == 4096
+
+
+def test_the_stored_queues_are_the_modelled_ones_in_their_order():
+    assert tuple(fields.QUEUES) == columns.QUEUES
 
 
 def test_a_run_stored_in_format_1_still_opens():

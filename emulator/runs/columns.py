@@ -4,6 +4,7 @@ FORMAT, FORMAT_VERSION = "avfmon-run", 1
 MANIFEST, WINDOWS, LOCK = "manifest.json", "windows", ".lock"
 COPY, FUNCTIONS, CONTROL = "windows.rows", "functions.rows", "control.json"
 
+# As in monitor.avf.fields, which would make every reader of a run load Numba.
 QUEUES = ("iq", "rob", "ldb", "stb")
 STRUCTURES = (*QUEUES, "rf", "fp_rf")
 FUNCTION_COLUMNS = ("window", "function", "instructions", "cycles", *(f"{queue}_avf" for queue in QUEUES))
