@@ -14,7 +14,7 @@ from dashboard import differences, panels, study_panels, widgets
 from dashboard.app import ASSETS
 from dashboard.library import Entry, Listing
 from dashboard.pages import lifetime, live
-from dashboard.text import MECHANISM_NAMES, STRUCTURE_TITLES, UNIT_NAMES
+from dashboard.text import MECHANISM_NAMES, MONITOR_NAMES, STRUCTURE_TITLES, UNIT_NAMES
 from dashboard.timeline import MOST_POINTS
 from dashboard.view import View, address
 from emulator.runs import columns
@@ -100,7 +100,7 @@ def _timelines(run: Run, view: View, predictor: str) -> list[Component]:
         ),
         html.Div([cards[key] for key in STRUCTURE_TITLES], className="plots three"),
         html.Div([cards[key] for key in live.OTHERS], className="plots"),
-        widgets.note(UNIT_NAMES),
+        widgets.note(f"{UNIT_NAMES} {MONITOR_NAMES}"),
     ]
 
 

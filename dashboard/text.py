@@ -12,6 +12,10 @@ UNIT_NAMES = (
     "Units: IFU fetches, BXU predicts and runs branches, IDU decodes, ISU issues, FXU and FPU compute with "
     "integers and floats, and LSU loads and stores."
 )
+MONITOR_NAMES = (
+    "Monitors: an HVF Monitor Unit (HMU) samples random entries, and the AVF Calculation Unit (ACU) counts "
+    "its hits and scales them by the Program Vulnerability State (PVS)."
+)
 MECHANISM_NAMES = (
     "Mechanisms: electromigration (EM), stress migration (SM), oxide breakdown (TDDB), thermal cycling (TC) "
     "and bias instability (NBTI)."

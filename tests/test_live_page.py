@@ -337,6 +337,19 @@ def test_a_released_run_shows_on_every_page_and_says_what_it_lacks(site):
     assert lines(page, "iq") == {"A": percents(new, "iq_avf"), "B": percents(run, "iq_avf")}
 
 
+def test_the_list_scrolls_to_the_chosen_entry(site):
+    page = site.visit("studies")
+    for _ in range(20):
+        (new_study_folder(site.runs, "threads") / "study.json").write_text("{")
+    expect(page.locator("#run-list a")).to_have_count(20)
+    oldest = page.locator("#run-list a").last.get_attribute("href")
+    for width in (1440, 800):
+        page.set_viewport_size({"width": width, "height": 600})
+        page.goto(f"{site.url}studies{oldest}")
+        expect(page.locator("#run-list a.shown")).to_be_in_viewport(ratio=0.95)
+        expect(page.locator("#run-list a").first).not_to_be_in_viewport()
+
+
 def test_run_live_with_warnings_and_damage(viewers):
     name = "<img src=x onerror=alert(1)> & co.trace"
     Path(name).write_bytes((record(0x4000, to=[1]) + record(0x4004, to=[26], of=[26, 25])) * 500 + b"cut")

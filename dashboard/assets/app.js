@@ -158,6 +158,16 @@
     return link && new URL(link.href).searchParams.get("run");
   }
 
+  // The list scrolls to its chosen entry, but only once, and the page stays where it is.
+  addEventListener("animationstart", ({ animationName, target }) => {
+    const list = animationName === "chosen" && target.closest("aside");
+    if (!list || list.avfmonChosen === target.href) return;
+    list.avfmonChosen = target.href;
+    const [entry, box] = [target, list].map((each) => each.getBoundingClientRect());
+    const beyond = (start, end) => Math.min(entry[start] - box[start], 0) + Math.max(entry[end] - box[end], 0);
+    list.scrollBy(beyond("left", "right"), beyond("top", "bottom"));
+  });
+
   function aim(link) {
     if (link.dataset.csv) link.href = `/csv/${page()}/${link.dataset.csv}${location.search}`;
     if ("keepsRun" in link.dataset) {

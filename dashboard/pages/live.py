@@ -12,7 +12,7 @@ from dashboard.downloads import WINDOWS, raw_table
 from dashboard.frame import Part
 from dashboard.library import Library, version
 from dashboard.plots import Figure
-from dashboard.text import STRUCTURE_TITLES, UNIT_NAMES
+from dashboard.text import MONITOR_NAMES, STRUCTURE_TITLES, UNIT_NAMES
 from dashboard.timeline import MOST_POINTS, Timeline, Zoom
 from dashboard.view import View
 from emulator.runs import columns
@@ -74,7 +74,7 @@ def layout(library: Library | None = None, view: View | None = None) -> Componen
             for name, keys in _SETS.items()
         ),
         html.Div(list(map(_slot, OTHERS)), className="plots"),
-        widgets.note(UNIT_NAMES),
+        widgets.note(f"{UNIT_NAMES} {MONITOR_NAMES}"),
     ]
     return frame.layout(_PAGE, body)
 

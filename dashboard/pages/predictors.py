@@ -8,6 +8,7 @@ from dash.development.base_component import Component
 from dashboard import forms, frame, panels, study_panels, widgets
 from dashboard.frame import Part
 from dashboard.library import Library
+from dashboard.text import MONITOR_NAMES
 from dashboard.view import View
 from emulator.studies.results import Table
 from monitor.avf.catalogue import BUNDLED
@@ -32,7 +33,8 @@ def layout(library: Library, view: View) -> Component:
         for title, terms in (("Scores", _TERMS), ("Built-in predictors", BUNDLED))
     ]
     above = [forms.form(library, "compare", is_open=not library.studies.all("compare")), html.Div(id="jobs")]
-    return frame.layout(_PAGE, [html.Div(id="study"), html.Div(glossary, className="plots")], above=above)
+    body = [html.Div(id="study"), html.Div(glossary, className="plots"), widgets.note(MONITOR_NAMES)]
+    return frame.layout(_PAGE, body, above=above)
 
 
 def register(app: Dash, library: Library) -> None:

@@ -12,7 +12,7 @@ from dashboard.downloads import WINDOWS
 from dashboard.frame import Notice, Part
 from dashboard.library import Library, version
 from dashboard.slice_panels import Place, slice_part
-from dashboard.text import percent
+from dashboard.text import MONITOR_NAMES, percent
 from dashboard.view import View
 from dashboard.window_parts import value
 from emulator.runs import columns
@@ -36,6 +36,7 @@ def layout(library: Library, view: View) -> Component:
         widgets.card("AVF by window", hint, widgets.graph("windows", height_px=200), csv=WINDOWS),
         html.Div(id="window"),
         html.Div(id="slice"),
+        widgets.note(MONITOR_NAMES),
     ]
     return frame.layout(_PAGE, body, pinned=pinned)
 
