@@ -34,12 +34,11 @@ def ace_intervals(instruction: Instruction, queue: str) -> list[tuple[int, int, 
 
 def ace_bits(cut: Slice, queue: str) -> NDArray[np.int64]:
     """In each cycle of the slice."""
+    intervals = [each for instruction in cut.instructions for each in ace_intervals(instruction, queue)]
+    starts, stops, bits = np.array(intervals, np.int64).reshape(-1, 3).T
     changes = np.zeros(cut.stop_cycle - cut.start_cycle + 1, np.int64)
-    for instruction in cut.instructions:
-        for *cycles, bits in ace_intervals(instruction, queue):
-            start, stop = (min(max(cycle, cut.start_cycle), cut.stop_cycle) for cycle in cycles)
-            changes[start - cut.start_cycle] += bits
-            changes[stop - cut.start_cycle] -= bits
+    for cycles, change in ((starts, bits), (stops, -bits)):
+        np.add.at(changes, cycles.clip(cut.start_cycle, cut.stop_cycle) - cut.start_cycle, change)
     return changes.cumsum()[:-1]
 
 

@@ -64,8 +64,8 @@ class Timeline:
             "mode": "lines",
             "line": {"color": colour, "width": width if len(y) <= 300 else 0.6 * width, "dash": dash},
         }
-        if len(y) <= _MOST_MARKED_WINDOWS:
-            partial = self.column("partial")
+        partial = self.column("partial")
+        if len(y) <= _FEW_WINDOWS or (len(y) <= _MOST_MARKED_WINDOWS and partial.any()):
             size = 8 if len(y) <= 3 else 2.5 * width if len(y) <= _FEW_WINDOWS else 0
             line["mode"] = "lines+markers"
             line["marker"] = {

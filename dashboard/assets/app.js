@@ -211,6 +211,18 @@
 
   // Plots
 
+  // Dash resizes each new plot twice, and Plotly draws it anew even if it fits already.
+  document.addEventListener("load", function skipIdleResizes() {
+    if (!window.Plotly) return;
+    document.removeEventListener("load", skipIdleResizes, true);
+    const { resize } = Plotly.Plots;
+    Plotly.Plots.resize = (plot) => {
+      const [drawn, box] = [plot.querySelector(".main-svg"), plot].map((each) => each?.getBoundingClientRect());
+      const fits = drawn && Math.abs(drawn.width - box.width) < 1 && Math.abs(drawn.height - box.height) < 1;
+      return fits ? Promise.resolve(plot) : resize(plot);
+    };
+  }, true);
+
   let clickTimer;
   let isSecondClick = false;
 
