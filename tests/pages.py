@@ -14,6 +14,13 @@ from playwright.sync_api import expect, sync_playwright
 
 PATIENCE_MS = 60_000  # a first replay compiles
 expect.set_options(timeout=PATIENCE_MS)
+_QUICK = [
+    "--disable-gpu",  # an emulated one is slower than none
+    "--process-per-site",  # so that tabs share compiled scripts
+    # Optimising scripts and collecting garbage do not pay in so short a life.
+    "--js-flags=--no-turbofan --no-maglev --no-flush-bytecode --min-semi-space-size=64",
+]
+_MOVE_WITHOUT_LOADING = "url => { history.pushState(null, '', url); dispatchEvent(new Event('popstate')); }"
 
 
 @contextmanager
@@ -22,35 +29,63 @@ def chromium():
     if not path:
         pytest.skip("Chromium is missing: sudo apt-get install chromium, or set AVFMON_CHROMIUM to it")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path).new_context(
-            viewport={"width": 1440, "height": 900}
+        yield playwright.chromium.launch(executable_path=path, args=_QUICK).new_context(
+            reduced_motion="reduce"
         )
 
 
 class Viewers:
-    """A logged error, a script from a name, or a request to another site fails the test."""
+    """A logged error, a script from a name, or a request to another site fails the test.
 
-    def __init__(self, browser):
-        self._browser, self._pages, self._faults = browser, [], []
+    A new tab takes seconds to load Plotly, so between tests the first waits at `home`, on no page.
+    """
+
+    def __init__(self, browser, home):
+        self._browser, self._home, self._sites, self._faults = browser, home, {}, []
+        self._first = self._new_tab()
 
     def visit(self, url):
+        page = self._new_tab() if self._sites else self._first
+        self._sites[page] = url if url.startswith("file:") else re.match(r"http://[^/]+/", url)[0]
+        page.set_viewport_size({"width": 1440, "height": 900})
+        if page.url.startswith(self._home) and url.startswith(self._home):
+            page.evaluate(_MOVE_WITHOUT_LOADING, url)
+        else:
+            page.goto(url)
+        return page
+
+    def leave(self):
+        faults = self._faults[:]
+        for page in self._sites:
+            if page is not self._first:
+                page.close()
+            elif page.url.startswith(self._home) and page.locator("body:not(:has(dialog)) #shell").count():
+                page.evaluate(_MOVE_WITHOUT_LOADING, "/nowhere")
+                expect(page.locator("#message")).to_contain_text("No such page")
+            else:
+                page.goto("about:blank")
+        self._sites.clear()
+        self._faults.clear()
+        assert not faults, faults
+
+    def forget(self):
+        """The next visit is like a first."""
+        self._first.goto("about:blank")
+        self._browser.clear_cookies()
+
+    def _new_tab(self):
         page, faults = self._browser.new_page(), self._faults
+
+        def check(request):
+            if page in self._sites and not request.url.startswith(self._sites[page]):
+                faults.append(request.url)
+
         page.set_default_timeout(PATIENCE_MS)
-        site = url if url.startswith("file:") else re.match(r"http://[^/]+/", url)[0]
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(error))
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: request.url.startswith(site) or faults.append(request.url))
-        page.goto(url)
-        self._pages.append(page)
+        page.on("request", check)
         return page
-
-    def close(self):
-        faults = self._faults[:]
-        for page in self._pages:
-            page.close()
-        self._pages, self._faults = [], []
-        assert not faults, faults
 
 
 @contextmanager

@@ -1,11 +1,14 @@
 """Every page, driven in Chromium as a user would. The tests share a server, and each has its own runs."""
 
 import json
+import os
 import re
 import shutil
 import signal
 from pathlib import Path
 from types import SimpleNamespace
+from urllib.error import HTTPError
+from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
 import numpy as np
 import pytest
@@ -27,9 +30,14 @@ from pages import (
 from playwright.sync_api import expect
 
 import avfmon
+from emulator.lab.cluster import Lab
+from emulator.lab.sweep import designs, sweep
+from emulator.replay.options import Options
+from emulator.replay.slicing import cut_slice
 from emulator.runs.control import Control, write_control
+from emulator.runs.slices import write_slice
 from emulator.studies.results import Axis, Chart, Column, DieMap, Region, Series, Study, Table
-from emulator.studies.store import new_study_folder, read_study, write_study
+from emulator.studies.store import new_study_folder, read_study
 
 RELEASED_RUN = Path(__file__).parent / "stored" / "run-format-1"
 HOSTILE = "=<img src=x onerror=alert(1)><b>&amp;%{y}"
@@ -45,27 +53,33 @@ def browser():
 def server(tmp_path_factory):
     home = tmp_path_factory.mktemp("dashboard")
     (home / "traces").mkdir()
-    with serving("dashboard", cwd=home) as (_, url):
-        yield SimpleNamespace(url=url, runs=home / "runs", traces=home / "traces")
+    with serving("dashboard", "--token", cwd=home) as (_, printed):
+        url = printed.partition("?")[0]
+        yield SimpleNamespace(url=url, url_with_token=printed, runs=home / "runs", traces=home / "traces")
+
+
+@pytest.fixture(scope="module")
+def tabs(browser, server):
+    return Viewers(browser, server.url)
 
 
 @pytest.fixture
-def viewers(browser):
-    viewers = Viewers(browser)
-    yield viewers
-    viewers.close()
+def viewers(tabs):
+    yield tabs
+    tabs.leave()
 
 
 @pytest.fixture
-def site(server, viewers):
+def site(server, browser, viewers):
     def replay(trace="sort:train", instructions=300_000, settings=None, **options):
         settings = {"monitor.window_cycles": 32768} | (settings or {})
         return avfmon.replay(trace, instructions=instructions, settings=settings, runs=server.runs, **options)
 
+    browser.request.get(server.url_with_token)  # for the cookie
     yield SimpleNamespace(
         **vars(server), replay=replay, visit=lambda path="": viewers.visit(server.url + path)
     )
-    viewers.close()
+    viewers.leave()
     for manifest in server.runs.glob("*/manifest.json"):
         write_control(manifest.parent, Control(stop=True))  # in case a test failed
     shutil.rmtree(server.runs, ignore_errors=True)
@@ -99,8 +113,26 @@ def row(page, text):
     return page.locator(".ag-row", has_text=text)
 
 
+def test_a_token_lets_its_holder_in_and_leaves_the_address(server, viewers):
+    viewers.forget()
+    page = viewers.visit(server.url_with_token)
+    expect(page.locator("#message")).to_contain_text("No runs yet")
+    assert "token" in server.url_with_token and "token" not in page.url
+
+
+def test_a_token_is_needed_on_every_route(site):
+    shutil.copytree(RELEASED_RUN, site.runs / "old")
+    direct = build_opener(ProxyHandler({}), HTTPCookieProcessor())
+    routes = ("", "_dash-layout", "assets/app.js", "csv/live/windows?run=old")
+    for route in (*routes, "?token=", "?token=wrong%C3%A9"):
+        with pytest.raises(HTTPError, match="403"):
+            direct.open(site.url + route)
+    assert direct.open(site.url_with_token).status == 200
+    assert [direct.open(site.url + route).status for route in routes] == [200] * 4
+
+
 def test_a_replay_is_started_watched_zoomed_paused_and_stopped(site):
-    (site.traces / "my loop").write_bytes(x86_loop(200_000))
+    (site.traces / "my loop").write_bytes(x86_loop(60_000))
     page = site.visit("runs")
     expect(page.locator("#message")).to_contain_text("No runs yet")
     page.locator(".field.traces button").first.click()
@@ -109,7 +141,9 @@ def test_a_replay_is_started_watched_zoomed_paused_and_stopped(site):
     press(page, "Start replay")
     expect(page.locator(".job.failed")).to_contain_text("did you mean core.rob?")
     press(page, "Dismiss")
-    page.locator(".field.settings input").fill("core.rob = 96, monitor.window_cycles=512")
+    page.locator(".field.settings input").fill(
+        "core.rob = 96, monitor.window_cycles=128 monitor.sample_cycles=64"
+    )
     page.locator(".field.pace input").fill("2")
     press(page, "Start replay")
     row(page, "running").get_by_role("link", name="my loop").click()
@@ -123,23 +157,26 @@ def test_a_replay_is_started_watched_zoomed_paused_and_stopped(site):
     progress = page.locator("#headline .note").first
     expect(progress).not_to_have_text(progress.inner_text())
     assert x_range(page, "rob") == pytest.approx(zoom, abs=1e-6) == x_range(page, "ldb")
-    page.reload()
-    wait_for_points(page, 1, "iq")
-    assert x_range(page, "iq") == pytest.approx(zoom, abs=1e-6)
 
     press(page, "Pause")
     expect(page.locator("#title")).to_contain_text("paused")
+    page.reload()
+    wait_for_points(page, 1, "iq")
+    assert x_range(page, "iq") == pytest.approx(zoom, abs=1e-6)
     second = site.visit()
     expect(second.locator("#title")).to_contain_text("paused")
     (folder,) = site.runs.iterdir()
     paused_at = len(avfmon.open_run(folder).windows)
+    page.bring_to_front()  # a tab behind another gets one frame a second
     press(page, "Pace: 2 windows/s")
     answer(page, "Set", "5")
     expect(second.locator("#steering")).to_contain_text("5 windows/s")
     assert len(avfmon.open_run(folder).windows) == paused_at
+    press(page, "Stop")  # which waits for its answer
+    second.bring_to_front()
     press(second, "Resume")
     wait_for_points(second, paused_at + 2, "rob")
-    press(page, "Stop")
+    page.bring_to_front()
     answer(page, "Stop")
     expect(page.locator("#warnings")).to_contain_text("stopped before its end")
     click_at(page, "iq", np.mean(zoom), clicks=2)
@@ -249,6 +286,7 @@ def test_a_spare_lengthens_life_and_voltage_shortens_it(site):
     page.keyboard.press("Enter")
     assert bare < spared > assert_says(spare="ifu+bxu", settings={"chip.vdd_v": 1.1})
     page.set_viewport_size({"width": 800, "height": 900})
+    page.wait_for_function(f"Math.abs({plot('cdf')}._fullLayout.width - {plot('cdf')}.clientWidth) < 2")
     page.reload()
     assert_says(spare="ifu+bxu", settings={"chip.vdd_v": 1.1})
     expect(page.locator("#vdd-slider input").last).to_be_visible()
@@ -266,25 +304,34 @@ def test_a_spare_lengthens_life_and_voltage_shortens_it(site):
     expect(page.locator("#choices-table")).to_contain_text("The cheapest degradation")
 
 
-def test_predictors_are_compared_and_a_sweep_is_shown(site):
+def test_predictors_are_compared(site):
     page = site.visit("predictors")
     expect(page.locator("#message")).to_contain_text("No comparison yet")
     page.locator(".field.instructions input").fill("50k")
     page.locator(".field.seeds input").fill("2")
+    page.locator(".field.traces button").first.click()
+    page.get_by_role("option", name="matrix", exact=True).click()  # one replay needs no Dask cluster
+    page.keyboard.press("Escape")
     press(page, "Start comparison")
-    expect(page.locator("#jobs")).to_contain_text("Comparing predictors on sort, matrix")
-    expect(page.locator("#study h2")).to_have_text("Predictors on 2 traces")
+    expect(page.locator("#jobs")).to_contain_text("Comparing predictors on sort…")
+    expect(page.locator("#study h2")).to_have_text("Predictors on sort")
     scores = read_study(next(site.runs.glob("studies/*-compare"))).summary["predictors"]["baseline"]["iq"]
     expect(page.locator("#leaderboard-table")).to_contain_text(f"iqbaseline{scores['mae']:.2%}")
     assert scores["mae"] in lines(page, "cost-iq")["Predictors"]
     assert scores["causes"]["pvs"]["mae"] in lines(page, "causes")["PVS"]
     assert set(scores["mae_by_seed"]) <= set(lines(page, "seeds")["Seeds"])
 
-    page.get_by_role("link", name="Compare", exact=True).click()
+
+def test_a_sweep_is_started_and_shown(site):
+    for trace, entries in (("sort", "4"), ("sort", "32"), ("matrix", "4")):  # the last needs no Dask cluster
+        machines = designs("default", {}, {"core.stb": [entries]}, 1)
+        sweep([trace], machines, Options(instructions=50_000), Lab(site.runs))
+    page = site.visit("compare")
     page.get_by_text("New sweep").click()
     page.locator(".field.vary input").fill("core.stb=4,32")
     page.locator(".field.instructions input").fill("50k")
     press(page, "Start sweep")
+    expect(page.locator("#jobs")).to_contain_text("Sweeping sort, matrix")
     page.get_by_role("link", name="Sweep of core.stb").click()
     assert lines(page, "core-stb-avf", "x")["STB"] == [4, 32]
     assert len(downloaded(page, page.locator("[data-csv=points]"))) == 4
@@ -308,8 +355,11 @@ def test_a_study_shows_its_maps_and_charts_and_its_names_stay_text(site):
             DieMap(name="die", **words, scale=Axis(title="K"), regions=regions, grid=[[1, 2], [3, 4]]),
         ],
     )
-    (new_study_folder(site.runs, "threads") / "study.json").write_text("{")
-    write_study(study, new_study_folder(site.runs, "circuit"))
+    damaged = new_study_folder(site.runs, "threads") / "study.json"
+    damaged.write_text("{")
+    os.utime(damaged, (0, 0))  # the newest is shown
+    stored = {"format": "avfmon-study", "format_version": 1, **study.model_dump()}
+    (new_study_folder(site.runs, "circuit") / "study.json").write_text(json.dumps(stored))
     expect(page.locator("#study h2")).to_have_text(HOSTILE)
     expect(page.locator("#bars-plot .xtick").first).to_have_text(HOSTILE)
     expect(page.locator("#bars-plot .legendtext").first).to_have_text(f"{HOSTILE}a")
@@ -324,6 +374,8 @@ def test_a_study_shows_its_maps_and_charts_and_its_names_stay_text(site):
 def test_a_released_run_shows_on_every_page_and_says_what_it_lacks(site):
     new = site.replay("synthetic", 1000)
     run = avfmon.open_run(shutil.copytree(RELEASED_RUN, site.runs / "old one"))
+    peak = run.column("rob_avf").argmax()
+    write_slice(run.path, cut_slice(run, run.windows["start_cycle"][peak].as_py()))
     page = site.visit("?run=old+one")
     assert_shows(page, run)
     expect(page.locator("#soft-errors-plot")).to_contain_text("earlier avfmon")
@@ -350,34 +402,38 @@ def test_the_list_scrolls_to_the_chosen_entry(site):
         expect(page.locator("#run-list a").first).not_to_be_in_viewport()
 
 
-def test_run_live_with_warnings_and_damage(viewers):
+def test_warnings_and_damage_are_shown(site):
     name = "<img src=x onerror=alert(1)> & co.trace"
     Path(name).write_bytes((record(0x4000, to=[1]) + record(0x4004, to=[26], of=[26, 25])) * 500 + b"cut")
-    damaged = avfmon.replay("synthetic", instructions=1000)
+    damaged = site.replay("synthetic", 1000)
     next((damaged.path / "windows").iterdir()).write_text("")
-    hot = {"chip.vdd_v": 2.5, "thermal.ambient_c": 120}
-    runaway = avfmon.replay("synthetic:branchy", instructions=1000, settings=hot)
-    with serving("run", name, "--live", "--predictor", "iq-all") as (_, url):
-        page = viewers.visit(url)
-        expect(page.locator("#title")).to_contain_text(name)
-        expect(page.locator("#warnings")).to_contain_text("AVF equals HVF")
-        expect(page.locator("#warnings")).to_contain_text("cut off")
-        expect(page.locator("#warnings")).to_be_in_viewport()
-        expect(page.locator("#run-list a")).to_have_count(3)
-        expect(page.locator("img")).to_have_count(0)
+    runaway = site.replay("synthetic:branchy", 1000, {"chip.vdd_v": 2.5, "thermal.ambient_c": 120})
+    site.replay(name, None, predictors="iq-all")
+    page = site.visit()
+    expect(page.locator("#title")).to_contain_text(name)
+    expect(page.locator("#warnings")).to_contain_text("AVF equals HVF")
+    expect(page.locator("#warnings")).to_contain_text("cut off")
+    expect(page.locator("#warnings")).to_be_in_viewport()
+    expect(page.locator("#run-list a")).to_have_count(3)
+    expect(page.locator("img")).to_have_count(0)
 
-        page.locator("#run-list a").last.click()
-        expect(page.locator("#message")).to_contain_text("parquet: damaged")
-        expect(page.locator("#body")).to_be_hidden()
-        expect(page.locator("#run-list .badge.damaged")).to_have_count(1)
-        page.get_by_text("synthetic:branchy").click()
-        expect(page.locator("#warnings")).to_contain_text("Thermal runaway")
-        expect(page.locator("#headline")).to_contain_text("1-TTFunknown")
-        expect(page.locator("#verdict")).to_contain_text("No verdict")
-        assert page.url == f"{url}?run={runaway.path.name}"
-        page.goto(f"{url}?run=../runs/{runaway.path.name}")
-        expect(page.locator("#message")).to_contain_text("No such run")
-        viewers.close()  # before the server goes, or they would complain of that
+    page.locator("#run-list a").last.click()
+    expect(page.locator("#message")).to_contain_text("parquet: damaged")
+    expect(page.locator("#body")).to_be_hidden()
+    expect(page.locator("#run-list .badge.damaged")).to_have_count(1)
+    page.get_by_text("synthetic:branchy").click()
+    expect(page.locator("#warnings")).to_contain_text("Thermal runaway")
+    expect(page.locator("#headline")).to_contain_text("1-TTFunknown")
+    expect(page.locator("#verdict")).to_contain_text("No verdict")
+    assert page.url == f"{site.url}?run={runaway.path.name}"
+    page.goto(f"{site.url}?run=../runs/{runaway.path.name}")
+    expect(page.locator("#message")).to_contain_text("No such run")
+
+
+def test_run_live_serves_its_run_after_the_end(browser):
+    with serving("run", "synthetic", "--instructions", "1000", "--live") as (process, url):
+        assert any(line.startswith("Done.") for line in process.stdout)
+        assert "synthetic,complete" in browser.request.get(f"{url}csv/runs/runs").text()
 
 
 def test_the_demo_advances_and_its_page_outlives_a_stop(viewers):
@@ -389,17 +445,9 @@ def test_the_demo_advances_and_its_page_outlives_a_stop(viewers):
         press(page, "Stop")
         answer(page, "Stop")
         expect(page.locator("#title")).to_contain_text("interrupted")
-        viewers.close()
+        viewers.leave()
         demo.send_signal(signal.SIGINT)
         assert demo.wait(60) == 130
-
-
-def test_a_token_lets_its_holder_in_and_leaves_the_address(viewers):
-    with serving("dashboard", "--token") as (_, url):
-        page = viewers.visit(url)
-        expect(page.locator("#message")).to_contain_text("No runs yet")
-        assert "token" in url and "token" not in page.url
-        viewers.close()
 
 
 def test_a_report_is_one_file_that_opens_offline(viewers):
