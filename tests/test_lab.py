@@ -11,9 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import AVFMON, command, without_notice, x86_loop
+from builders import AVFMON, json_of, without_notice, x86_loop
 
 import avfmon
+from avfmon.cli import app
 from emulator.lab.cluster import Lab
 from emulator.lab.compare import compare
 from emulator.lab.points import Job
@@ -22,9 +23,9 @@ from emulator.lab.sweep import designs, sweep
 from emulator.lab.sweep_report import report
 from emulator.machine import load_machine
 from emulator.replay.options import Options
+from emulator.studies.store import read_study
 
 SHORT = {"monitor.window_cycles": 1 << 16}
-SWEEP = ["sweep", "synthetic", "--vary", "core.stb=2,4,8,16", "--instructions", "3M", "--json"]
 # Raises in its third window, which the short trial before a study does not reach.
 LATE = """import avfmon
 class Late(avfmon.Predictor):
@@ -44,6 +45,17 @@ class Fatal(avfmon.Predictor):
             os._exit(1)
         return 0.5
 """
+# Holds up every replay of a sweep but its first, for as long as the flag is there.
+HELD = """import os, time, avfmon
+class Held(avfmon.Predictor):
+    structures = ("stb",)
+    def estimate(self, window):
+        deadline = time.monotonic() + 300
+        while self.structure.entries > 2 and os.path.exists({flag!r}) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        return 0.5
+"""
+SWEEP = ["sweep", "synthetic", "--vary", "core.stb=2,4,8", "--instructions", "200k", "--predictor", "held.py"]
 
 
 def track(cycles, avf, *estimates):
@@ -155,7 +167,7 @@ def test_a_predictor_that_raises_late_fails_only_its_own_points():
         "late.py",
         "baseline",
         settings={"monitor.window_cycles": 1 << 18},
-        instructions=2_000_000,
+        instructions=1_000_000,
     )
     assert list(summary["predictors"]) == ["baseline"]
     assert summary["failures"][0]["error"].startswith(
@@ -182,29 +194,35 @@ def test_an_impossible_study_is_refused_before_any_replay(varied, predictor, mes
 
 
 @contextmanager
-def started(arguments, runs="runs"):
-    """A study that has kept its first point."""
-    with subprocess.Popen([*AVFMON, *arguments], stderr=subprocess.PIPE, start_new_session=True) as study:
-        while not list(Path(runs).glob("studies/.points/*.json")):
-            assert study.poll() is None
-            time.sleep(0.02)
-        yield study
+def held_sweep(*options, runs="runs"):
+    """A command that has kept its first point, and gets no further."""
+    flag = Path("held").absolute()
+    flag.touch()
+    Path("held.py").write_text(HELD.format(flag=str(flag)))
+    command = [*AVFMON, *SWEEP, *options, "--runs", runs]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True) as study:
+        try:
+            while not list(Path(runs).glob("studies/.points/*.json")):
+                assert study.poll() is None
+                time.sleep(0.02)
+            yield study
+        finally:
+            flag.unlink()
 
 
-def test_a_stopped_sweep_resumes_and_equals_plain_runs():
-    with started([*SWEEP, "--workers", "1"]) as first:
+def test_a_stopped_sweep_resumes_and_equals_plain_runs(capsys):
+    with held_sweep("--workers", "1") as first:
         os.killpg(first.pid, signal.SIGINT)
         assert (
             without_notice(first.stderr.read())
             == b"Interrupted. Finished points are kept; run the same command to resume.\n"
         )
     assert first.returncode == 130
-    done = command(*SWEEP)
-    assert b" of 4 points are kept from before" in done.stderr
-    points = json.loads(done.stdout)["points"]
-    assert [point["settings"] for point in points] == [{"core.stb": 2**power} for power in range(1, 5)]
-    for point in (points[0], points[-1]):
-        plain = avfmon.replay("synthetic", settings=point["settings"], instructions=3e6).summary
+    points = json_of(*SWEEP)["points"]
+    assert "1 of 3 points are kept from before" in capsys.readouterr().err
+    assert [point["settings"] for point in points] == [{"core.stb": entries} for entries in (2, 4, 8)]
+    for point in points:
+        plain = avfmon.replay("synthetic", settings=point["settings"], instructions=200_000).summary
         assert (point["ipc"], point["structures"]) == (plain["ipc"], plain["structures"])
 
 
@@ -231,30 +249,31 @@ def cluster():
 
 
 def test_a_cluster_outlives_a_lost_worker_and_a_bad_trace_and_a_lost_scheduler_gets_one_line(
-    cluster, tmp_path
+    cluster, tmp_path, capsys
 ):
     address, scheduler, workers = cluster
     Path("loop.trace").write_bytes(x86_loop(20_000))
     Path("damaged.trace").write_bytes(x86_loop(60_000) + b"\xff" * 6400)
     Path("fatal.py").write_text(FATAL.format(flag=str(tmp_path / "died")))
-    options = "--predictor fatal.py --predictor weighted --instructions 2M --seeds 1 --json"
-    done = command(
-        *("compare", "loop.trace", "damaged.trace", "missing.trace", "synthetic", *options.split()),
-        *("--set", "monitor.window_cycles=262144", "--scheduler", address),
-    )
+    traces = "loop.trace damaged.trace missing.trace synthetic"
+    options = "--predictor fatal.py --predictor weighted --instructions 1M --seeds 1 --json"
+    where = f"--set monitor.window_cycles=262144 --scheduler {address}"
+    with pytest.raises(avfmon.InputError, match="some points failed"):
+        app(f"compare {traces} {options} {where}".split(), standalone_mode=False)
     assert sorted(str(worker.poll()) for worker in workers) == ["1", "None"]
-    summary = json.loads(done.stdout)
-    assert done.returncode == 2
+    summary = json.loads(capsys.readouterr().out)
+    folder = Path(summary["study"])
+    assert read_study(folder).title == "Predictors on 2 traces"
     assert summary["traces"] == ["loop.trace", "synthetic"]
     assert {failure["trace"] for failure in summary["failures"]} == {"damaged.trace", "missing.trace"}
-    plain = avfmon.replay("synthetic", settings={"monitor.window_cycles": 262144}, instructions=2e6).summary
+    plain = avfmon.replay("synthetic", settings={"monitor.window_cycles": 262144}, instructions=1e6).summary
     mae = summary["predictors"]["weighted"]["rob"]["mae_by_trace"]["synthetic"]
     assert mae == pytest.approx(plain["predictors"]["weighted"]["rob"]["mae"])
     assert list(summary["predictors"]["fatal"]["iq"]["mae_by_trace"]) == summary["traces"]
-    assert {"leaderboard.csv", "cost-iq.png"} <= {path.name for path in Path(summary["study"]).iterdir()}
+    assert {"leaderboard.csv", "cost-iq.png"} <= {path.name for path in folder.iterdir()}
     assert not list(Path("elsewhere").rglob("*.parquet"))
 
-    with started([*SWEEP, "--scheduler", address, "--runs", "second"], "second") as study:
+    with held_sweep("--scheduler", address, runs="second") as study:
         scheduler.kill()
         assert without_notice(study.stderr.read()) == (
             b"avfmon: the scheduler was lost; finished points are kept, so run the same command again\n"
