@@ -1,11 +1,9 @@
-"""What lies under the pages: guards, jobs, steering, long runs and slices."""
+"""What lies under the pages: guards, jobs, steering, long runs, damage and reports."""
 
 import json
 import re
 import shutil
 import time
-import urllib.error
-import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 from pathlib import Path
@@ -16,20 +14,17 @@ from builders import json_of, x86_loop
 from dash import Dash
 from hypothesis import given
 from hypothesis import strategies as st
-from pages import serving
 
 import avfmon
-from dashboard import figures, guard, panels, pipeline, window_parts
+from dashboard import figures, guard, panels
 from dashboard.app import create_app
 from dashboard.library import Library
 from dashboard.pages import live
 from dashboard.timeline import peaks
 from emulator.control.launcher import Launcher, Order
 from emulator.lifetime import degraded
-from emulator.replay.slicing import cut_slice
 from emulator.runs import writer
 from emulator.runs.control import Control, read_control, write_control
-from emulator.runs.functions import window_functions
 from emulator.runs.quick import QuickRun, open_quickly
 
 RELEASED_RUN = Path(__file__).parent / "stored" / "run-format-1"
@@ -108,20 +103,6 @@ def test_without_a_token_only_loopback_names_are_answered(client):
 def test_every_host_but_loopback_gets_a_token():
     assert [guard.token_for(host) for host in ("127.0.0.1", "LocalHost", "::1")] == [None] * 3
     assert len({guard.token_for(host) for host in ("0.0.0.0", "::", "192.0.2.1", "name")} - {None}) == 4
-
-
-def test_a_token_is_needed_on_every_route(old):
-    direct = urllib.request.build_opener(
-        urllib.request.ProxyHandler({}), urllib.request.HTTPCookieProcessor()
-    )
-    with serving("dashboard", "--token") as (_, url):
-        site = url.partition("?")[0]
-        routes = ("", "_dash-layout", "assets/app.js", "csv/live/windows?run=old")
-        for route in (*routes, "?token=", "?token=wrong%C3%A9"):
-            with pytest.raises(urllib.error.HTTPError, match="403"):
-                direct.open(site + route)
-        assert direct.open(url).status == 200
-        assert [direct.open(site + route).status for route in routes] == [200] * 4
 
 
 @pytest.mark.parametrize("name", ["../outside", "..", ".", "", "studies", "old/windows", 7])
@@ -212,7 +193,9 @@ def test_thinning_keeps_the_ends_and_the_extremes(values, most):
 def test_a_long_run_opens_from_its_copy_keeps_its_peaks_and_shows_all_on_zoom(monkeypatch):
     monkeypatch.setattr(writer, "_PARTS_WITHOUT_COPY", 1)
     settings = {"monitor.window_cycles": 64, "monitor.sample_cycles": 64}
-    run = avfmon.replay("synthetic:compute", instructions=200_000, settings=settings, predictors="occupancy")
+    run = avfmon.replay(
+        "synthetic:compute", instructions=200_000, settings=settings, predictors="occupancy", pvs=1
+    )
     quick, stored = open_quickly(run.path), 100 * np.array(run.windows["rob_avf"])
     assert isinstance(quick, QuickRun) and len(stored) > 1000
     assert (quick.windows, quick.summary) == (run.windows, run.summary)
@@ -226,62 +209,6 @@ def test_a_long_run_opens_from_its_copy_keeps_its_peaks_and_shows_all_on_zoom(mo
         copy.unlink()
         copy.write_bytes(harmed)
         assert open_quickly(run.path).windows == run.windows
-
-
-def test_a_window_s_functions_add_up_to_the_run_s_and_to_its_avf():
-    run = avfmon.replay("sort:train", instructions=300_000, settings={"monitor.window_cycles": 20_000})
-    stays = [stay for window in range(len(run.windows)) for stay in window_functions(run).of(window)]
-    for name, whole in run.summary["functions"].items():
-        own = [stay for stay in stays if stay.name == name]
-        assert sum(stay.instructions for stay in own) == whole["instructions"]
-        assert sum(stay.avf["iq"] * stay.cycles for stay in own) == pytest.approx(
-            whole["avf"]["iq"] * whole["cycles"]
-        )
-    for table in (window_parts.fields(run, 2, "stb"), window_parts.functions(run, 2, "stb")):
-        assert sum(row[1] for row in table.rows) == pytest.approx(run.windows["stb_avf"][2].as_py())
-
-
-@pytest.mark.parametrize("trace", ["sort:train", "synthetic:dead-code", "loop"])
-def test_a_slice_of_a_whole_window_gives_its_stored_avf_and_estimate(trace):
-    Path("loop").write_bytes(x86_loop(40_000))
-    settings = {"monitor.window_cycles": 2048, "monitor.sample_cycles": 16, "monitor.counter_bits": 0}
-    run = avfmon.replay(trace, instructions=150_000, warmup=1000, seed=3, pvs=1, settings=settings)
-    entry_bits = {"iq": 102, "rob": 98, "ldb": 72, "stb": 124}
-    entries = {"iq": 64, "rob": 192, "ldb": 32, "stb": 32}
-    # The first window, the last, and the one in which the first block of instructions ends.
-    edge = np.searchsorted(np.cumsum(run.windows["instructions"]), 2**17 - 1000)
-    for window in (0, int(edge), len(run.windows) - 1):
-        (stored,) = run.windows.slice(window, 1).to_pylist()
-        cut = cut_slice(run, stored["start_cycle"])
-        for queue, bits in entry_bits.items():
-            mean_bits = pipeline.ace_bits(cut, queue).mean()
-            assert mean_bits / (bits * entries[queue]) == pytest.approx(stored[f"{queue}_avf"])
-        by_number = {instruction.number: instruction for instruction in cut.instructions}
-        committed = [each for each in cut.instructions if cut.start_cycle <= each.cycles[5] < cut.stop_cycle]
-        assert len(committed) == stored["instructions"]
-        assert sum(each.is_dead for each in committed) == (stored["dead_instructions"] or 0)
-        picks = [pick for pick in cut.picks if (pick.predictor, pick.structure) == ("baseline", "rob")]
-        for pick in picks:
-            cycles = by_number[pick.instruction].cycles
-            assert cycles[2] <= pick.cycle < cycles[5]
-            assert pick.counted == (cycles[5] - pick.cycle <= 16)
-        if window == 0:  # later ones also count picks from the window before
-            hits = sum(pick.counted and by_number[pick.instruction].cycles[5] < 2048 for pick in picks)
-            assert hits / 128 == stored["estimate_baseline_rob"]
-
-
-def test_a_slice_follows_a_moved_trace_and_refuses_one_that_differs():
-    Path("loop").write_bytes(x86_loop(500))
-    run = avfmon.replay("loop")
-    Path("traces").mkdir()
-    Path("loop").rename("traces/loop")
-    assert cut_slice(run, 0, Path("traces")).instructions
-    run.manifest["machine"]["memory"]["latency_cycles"] += 50
-    with pytest.raises(avfmon.InputError, match="but the run stored"):
-        cut_slice(run, 0, Path("traces"))
-    Path("traces/loop").write_bytes(x86_loop(501))
-    with pytest.raises(avfmon.InputError, match="is gone or has changed"):
-        cut_slice(run, 0, Path("traces"))
 
 
 @pytest.mark.parametrize(

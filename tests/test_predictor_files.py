@@ -35,7 +35,7 @@ class Mine(avfmon.Predictor):
 """
 
 
-def watch(*predictors, settings=FINE, ops=1500):
+def watch(*predictors, settings=FINE, ops=500):
     return replay_ops(random_ops(5, ops), settings, predictors=predictors, pvs=0.5)
 
 

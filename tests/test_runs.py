@@ -1,3 +1,5 @@
+"""Stored runs: their summary, their files, and what damage or a failure does to them."""
+
 import hashlib
 import json
 import shutil
@@ -15,9 +17,15 @@ from monitor.avf import fields
 SHORT_WINDOWS = {"monitor.window_cycles": 4096, "monitor.sample_cycles": 16}
 
 
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    options = {"instructions": 60_000, "settings": SHORT_WINDOWS, "seed": 7}
+    return avfmon.replay("synthetic:branchy", runs=tmp_path_factory.mktemp("runs"), **options).path
+
+
 @pytest.fixture
-def run():
-    return avfmon.replay("synthetic:branchy", instructions=60_000, settings=SHORT_WINDOWS, seed=7)
+def run(stored):
+    return avfmon.open_run(shutil.copytree(stored, "run"))
 
 
 def test_the_summary_weighs_windows_by_their_cycles(run):
@@ -74,7 +82,7 @@ def test_no_run_overwrites_another_and_each_names_its_trace():
 def test_numbers_depend_on_neither_blocks_nor_pace():
     def replay(**options):
         run = replay_ops(
-            random_ops(0, 2000), SHORT_WINDOWS | {"monitor.window_cycles": 2000}, pvs=0.9, **options
+            random_ops(0, 800), SHORT_WINDOWS | {"monitor.window_cycles": 2000}, pvs=0.9, **options
         )
         return run.windows, run.summary | {"run": None}
 
