@@ -9,10 +9,17 @@ from numba.extending import intrinsic
 
 from monitor.jit import Array, Record
 
+
+def _as_vectors(builder: Any, records: Any, size_bytes: int) -> list[Any]:
+    whole = ir.VectorType(ir.IntType(8), size_bytes).as_pointer()
+    return [builder.bitcast(record, whole) for record in records]
+
+
 if TYPE_CHECKING:
 
     def rarely(condition: object) -> bool: ...
     def older(rows: Array, row: int, distance: int) -> Record: ...
+    def copy(target: Record, source: Record) -> None: ...
     def swap(first: Record, second: Record) -> None: ...
 
 else:
@@ -44,13 +51,24 @@ else:
         return rows.dtype(rows, types.intp, types.intp), generate
 
     @intrinsic
+    def copy(typing: Any, target: Any, source: Any) -> Any:
+        """Give one record the contents of another. An assignment would go byte by byte."""
+        assert target == source
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            to, of = _as_vectors(builder, arguments, target.size)
+            builder.store(builder.load(of, align=1), to, align=1)
+            return context.get_dummy_value()
+
+        return types.none(target, source), generate
+
+    @intrinsic
     def swap(typing: Any, first: Any, second: Any) -> Any:
         """Exchange the contents of two records."""
         assert first == second
 
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            whole = ir.VectorType(ir.IntType(8), first.size).as_pointer()
-            places = [builder.bitcast(record, whole) for record in arguments]
+            places = _as_vectors(builder, arguments, first.size)
             contents = [builder.load(place, align=1) for place in places]
             for content, place in zip(contents, reversed(places), strict=True):
                 builder.store(content, place, align=1)

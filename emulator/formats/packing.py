@@ -6,12 +6,13 @@ which turns strides into repeats.
 
 import numpy as np
 
-from emulator.readers.words import ADDRESS_WORD, INSTRUCTION_WORDS, as_words, word_at
 from monitor.instructions import DETAIL, INSTRUCTION
+from monitor.intrinsics import copy, rarely
 from monitor.jit import Array, inline, kernel
 
 SHAPE = np.dtype([("instruction", INSTRUCTION), ("detail", DETAIL)])
-_DETAIL_WORDS, _WORDS = DETAIL.itemsize // 8, SHAPE.itemsize // 8
+_INSTRUCTION_WORDS, _DETAIL_WORDS, _WORDS = (kind.itemsize // 8 for kind in (INSTRUCTION, DETAIL, SHAPE))
+_ADDRESS_WORD = 1  # `first_address` is its low half
 _WITHOUT_ADDRESS = np.uint64(0xFFFFFFFF00000000)
 _NO_DETAILS = np.zeros(0, DETAIL)
 _MIXERS = np.array([pow(0x9E3779B97F4A7C15, 1 + k, 1 << 64) for k in range(_WORDS)], np.uint64)
@@ -49,7 +50,7 @@ class Packer:
     def _number(self, instructions: Array, details: Array | None, known: int) -> Array:
         numbers, tails = np.empty(len(instructions), np.uint32), _NO_DETAILS if details is None else details
         self._count = _look_up(
-            as_words(instructions), as_words(tails), as_words(self._shapes), self._slots, known, numbers
+            _as_words(instructions), _as_words(tails), _as_words(self._shapes), self._slots, known, numbers
         )
         return numbers
 
@@ -61,19 +62,28 @@ def unpack(
 
     Raises ValueError if the numbers do not fit the shapes or the data.
     """
-    heads = np.empty(len(numbers) * INSTRUCTION_WORDS, np.uint64)
-    tails = np.empty(len(numbers) * _DETAIL_WORDS * with_details, np.uint64)
-    if not _expand(as_words(shapes), counts, numbers, data, np.zeros(len(shapes), np.uint64), heads, tails):
+    instructions, details = np.empty(len(numbers), INSTRUCTION), np.empty(len(numbers) * with_details, DETAIL)
+    if not _expand(shapes, counts, numbers, data, np.zeros(len(shapes), np.uint64), instructions, details):
         raise ValueError("its parts do not fit together")
-    return heads.view(INSTRUCTION), tails.view(DETAIL)
+    return instructions, details
+
+
+def _as_words(rows: Array) -> Array:
+    return np.ascontiguousarray(rows).view(np.uint64)
+
+
+@inline
+def _word_at(words: Array, row: int, row_words: int, k: int) -> np.uint64:
+    word: np.uint64 = words[np.uint64(row * row_words + k)]  # unsigned indices need no sign check
+    return word
 
 
 @inline
 def _shape_word(heads: Array, tails: Array, i: int, k: int) -> np.uint64:
-    if k >= INSTRUCTION_WORDS:
-        return word_at(tails, i, _DETAIL_WORDS, k - INSTRUCTION_WORDS) if len(tails) else np.uint64(0)
-    word = word_at(heads, i, INSTRUCTION_WORDS, k)
-    return word & _WITHOUT_ADDRESS if k == ADDRESS_WORD else word
+    if k >= _INSTRUCTION_WORDS:
+        return _word_at(tails, i, _DETAIL_WORDS, k - _INSTRUCTION_WORDS) if len(tails) else np.uint64(0)
+    word = _word_at(heads, i, _INSTRUCTION_WORDS, k)
+    return word & _WITHOUT_ADDRESS if k == _ADDRESS_WORD else word
 
 
 @kernel
@@ -87,7 +97,7 @@ def _look_up(heads: Array, tails: Array, shapes: Array, slots: Array, count: int
         while slots[slot] >= 0:
             difference = np.uint64(0)
             for k in range(_WORDS):
-                difference |= word_at(shapes, slots[slot], _WORDS, k) ^ _shape_word(heads, tails, i, k)
+                difference |= _word_at(shapes, slots[slot], _WORDS, k) ^ _shape_word(heads, tails, i, k)
             if not difference:
                 break
             slot = (slot + 1) & (len(slots) - 1)
@@ -116,25 +126,24 @@ def _subtract(
 
 @kernel
 def _expand(
-    shapes: Array, counts: Array, numbers: Array, data: Array, last: Array, heads: Array, tails: Array
+    shapes: Array,
+    counts: Array,
+    numbers: Array,
+    data: Array,
+    last: Array,
+    instructions: Array,
+    details: Array,
 ) -> bool:
     used = np.uint64(0)
     for i in range(len(numbers)):
         shape = numbers[i]
-        if shape >= len(counts) or used + np.uint64(counts[shape]) > np.uint64(len(data)):
+        if rarely(shape >= len(counts)) or rarely(used + np.uint64(counts[shape]) > np.uint64(len(data))):
             return False
-        for k in range(INSTRUCTION_WORDS):
-            word = word_at(shapes, shape, _WORDS, k)
-            heads[np.uint64(i * INSTRUCTION_WORDS + k)] = (
-                word & _WITHOUT_ADDRESS | used if k == ADDRESS_WORD else word
-            )
-        if len(tails):
-            for k in range(_DETAIL_WORDS):
-                tails[np.uint64(i * _DETAIL_WORDS + k)] = word_at(
-                    shapes, shape, _WORDS, INSTRUCTION_WORDS + k
-                )
+        copy(instructions[i], shapes[shape].instruction)
+        instructions[i].first_address = used
+        if len(details):
+            copy(details[i], shapes[shape].detail)
         if counts[shape]:
-            data[used] += last[shape]
-            last[shape] = data[used]
+            last[shape] = data[used] = data[used] + last[shape]
             used += np.uint64(counts[shape])
     return bool(used == np.uint64(len(data)))

@@ -12,7 +12,6 @@ from emulator.readers.champsim_registers import (
     STACK_POINTER,
     Numbering,
 )
-from emulator.readers.words import ADDRESS_WORD, INSTRUCTION_WORDS, PC_WORD, as_words, word_at
 from monitor.instructions import (
     BLOCK_INSTRUCTIONS,
     CALL,
@@ -29,12 +28,11 @@ from monitor.instructions import (
     SYSTEM_CALL,
     derive_traits,
 )
+from monitor.intrinsics import copy, rarely
 from monitor.jit import Array, Record, inline, kernel
 
 _MEMO_BITS = 13
 _KNOWN = np.dtype([("instruction", INSTRUCTION), ("operands", "u8"), ("uses", "u8")])
-_KNOWN_WORDS = _KNOWN.itemsize // 8
-_OPERANDS_WORD, _USES_WORD = INSTRUCTION_WORDS, INSTRUCTION_WORDS + 1
 _NEVER = 1 << 63
 
 # Where the registers of one record stand.
@@ -59,11 +57,10 @@ class Decoder:
 
     def __init__(self, numbering: Numbering) -> None:
         self._numbering = numbering
-        known = np.zeros(1 << _MEMO_BITS, _KNOWN)
-        known["uses"] = _NEVER
-        self._known, self._known_words = known["instruction"], as_words(known)
+        self._known = np.zeros(1 << _MEMO_BITS, _KNOWN)
+        self._known["uses"] = _NEVER
         self._addresses = np.empty((BLOCK_INSTRUCTIONS + 1) * 2 * OPERAND_SLOTS, np.uint64)
-        self._words = _empty_block()
+        self._instructions = np.empty(BLOCK_INSTRUCTIONS, INSTRUCTION)
         self._count = self._addresses_used = 0
 
     def add(self, records: Array) -> int:
@@ -71,21 +68,16 @@ class Decoder:
         assert self._count + len(records) <= BLOCK_INSTRUCTIONS
         decoded, self._addresses_used = _decode(
             records, records.view(_with_whole_numbers(records.dtype)), self._numbering, self._known,
-            self._known_words, self._words[self._count * INSTRUCTION_WORDS :], self._addresses,
-            self._addresses_used,
+            self._instructions[self._count :], self._addresses, self._addresses_used,
         )  # fmt: skip
         self._count += decoded
         return decoded
 
     def take_block(self) -> tuple[Array, Array]:
         """The instructions added so far, and their addresses."""
-        block = self._words.view(INSTRUCTION)[: self._count], self._addresses[: self._addresses_used].copy()
-        self._words, self._count, self._addresses_used = _empty_block(), 0, 0
+        block = self._instructions[: self._count], self._addresses[: self._addresses_used].copy()
+        self._instructions, self._count, self._addresses_used = np.empty_like(self._instructions), 0, 0
         return block
-
-
-def _empty_block() -> Array:
-    return np.empty(BLOCK_INSTRUCTIONS * INSTRUCTION_WORDS, np.uint64)
 
 
 @kernel
@@ -94,55 +86,34 @@ def _decode(
     numbers: Array,
     numbering: Numbering,
     known: Array,
-    known_words: Array,
     out: Array,
     addresses: Array,
     used: int,
 ) -> tuple[int, int]:
-    """`numbers` is another view of the records, and `known_words` of the known instructions."""
-    i = 0
-    while True:
-        i, used = _copy_known(numbers, i, known_words, out, addresses, used)
-        if i == len(records) or records[i].pc == 0 or records[i].is_branch > 1 or records[i].taken > 1:
-            return i, used
+    """`numbers` is another view of the records."""
+    for i in range(len(records)):
+        record, pc = records[i], records[i].pc
         loads, stores = _gather(numbers[i], addresses, used)
         slot, operands, uses = _key(numbers[i], loads, stores)
-        _interpret(records[i], loads, stores, numbering, known[slot])
-        known_words[slot * _KNOWN_WORDS + _OPERANDS_WORD] = operands
-        known_words[slot * _KNOWN_WORDS + _USES_WORD] = uses
-
-
-@inline
-def _copy_known(
-    records: Array, first: int, known: Array, out: Array, addresses: Array, used: int
-) -> tuple[int, int]:
-    """Up to the first record that is new or damaged."""
-    for i in range(first, len(records)):
-        record = records[np.uint64(i)]
-        pc = record.pc
-        loads, stores = _gather(record, addresses, used)
-        slot, operands, uses = _key(record, loads, stores)
-        if (
-            pc == 0
-            or word_at(known, slot, _KNOWN_WORDS, _OPERANDS_WORD) != operands
-            or word_at(known, slot, _KNOWN_WORDS, _USES_WORD) != uses
-        ):
-            return i, used
-        for k in range(INSTRUCTION_WORDS):
-            word = word_at(known, slot, _KNOWN_WORDS, k)
-            word = pc if k == PC_WORD else word | np.uint64(used) if k == ADDRESS_WORD else word
-            out[np.uint64(i * INSTRUCTION_WORDS + k)] = word
+        entry = known[slot]
+        if rarely(pc == 0) or rarely(entry.operands != operands) or rarely(entry.uses != uses):
+            if pc == 0 or record.is_branch > 1 or record.taken > 1:
+                return i, used
+            _interpret(record, loads, stores, numbering, entry.instruction)
+            entry.operands, entry.uses = operands, uses
+        copy(out[i], entry.instruction)
+        out[i].pc, out[i].first_address = pc, used
         used += loads + stores
     return len(records), used
 
 
 @inline
-def _key(record: Record, loads: int, stores: int) -> tuple[int, np.uint64, np.uint64]:
+def _key(record: Record, loads: int, stores: int) -> tuple[np.uint64, np.uint64, np.uint64]:
     """A record's slot among the known, and all of it that decoding looks at."""
     operands = np.uint64(record.sources) << np.uint64(32) | np.uint64(record.destinations)
     uses = np.uint64(record.flags * 64 + loads * 8 + stores)
     mixed = (operands ^ uses << np.uint64(16)) * np.uint64(0x9E3779B97F4A7C15)
-    return int(np.int64(mixed >> np.uint64(64 - _MEMO_BITS))), operands, uses
+    return mixed >> np.uint64(64 - _MEMO_BITS), operands, uses
 
 
 @inline
@@ -153,7 +124,7 @@ def _gather(record: Record, addresses: Array, first: int) -> tuple[int, int]:
         others |= record.loads[k]
     for k in range(1, len(record.stores)):
         others |= record.stores[k]
-    if others:
+    if rarely(others):
         loads = _gather_all(record.loads, addresses, first)
         return loads, _gather_all(record.stores, addresses, first + loads)
     # Nearly always only first slots are used, which needs no branch.
