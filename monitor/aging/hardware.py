@@ -66,5 +66,6 @@ class HardwareMonitor:
 
     def _table(self, rates: Array) -> Array:
         design = self._design
-        entries = np.minimum(np.round(rates * (1 << design.rate_fraction_bits)), (1 << design.rate_bits) - 1)
+        scaled = np.round(rates * (1 << design.rate_fraction_bits))
+        entries: Array = np.minimum(scaled, (1 << design.rate_bits) - 1)
         return entries.astype(np.int64).astype(object)

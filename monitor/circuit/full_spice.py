@@ -175,7 +175,8 @@ class _Bench:
 
     def _starts_s(self, net: int) -> Array:
         delay_s = min(_DATA_DELAY_S, _MOST_DATA_DELAY_CYCLES * self._period_s)
-        return self._bounds_s + delay_s * (net not in self._clock_nets)
+        starts_s: Array = self._bounds_s + delay_s * (net not in self._clock_nets)
+        return starts_s
 
     def _find_clock_nets(self) -> set[int]:
         """Those that reach a register's clock through the subblock's own gates."""

@@ -47,7 +47,8 @@ class Waveforms:
         """What its source gives from each of these times to the next."""
         amperes = self.amperes(node)
         so_far_c = np.insert(np.cumsum((amperes[1:] + amperes[:-1]) / 2 * np.diff(self.time_s)), 0, 0)
-        return np.diff(np.interp(times_s, self.time_s, so_far_c))
+        by_then_c: Array = np.interp(times_s, self.time_s, so_far_c)
+        return np.diff(by_then_c)
 
     def last_moments_by(self, times_s: Array) -> Array:
         return np.searchsorted(self.time_s, times_s * (1 + 1e-9), "right") - 1

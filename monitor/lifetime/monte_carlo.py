@@ -33,7 +33,8 @@ class Sample:
     def mean_interval(self) -> Array:
         mean = self.mean()
         squares = sum(np.square(self._years[batch].astype(float) - mean).sum() for batch in self._batches())
-        return mean + np.array([-_Z, _Z]) * math.sqrt(squares / (self.trials - 1) / self.trials)
+        margin = _Z * math.sqrt(squares / (self.trials - 1) / self.trials)
+        return np.array([mean - margin, mean + margin])
 
     def time_to_fail(self, fractions: ArrayLike) -> Array:
         """The shortest lifetimes that these fractions of the trials do not exceed."""

@@ -55,5 +55,5 @@ class SeriesLifetime:
 
 def _share_above(z: Array) -> Array:
     """Of a standard normal law."""
-    tails = np.fromiter(map(math.erfc, (z / math.sqrt(2)).ravel().data), float, z.size)
-    return tails.reshape(z.shape) / 2
+    tails = np.fromiter(map(math.erfc, (z / math.sqrt(2)).ravel().data), float, z.size) / 2
+    return np.reshape(tails, z.shape)

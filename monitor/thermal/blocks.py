@@ -43,10 +43,10 @@ class _ModalMotion(Motion):
     def step(self, state: Array, seconds: float, power_w: Array, change_w: Array | None = None) -> Array:
         decays = self._rates_per_s * seconds
         covered = -np.expm1(-decays)
-        state = state + covered * (self._steady_per_w @ power_w - state)
+        after: Array = state + covered * (self._steady_per_w @ power_w - state)
         if change_w is not None:
-            state += (1 - covered / decays) * (self._steady_per_w @ change_w)
-        return state
+            after += (1 - covered / decays) * (self._steady_per_w @ change_w)
+        return after
 
     def die_k(self, state: Array) -> Array:
         die_k: Array = state @ self._to_die.T

@@ -56,7 +56,7 @@ class Lives:
     def mechanism_mttf(self, temperature_k: Array) -> Array:
         """By MECHANISMS, then as the temperatures."""
         stress = Stress(temperature_k, self._ambient_k, 1.0, np.ones(1))
-        return 1 / np.array([self._qualification.rate(name, stress) for name in MECHANISMS])
+        return np.array([1 / self._qualification.rate(name, stress) for name in MECHANISMS])
 
     def failed(self, temperature_k: Array) -> Array:
         """By die and time: the chance that it has failed."""
