@@ -10,7 +10,7 @@ demo: .venv/.installed
 	$(BIN)/avfmon demo $(ARGS)
 
 test: .venv/.dev-installed
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .
