@@ -1,5 +1,6 @@
 """Traces as people really bring them, through the commands."""
 
+import bz2
 import gzip
 import io
 import lzma
@@ -37,7 +38,7 @@ from test_text_traces import (
 import avfmon
 from emulator.formats import trace_checks, trace_file
 from emulator.formats.profile_file import read_profile
-from emulator.readers import archive, xz
+from emulator.readers import archive, streams, xz
 from emulator.readers.compression import zstd
 from emulator.readers.text import lines, program, text_trace
 
@@ -181,6 +182,56 @@ def test_damage_far_into_a_stream_fails_the_run_and_the_conversion(packing):
         with pytest.raises(avfmon.InputError, match=f"^{NAME}: .*damaged"):
             json_of(*arguments, saved(packed))
     assert not Path("out").exists()
+
+
+def with_a_wrong_address(pack):
+    """Valid data that differs in its first record, under the checksum of the right data."""
+    right = x86_loop(320_000)  # longer than what is read ahead
+    wrong = right.replace(struct.pack("<Q", 0x7000), struct.pack("<Q", 0x7040), 1)
+    checksum_bytes = 8 if pack(b"").startswith(b"\x1f") else 4
+    return pack(wrong)[:-checksum_bytes] + pack(right)[-checksum_bytes:]
+
+
+STOPPING_EARLY = {
+    "run": ["run", NAME, "--instructions", 1000],
+    "info": ["info", NAME, "--instructions", 1000],
+    "threads": ["threads", "short", NAME, "--until", "first"],
+}
+
+
+@pytest.mark.parametrize(
+    ("packing", "use"), [("zstd", "run"), ("tar.gz", "run"), *(("gzip", use) for use in STOPPING_EARLY)]
+)
+def test_damage_that_only_a_checksum_shows_is_found_by_those_that_stop_early(packing, use):
+    saved(with_a_wrong_address(DAMAGEABLE[packing]))
+    saved(LOOP, "short")
+    with pytest.raises(avfmon.InputError, match=f"^{NAME}: the (gzip|zstd) data is damaged"):
+        json_of(*STOPPING_EARLY[use])
+
+
+@pytest.mark.parametrize("records", [128_000, 131_072, 140_000])
+def test_damage_met_while_reading_ahead_is_not_forgotten(records):
+    packed = bytearray(gzip.compress(x86_loop(records // 5 + 1), 1))
+    packed[-8] ^= 1
+    with pytest.raises(avfmon.InputError, match="damaged"):
+        json_of("run", saved(packed), "--instructions", 1000)
+
+
+def test_a_checksum_out_of_reach_is_a_warning(monkeypatch):
+    long = x86_loop(200_000)
+    packed = gzip.compress(long, 1)
+
+    def is_unchecked(content, *options):
+        return warned(json_of("info", saved(content), "--instructions", *options), "checksum")
+
+    assert not is_unchecked(packed, 1000)
+    assert b"`gzip -t` checks it" in command("info", "-", "--instructions", 1000, input=packed).stderr
+    monkeypatch.setattr(streams, "MOST_BYTES_TO_CHECKSUM", 1 << 20)
+    assert is_unchecked(packed, 1000)
+    assert not is_unchecked(packed, "2M")
+    assert not warned(json_of("run", NAME, "--repeat", 2, "--instructions", 1_001_000), "checksum")
+    for shows_damage_sooner in (lzma.compress(long, preset=0), bz2.compress(LOOP) * 1000):
+        assert not is_unchecked(shows_damage_sooner, 1000)
 
 
 def test_xz_is_read_where_its_library_is_out_of_reach(monkeypatch):

@@ -4,12 +4,11 @@ import tarfile
 from collections.abc import Iterator
 from typing import Any, cast
 
-from emulator.readers.streams import ByteStream
+from emulator.readers.streams import SKIP_BYTES, ByteStream
 from monitor.errors import InputError
 
 MOST_MEMBERS = 1000  # before the trace
 _MOST_HEADER_BYTES = 1 << 20
-_SKIP_BYTES = 1 << 20
 _MAGIC, _MAGIC_OFFSET = b"ustar", 257
 
 
@@ -40,7 +39,7 @@ class _Forward:
     def seek(self, place: int) -> None:
         if place < self._place:
             raise tarfile.ReadError("a file has a negative size")
-        while self._place < place and self.read(min(place - self._place, _SKIP_BYTES)):
+        while self._place < place and self.read(min(place - self._place, SKIP_BYTES)):
             pass
 
 
@@ -87,8 +86,11 @@ class InnerStream(ByteStream):
         return self._outer.checksum()
 
     def finish(self) -> None:
-        while self._outer.compression and self._source.read(_SKIP_BYTES):
+        while self._outer.compression and self._source.read(SKIP_BYTES):
             pass
+
+    def check_so_far(self) -> str | None:
+        return super().check_so_far() or self._outer.check_so_far()
 
     def _read_file(self, size: int) -> bytes:
         wanted = size if self._left is None else min(size, self._left)

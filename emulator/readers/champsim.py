@@ -94,7 +94,7 @@ class ChampSimTrace(StreamTrace):
                 warnings = warnings or self._late_warnings(records)
                 if count % BLOCK_INSTRUCTIONS == 0:
                     yield Block(*decoder.take_block(), 0, self._stream.fraction_read, warnings)
-            self._stream.finish()
+            self._finish()
         except InputError as error:
             damage = error
         if count % BLOCK_INSTRUCTIONS:

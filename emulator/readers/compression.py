@@ -18,6 +18,9 @@ MAGIC_BYTES = 6
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 FAULTS = (lzma.LZMAError, zlib.error, zstd.ZstdError, OSError)
 WINDOW_BITS = 29  # of a decompressor's memory; `xz -9` needs 26
+# Damage shows within this much output: an LZMA2 chunk, or a bzip2 block of nothing but runs.
+# In gzip and zstd it may show only in the checksum that ends the stream.
+DAMAGE_SHOWS_WITHIN_BYTES = {"xz": 2 << 20, "bzip2": 46_000_000}
 
 
 class Decompressor(Protocol):

@@ -12,6 +12,7 @@ class StreamTrace(Trace):
 
     def __init__(self, stream: ByteStream) -> None:
         self._stream = stream
+        self._was_read_whole = False
         self._checksum = stream.checksum() if stream.can_reopen else None
         self.name, self.can_repeat = Path(stream.member or stream.name).name, stream.can_reopen
 
@@ -24,8 +25,20 @@ class StreamTrace(Trace):
             "checksum": self._checksum or self._stream.checksum(),
         }
 
+    def check_so_far(self) -> list[str]:
+        if self._was_read_whole or not (compression := self._stream.check_so_far()):
+            return []
+        return [
+            f"Reading stopped before the {compression} stream's checksum, so damage to the file may have "
+            f"gone unnoticed. `{compression} -t` checks it."
+        ]
+
     def close(self) -> None:
         self._stream.close()
+
+    def _finish(self) -> None:
+        self._stream.finish()
+        self._was_read_whole = True
 
     def _reopen(self) -> None:
         self._stream = self._stream.reopened()

@@ -12,6 +12,8 @@ from monitor.errors import InputError
 STANDARD_INPUT = "-"
 _CHECKSUM_BYTES = 1 << 28  # hashing all of a raw trace would take longer than replaying it
 _READ_BYTES = 1 << 15  # small, so that progress moves even through a very dense file
+MOST_BYTES_TO_CHECKSUM = 1 << 30  # about a second's work
+SKIP_BYTES = 1 << 20
 
 
 class ByteStream:
@@ -37,13 +39,14 @@ class ByteStream:
 
     def _start(self) -> None:
         self.cut_off = False
-        self._bytes_read = 0
+        self._bytes_read = self._streams_ended = 0
         self._input = b""
         self._peeked: bytes | memoryview = b""
         while len(self._input) < compression.MAGIC_BYTES and (more := self._read_file(_READ_BYTES)):
             self._input += more
         self.compression = compression.compression_of(self._input)
         self._decompressor: compression.Decompressor | None = None
+        self._damage: InputError | None = None
 
     def close(self) -> None:
         self._file.close()
@@ -73,6 +76,22 @@ class ByteStream:
 
     def finish(self) -> None:
         """Call it at the end, to reach the checksum of any stream around this one."""
+
+    def check_so_far(self) -> str | None:
+        """Read on until damage in what was read must have shown. Returns any compression left unchecked."""
+        if self._damage:  # met while reading ahead, by a reader that was not asked for more
+            raise self._damage
+        if not (self.compression and self._decompressor):
+            return None
+        enough_bytes = compression.DAMAGE_SHOWS_WITHIN_BYTES.get(self.compression)
+        left, ended_before = enough_bytes or MOST_BYTES_TO_CHECKSUM, self._streams_ended
+        # A pipe may stay silent for ever.
+        while self.can_reopen and left and (piece := self._decompress(min(left, SKIP_BYTES))):
+            left -= len(piece)
+            if self._streams_ended > ended_before:
+                break
+        is_checked = self._streams_ended > ended_before or (enough_bytes and not left)
+        return None if is_checked else self.compression
 
     def peek(self, size: int) -> bytes:
         """What `read` would return, and still will."""
@@ -121,8 +140,10 @@ class ByteStream:
             try:
                 output = self._decompressor.decompress(data, size)
             except compression.FAULTS as error:
-                raise self._fault(str(error)) from None
+                self._damage = self._fault(str(error))
+                raise self._damage from None
             if self._decompressor.eof:
+                self._streams_ended += 1
                 self._input, self._decompressor = self._decompressor.unused_data + self._input, None
             elif wanted and not data and not output:
                 self.cut_off = True

@@ -52,5 +52,9 @@ class Trace(ABC):
         """The PVS profile, if the trace comes with one."""
         return None
 
+    def check_so_far(self) -> list[str]:
+        """Call it once reading has stopped for good. Raises if what was read is damaged; warns if unsure."""
+        return []
+
     def close(self) -> None:  # noqa: B027
         """Give up any open file."""

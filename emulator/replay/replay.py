@@ -94,7 +94,7 @@ class Replay:
                     self._warnings.append(
                         f"The trace ended after {replayed:,} of the {wanted:,} instructions asked for."
                     )
-                self._warnings += self._software.warnings()
+                self._warnings += self._trace.check_so_far() + self._software.warnings()
                 writer.update(**self._progress, **self._wear.facts(), trace=self._trace_facts())
         return writer.folder
 

@@ -26,6 +26,7 @@ def survey(trace: Trace, options: Options, on_progress: OnProgress) -> dict[str,
                 counts[key] += int(np.count_nonzero(block.instructions[column]))
             dead += liveness.dead_count() if liveness else 0
             warnings += block.warnings
+    warnings += trace.check_so_far()
     return {
         "trace": trace.name,
         "format": trace.format,

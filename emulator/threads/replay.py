@@ -1,10 +1,11 @@
 """One replay of several traces as hardware threads. Each thread is measured by a plain replay's processes."""
 
 import itertools
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from threading import Event
 
 import numpy as np
 import simpy
@@ -71,16 +72,21 @@ def replay_threads(traces: Sequence[Trace], setup: Setup, on_block: Callable[[in
     env = simpy.Environment()
     meters = [_Meter(env, setup, core.part, trace) for trace in traces]
     with ExitStack() as stack:
-        sources = []
+        sources, readers, is_over = [], [], Event()
         for thread, (trace, meter) in enumerate(zip(traces, meters, strict=True)):
             analysis = stack.enter_context(Analysis(trace))
-            blocks = stack.enter_context(closing(prefetch(feed(analysis.blocks, setup.options))))
-            sources.append(_noted(blocks, thread, meter.warnings, on_block))
+            wanted = itertools.takewhile(lambda _: not is_over.is_set(), feed(analysis.blocks, setup.options))
+            readers.append(stack.enter_context(closing(prefetch(wanted))))
+            sources.append(_noted(readers[-1], thread, meter.warnings, on_block))
         sources = _warm_up(core, traces, sources, setup.options.warmup)
         for meter, timeline in zip(meters, core.timelines(sources, setup.until_first), strict=True):
             window_cycles = setup.machine.monitor.window_cycles
             env.process(core_process(env, timeline, window_cycles, meter.spans, meter.for_truth))
         env.run()
+        is_over.set()
+        for reader, meter in zip(readers, meters, strict=True):
+            deque(reader, maxlen=0)  # until its thread has let go of the trace
+            meter.warnings += meter.trace.check_so_far()
     return _gather(meters, core.filler_entry_cycles(), setup)
 
 

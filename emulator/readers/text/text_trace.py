@@ -84,7 +84,7 @@ class TextTrace(StreamTrace):
             steps.append(step)
             count += 1
             squashed += len(step.squashed)
-        self._stream.finish()
+        self._finish()
         if not steps:
             raise lines.fault or lines.error("the log ends before any instruction has retired")
         if lines.fault or self._stream.cut_off:
