@@ -61,13 +61,22 @@ def _largest_first(rows: list[list[Cell]]) -> list[list[Cell]]:
     return sorted(rows, key=lambda row: -float(row[1] or 0))
 
 
+def _with_the_rest_as_one(rows: list[list[Cell]]) -> list[list[Cell]]:
+    """So that the bars still add up. In both tables the two columns after the name are shares."""
+    if len(rows) <= _MOST_BARS:
+        return rows
+    rest = rows[_MOST_BARS - 1 :]
+    shares = [sum(float(row[place] or 0) for row in rest) for place in (1, 2)]
+    return [*rows[: _MOST_BARS - 1], ["(all others)", *shares]]
+
+
 def bars(table: Table) -> Figure:
-    """Of the first rows of either table. The pointer shows the other columns."""
-    rows = table.rows[:_MOST_BARS]
+    """Of either table. The pointer shows the other columns."""
+    rows = _with_the_rest_as_one(table.rows)
     details = [
         "<br>".join(
             plots.inert(f"{head.title}: {head.show(cell)}")
-            for head, cell in zip(table.columns, row, strict=True)
+            for head, cell in zip(table.columns, row, strict=False)
         )
         for row in rows
     ]

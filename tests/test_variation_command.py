@@ -93,6 +93,11 @@ def test_few_dies_get_a_warning(variation):
     assert "may be too narrow" in variation(*COARSE, "--dies", 500)["warnings"][0]
 
 
+def test_a_hotspot_key_without_effect_gets_a_warning(variation, files):
+    found = variation(*files, "--leakage-w", 1, "--set", "-grid_rows=128", "--set", "t_chip=2e-4", *QUICK)
+    assert [warning.partition(":")[0] for warning in found["warnings"]] == ["--set grid_rows has no effect"]
+
+
 def test_a_floorplan_without_leakage_is_as_hot_as_avfmon_thermal_says(variation, files):
     Path("two.config").write_text("-r_convec 0.5\n-ambient 300\n-t_chip 0.0003\n")
     found = variation(*files, "--config", "two.config", "--leakage-w", 0, *QUICK)

@@ -25,6 +25,15 @@ def test_a_window_s_functions_add_up_to_the_run_s_and_to_its_avf():
         assert sum(row[1] for row in table.rows) == pytest.approx(run.windows["stb_avf"][2].as_py())
 
 
+def test_the_bars_add_up_when_there_are_too_many_to_name():
+    extra = {"bits": 2, "start": "dispatch", "stop": "commit"}
+    fields = {f"fields.rob.extra_{n}.{key}": value for n in range(6) for key, value in extra.items()}
+    run = avfmon.replay("synthetic", instructions=1000, settings=fields)
+    bars = window_parts.bars(window_parts.fields(run, 0, "rob"))
+    assert bars["layout"]["yaxis"]["ticktext"][9:] == ["(all others)"]
+    assert sum(bars["data"][0]["x"]) == pytest.approx(100 * run.windows["rob_avf"][0].as_py())
+
+
 @pytest.mark.parametrize("trace", ["sort:train", "synthetic:dead-code", "loop"])
 def test_a_slice_of_a_whole_window_gives_its_stored_avf_and_estimate(trace):
     Path("loop").write_bytes(x86_loop(40_000))

@@ -20,6 +20,7 @@ _ALWAYS = ("variation.", "aging.sigma", "aging.qualification_ambient_c", "therma
 _MECHANISMS = ("aging.em.", "aging.sm.", "aging.tddb.", "aging.tc.")
 _OF_THE_GRID = ("variation.cells", "variation.correlation_range")
 _HEATSINK_KEYS = {"thermal.convection_k_per_w", "r_convec"}
+_IDLE_HOTSPOT_KEYS = ("model_type", "grid_", "block_", "init_", "sampling_", "c_convec", "p_")
 
 
 def variation(
@@ -138,6 +139,11 @@ def _subject(
         case = thermal_input.floorplan_case(floorplan, ptrace, config, of_heat | {"model_type": "grid"})
         subject = subjects.from_case(case, leakage_is_given)
         has_heatsink |= config is not None
+        subject.warnings.extend(
+            f"--set {key} has no effect: this study finds steady states, on a grid of variation.cells."
+            for key in of_heat
+            if key.startswith(_IDLE_HOTSPOT_KEYS)
+        )
         if machine.thermal != Machine().thermal:
             subject.warnings.append(
                 f"{machine_name}: its thermal section is not used with --floorplan; give --config or --set."
