@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import hashlib
 import io
 import lzma
 import os
@@ -11,6 +12,7 @@ import struct
 import tarfile
 import zipfile
 import zlib
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -38,9 +40,15 @@ from test_text_traces import (
 import avfmon
 from emulator.formats import trace_checks, trace_file
 from emulator.formats.profile_file import read_profile
+from emulator.lab.points import Point
+from emulator.lab.subjects import subjects
+from emulator.machine import load_machine
+from emulator.progress import silent
 from emulator.readers import archive, streams, xz
 from emulator.readers.compression import zstd
 from emulator.readers.text import lines, program, text_trace
+from emulator.replay.options import Options
+from emulator.replay.reopening import reopen
 
 STORED = Path(__file__).parent / "stored"
 NAME = "mes données/tracé n° 1"
@@ -232,6 +240,39 @@ def test_a_checksum_out_of_reach_is_a_warning(monkeypatch):
     assert not warned(json_of("run", NAME, "--repeat", 2, "--instructions", 1_001_000), "checksum")
     for shows_damage_sooner in (lzma.compress(long, preset=0), bz2.compress(LOOP) * 1000):
         assert not is_unchecked(shows_damage_sooner, 1000)
+
+
+@pytest.fixture
+def alike_at_first(monkeypatch):
+    """Two traces of one length, which differ only after the part that is hashed whole."""
+    monkeypatch.setattr(streams, "_CHECKSUM_BYTES", 1 << 16)
+    start = x86_loop(1000)
+    saved(start * 2, "a")
+    saved(start + record(to=[9]) * 5000, "b")
+
+
+def test_long_traces_that_begin_alike_are_told_apart(alike_at_first):
+    first, second = (
+        Point(subject, load_machine(), Options(), (), numbers) for subject in subjects(["a", "b"])[0]
+    )
+    assert first.key() != second.key()
+    json_of("pvf", "a", "-o", "a.pvf")
+    with pytest.raises(avfmon.InputError, match="made for another trace"):
+        json_of("run", "b", "--pvf", "a.pvf")
+    run = avfmon.replay("a")
+    Path("b").replace("a")
+    assert reopen(run, silent) is None
+
+
+def test_what_was_stored_with_a_checksum_of_the_start_alone_still_fits(alike_at_first, monkeypatch):
+    start = {"sha256": hashlib.sha256(Path("a").read_bytes()[: 1 << 16]).hexdigest(), "bytes": 1 << 16}
+    with monkeypatch.context() as earlier:
+        earlier.setattr(streams.ByteStream, "checksum", lambda _: start)
+        json_of("pvf", "a", "-o", "a.pvf")
+        run = avfmon.replay("a")
+    assert numbers(json_of("run", "a", "--pvf", "a.pvf")) == numbers(run.summary)
+    with closing(reopen(run, silent)) as trace:
+        assert trace.identity()["checksum"]["rest_bytes"] == 640_000 - (1 << 16)
 
 
 def test_xz_is_read_where_its_library_is_out_of_reach(monkeypatch):

@@ -52,7 +52,7 @@ class PvfFile:
             raise InputError(f"{name}: the PVF trace is cut off; make it again with `avfmon pvf`")
         with frames.checking("its header"):
             self._header = header = _Header.model_validate(frames.header)
-        if frames.end.get("fingerprint") != trace.fingerprint():
+        if frames.end.get("fingerprint") not in (trace.fingerprint(), trace.start_fingerprint()):
             other = " ".join(header.trace[:200].split())
             raise InputError(
                 f"{name}: this PVF trace was made for another trace ({other}), "

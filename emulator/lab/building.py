@@ -47,7 +47,7 @@ def workloads_in(trace: Trace) -> frozenset[str]:
     if "phases" in identity:
         return frozenset({"synthetic"})
     named = [identity["workload"]] if "workload" in identity else identity.get("workloads", [])
-    return frozenset({name.partition(":")[0] for name in named} or {trace.fingerprint()})
+    return frozenset({name.partition(":")[0] for name in named} or {trace.start_fingerprint()})
 
 
 def needs_training(source: Source) -> bool:

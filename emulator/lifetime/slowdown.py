@@ -72,8 +72,9 @@ def measure_slowdowns(
 
 def _is_the_runs(trace: Trace, run: Run) -> bool:
     identity, facts = trace.identity(), run.manifest["trace"]
-    keys = ["checksum"] if "checksum" in identity else identity
-    return all(identity[key] == facts.get(key) for key in keys)
+    if "checksum" in identity:
+        return trace.has_checksum(facts.get("checksum"))
+    return all(identity[key] == facts.get(key) for key in identity)
 
 
 def _reopen(run: Run, given: str | None, on_progress: OnProgress) -> Trace:

@@ -68,7 +68,7 @@ class Playlist(Trace):
         return Profile(
             profiles[first].start,
             functions,
-            trained_on=self.fingerprint() if input_name == "train" else "",
+            trained_on=self.start_fingerprint() if input_name == "train" else "",
             training_instructions=sum(
                 profiles[workload].training_instructions for workload, _ in self._parts
             ),

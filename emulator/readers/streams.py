@@ -3,6 +3,7 @@
 import hashlib
 import os
 import stat
+from collections.abc import Iterable
 from pathlib import Path
 
 from emulator.readers import compression
@@ -11,6 +12,7 @@ from monitor.errors import InputError
 
 STANDARD_INPUT = "-"
 _CHECKSUM_BYTES = 1 << 28  # hashing all of a raw trace would take longer than replaying it
+_SAMPLES, _SAMPLE_BYTES = 256, 1 << 16  # of what follows
 _READ_BYTES = 1 << 15  # small, so that progress moves even through a very dense file
 MOST_BYTES_TO_CHECKSUM = 1 << 30  # about a second's work
 SKIP_BYTES = 1 << 20
@@ -65,14 +67,24 @@ class ByteStream:
         return min(1.0, self._bytes_read / self._size) if self._size else None
 
     def checksum(self) -> dict[str, str | int]:
-        """SHA-256 of the file as stored, up to 256 MiB. For a pipe, of what has been read so far."""
+        """SHA-256 of the file's start, and of samples of any rest. For a pipe, of what has been read."""
         if self._size is None:
-            digest, length = self._pipe_digest, min(self._bytes_read, _CHECKSUM_BYTES)
-        else:
-            digest, length = hashlib.sha256(), min(self._size, _CHECKSUM_BYTES)
-            for offset in range(0, length, 1 << 20):
-                digest.update(os.pread(self._file.fileno(), 1 << 20, offset))
-        return {"sha256": digest.hexdigest(), "bytes": length}
+            return {"sha256": self._pipe_digest.hexdigest(), "bytes": min(self._bytes_read, _CHECKSUM_BYTES)}
+        length = min(self._size, _CHECKSUM_BYTES)
+        start: dict[str, str | int] = {
+            "sha256": self._sha256(range(0, length, _SAMPLE_BYTES)),
+            "bytes": length,
+        }
+        if not (rest := self._size - length):
+            return start
+        ends = (length + rest * sample // _SAMPLES for sample in range(1, _SAMPLES + 1))
+        return start | {"rest_sha256": self._sha256(end - _SAMPLE_BYTES for end in ends), "rest_bytes": rest}
+
+    def _sha256(self, offsets: Iterable[int]) -> str:
+        digest = hashlib.sha256()
+        for offset in offsets:
+            digest.update(os.pread(self._file.fileno(), _SAMPLE_BYTES, offset))
+        return digest.hexdigest()
 
     def finish(self) -> None:
         """Call it at the end, to reach the checksum of any stream around this one."""

@@ -41,8 +41,18 @@ class Trace(ABC):
     def fingerprint(self) -> str:
         """The same for the same content, under any name."""
         identity = self.identity()
-        content = json.dumps(identity.get("checksum", identity), sort_keys=True)
-        return hashlib.sha256(content.encode()).hexdigest()
+        return _hash(identity.get("checksum", identity))
+
+    def start_fingerprint(self) -> str:
+        """The same, except that long files which begin alike share it, as they share training data."""
+        identity = self.identity()
+        checksum = identity.get("checksum")
+        return _hash({key: checksum[key] for key in ("sha256", "bytes")} if checksum else identity)
+
+    def has_checksum(self, stored: object) -> bool:
+        """A stored one may lack the part for the rest of a long file."""
+        own = self.identity().get("checksum")
+        return own == stored or _hash(stored) == self.start_fingerprint()
 
     def own_liveness(self, on_progress: OnProgress) -> Iterator[Analysed] | None:
         """The blocks with their liveness, if the trace comes with it."""
@@ -58,3 +68,7 @@ class Trace(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Give up any open file."""
+
+
+def _hash(facts: object) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()

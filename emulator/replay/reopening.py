@@ -33,7 +33,7 @@ def reopen(run: Run, on_progress: OnProgress, traces: Path | None = None) -> Tra
     for place in (path, *([traces / path.name] if traces else [])):
         if place.is_file():
             trace = open_trace(str(place.absolute()), options.seed, options.last_instruction, on_progress)
-            if trace.identity().get("checksum") == facts.get("checksum"):
+            if trace.has_checksum(facts.get("checksum")):
                 return trace
             trace.close()
     return None

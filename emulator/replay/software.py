@@ -63,7 +63,7 @@ class Software:
             )
             self._trained_on_this_trace = True
         elif self._profile.trained_on:
-            self._trained_on_this_trace = self._profile.trained_on == self._trace.fingerprint()
+            self._trained_on_this_trace = self._profile.trained_on == self._trace.start_fingerprint()
         self._program = InstrumentedProgram(self._profile, self._trace.functions)
         self.registers.write(-1, self._program.values)
         return blocks

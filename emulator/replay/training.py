@@ -28,5 +28,5 @@ def write_profile(
         if trace.deadness == "none" or not trace.can_repeat:
             analysis.store()  # which refuses the one, and keeps a copy of the other to be read twice
         training = profiler.train(passes, trace.functions, trace.register_files, threshold, shortest)
-    file.write(profile_text(training, trace.fingerprint()).encode())
+    file.write(profile_text(training, trace.start_fingerprint()).encode())
     return training
