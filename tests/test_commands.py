@@ -3,6 +3,7 @@ import gzip
 import json
 import os
 import pty
+import re
 import signal
 import socket
 import subprocess
@@ -98,6 +99,20 @@ def test_help_has_an_example_and_loads_no_numeric_library(name):
     assert b"numpy" not in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("arguments", "key"),
+    [
+        ("run synthetic --instructions 1k --set core.rob=64", "circuit.frequency_ghz"),
+        ("thermal one.flp one.ptrace --set r_convec=1", "init_temp"),
+    ],
+)
+def test_a_setting_that_the_command_does_not_use_gets_a_warning(arguments, key, capsys):
+    Path("one.flp").write_text("core 0.01 0.01 0 0\n")
+    Path("one.ptrace").write_text("core\n1\n")
+    assert run_command([*arguments.split(), "--set", f"{key}=3"]) == 0
+    assert re.findall("--set (.*): It changes nothing", capsys.readouterr().err) == [key]
+
+
 @pytest.mark.parametrize("text", ["2500000", "2,500,000", "2_500_000", "2.5e6", "2.5M", "2500k"])
 def test_counts_as_people_type_them(text):
     assert count(text) == 2_500_000
@@ -117,6 +132,7 @@ def test_counts_as_people_type_them(text):
         ("run loop.trace --predictor iq3", "did you mean iq-3?"),
         ("run loop.trace --pvs 1.5", "fraction from 0 to 1"),
         ("run loop.trace --instructions 1,5M", "not a count"),
+        ("run loop.trace --instructions 100.000", "ambiguous; write 100 or 100k"),
         ("run loop.trace --instructions 0", "at least 1"),
         ("run loop.trace --warmup 10k", "leaves none of its 10,000"),
         ("run loop.trace --runs loop.trace", "not a folder"),

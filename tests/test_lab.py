@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -98,6 +99,12 @@ def test_a_sweep_of_a_monitors_setting_shows_the_predictors_errors():
     plain = avfmon.replay("synthetic", settings=machines[0][0], pvs=1, instructions=50_000).summary
     assert errors.printed
     assert errors.rows == [["synthetic", 64, plain["predictors"]["iq-3"]["iq"]["mae"]]]
+
+
+def test_a_sweep_warns_of_a_setting_that_changes_nothing(capsys):
+    varied = ["--vary", "core.rob=8,64", "--vary", "variation.vt0_v=0.2,0.3", "--vary", "core.iq=32"]
+    json_of("sweep", "synthetic", "--instructions", 2000, "--workers", 1, *varied)
+    assert re.findall(r"Varying (\S+) changed no figure", capsys.readouterr().err) == ["variation.vt0_v"]
 
 
 def test_protection_acts_on_the_window_after_its_estimate():

@@ -380,6 +380,7 @@ def test_a_run_with_a_setting_from_a_newer_avfmon_is_refused(threads, stored):
         ("--ptrace chip.ptrace", "needs --floorplan, --temperatures or both"),
         ("--ptrace chip.ptrace --floorplan chip.flp --static-share 2", "fraction from 0 to 1"),
         ("--ptrace chip.ptrace --floorplan chip.flp --set thermal.ambient_c=20", "only aging"),
+        ("--ptrace chip.ptrace --floorplan chip.flp --set -R_CONVEC=0.3", "--config sets its package"),
         ("--ptrace chip.ptrace --temperatures two.ttrace", "it has 2 rows, but chip.ptrace has 1"),
         ("--ptrace chip.ptrace --temperatures cold.steady", "300 K is below the air's 318.15 K"),
     ],

@@ -41,6 +41,7 @@ def compare(
     Example: avfmon compare sort hash gcc.champsimtrace.xz --predictor mine.py --predictor all
     """
     loaded = options.chosen_machine(machine, changes)
+    options.warn_of_idle_settings(changes)
     from emulator.lab import compare as study
     from emulator.lab.compare_report import report
     from emulator.replay.options import Options

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from avfmon.changes import plain_key
+from avfmon.commands.console import warn
 from monitor.avf.catalogue import DEFAULT_PREDICTORS
 from monitor.errors import InputError
 
@@ -19,11 +20,18 @@ DEFAULT_PORT = 8050
 DEFAULT_HOST = "127.0.0.1"
 
 _MULTIPLIERS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "b": 10**9}
+_NOT_IN_REPLAYS = {
+    "circuit.": "`avfmon circuit`",
+    "variation.": "`avfmon variation`",
+    "aging.qualification_w_per_mm2": "a floorplan's lifetime",
+}
 
 
 def count(text: str) -> int:
     """A whole number such as 2500000, 2,500,000, 2.5e6 or 2.5M."""
     plain = re.sub(r"[,_](?=\d{3}(?!\d))", "", str(text).strip().lower())
+    if re.fullmatch(r"\d{1,3}\.000", plain):
+        raise typer.BadParameter(f"{text!r} is ambiguous; write {plain[:-4]} or {plain[:-4]}k")
     if match := re.fullmatch(r"(\d{1,18}(?:\.\d+)?(?:e\d{1,2})?) ?([kmgb]?)", plain):
         number = Decimal(match[1]) * _MULTIPLIERS[match[2]]
         if number == int(number):
@@ -50,6 +58,15 @@ def chosen_machine(name: str, changes: list[str] | None) -> "Machine":
     from emulator.machine import load_machine
 
     return load_machine(name, changed_settings(changes))
+
+
+def warn_of_idle_settings(changes: list[str] | None) -> None:
+    """For commands that replay. A machine has settings for the other commands too."""
+    for key in changed_settings(changes):
+        readers = (reader for start, reader in _NOT_IN_REPLAYS.items() if key.startswith(start))
+        warn(
+            f"--set {key}", (f"It changes nothing in a replay; only {reader} uses it." for reader in readers)
+        )
 
 
 TRACE_HELP = "A trace file, - for standard input, or a name from `avfmon workloads`."

@@ -42,6 +42,7 @@ def run(
     Example: avfmon run gcc.champsimtrace.xz --instructions 100M --set core.rob=128 --live
     """
     loaded = options.chosen_machine(machine, changes)
+    options.warn_of_idle_settings(changes)
     from emulator.replay.options import Options
     from emulator.replay.replay import Replay
     from emulator.runs.quick import open_quickly

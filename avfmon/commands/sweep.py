@@ -41,6 +41,7 @@ def sweep(
 
     how = Options(tuple(predictor or ()), options.fraction_or_file(pvs), warmup, instructions, repeat, seed)
     designs = study.designs(machine, fixed, varied, len(traces))
+    options.warn_of_idle_settings(changes)
     with lab_options.laboratory("sweep", runs, output, scheduler, workers, fresh) as lab:
         summary, findings = study.sweep(traces, designs, how, lab)
     publish(report(summary, findings.warnings()), json, output, runs)

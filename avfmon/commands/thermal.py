@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from avfmon.commands import options, study_output, thermal_input
-from avfmon.commands.console import progress_bar
+from avfmon.commands.console import progress_bar, warn
 from monitor.errors import InputError
 
 
@@ -111,6 +111,9 @@ def thermal(
             followed = study.Transient(die_k, warm)
             if transient_file:
                 write(transient_file, trace_text(case.columns, die_k, "%.2f"))
+        elif not export:
+            for key in sorted(options.changed_settings(changes).keys() & {"init_temp", "init_file"}):
+                warn(f"--set {key}", ["It changes nothing without --transient."])
         if steady_file:
             write(steady_file, [steady_text(case.floorplan, steady.nodes_k)])
         if grid_steady_file and steady.cells_k is not None:

@@ -106,7 +106,10 @@ def threads(
     count = max_threads or (len(sources) if len(sources) > 1 else _USUAL_THREADS)
     chosen_node = find_node(node)._replace(cooling_follows_power=not same_cooling)
     question = study.Question(speedup, parse_speedup(speedup, count), delta, chosen_node)
+    if ptrace:
+        refuse_unused(options.changed_settings(changes), _why_unused_by_files)
     loaded = options.chosen_machine(machine, changes)
+    options.warn_of_idle_settings(changes)
     if kind == _TRACES:
         from emulator.replay.options import Options
         from emulator.threads.division import resource_classes
@@ -122,7 +125,6 @@ def threads(
             result = study.measure(trials, setup, question, advance)
     else:
         if ptrace:
-            refuse_unused(options.changed_settings(changes), _why_unused_by_files)
             files = subjects.Files(ptrace, floorplan, temperatures, config)
             subject, load = subjects.from_files(files, static_share, loaded, sharing or (), count)
         else:

@@ -30,6 +30,7 @@ def train(
     if output.suffix.lower() != ".json":
         raise InputError(f"{output}: a model is JSON, so the name must end in .json")
     loaded = options.chosen_machine(machine, changes)
+    options.warn_of_idle_settings(changes)
     from emulator.formats.atomic import saving
     from emulator.formats.predictor_file import model_text
     from emulator.lab import training

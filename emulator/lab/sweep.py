@@ -1,7 +1,9 @@
 """Replays every trace on every combination of settings."""
 
 import itertools
+import json
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
@@ -62,7 +64,20 @@ def sweep(
             figures = {key: value for key, value in result.items() if key != "warnings"}
             points.append({"trace": subject.label, "settings": settings, **figures})
     findings.require_some_result()
+    for key in points[0]["settings"]:
+        if _changes_nothing(key, points):
+            findings.warn(f"Varying {key} changed no figure at all. Check that these replays use it.")
     return {"points": points, "failures": findings.failures}, findings
+
+
+def _changes_nothing(key: str, points: list[dict[str, Any]]) -> bool:
+    """Whether some points differ only in this setting, and all such have the same figures."""
+    figures: dict[str, set[str]] = defaultdict(set)  # by the trace and the other settings
+    for point in points:
+        figures[repr((point["trace"], point["settings"] | {key: None}))].add(
+            json.dumps(point | {"settings": None}, sort_keys=True)
+        )
+    return len(figures) < len(points) and all(len(found) == 1 for found in figures.values())
 
 
 def _figures(run: Run, options: Options, sources: tuple[Source, ...]) -> Result:
