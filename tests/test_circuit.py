@@ -272,6 +272,40 @@ def test_finished_stages_are_reused_until_an_included_file_changes():
     assert [len(run.netlist.input_bits()) for run in runs] == [2, 2, 3]
 
 
+ROM = """module m #(parameter F = "") (input [1:0] a, output y);
+    reg rom [0:3]; initial $readmemb({file}, rom); assign y = rom[a]; endmodule"""
+ROM_TESTBENCH = (
+    'module tb; reg [1:0] a = 0; m #("rom.txt") dut(a, ); initial repeat (50) #1 a = a + 1; endmodule'
+)
+
+
+@pytest.mark.parametrize(
+    ("file", "options"),
+    [
+        ('"rom"', {}),
+        ('{"HERE/", "r", "om"}', {}),
+        ("`ROM", {"define": ['ROM="rom.txt"']}),
+        ("`ROM", {"define": ['ROM="HERE/rom"']}),
+        ("F", {"parameter": ['F="HERE/rom.txt"']}),
+        ("F", {"testbench": [Path("tb.v")]}),
+    ],
+)
+def test_an_edited_data_file_is_never_served_from_the_cache(file, options):
+    here, shares_high = str(Path.cwd()), []
+    saved(ROM_TESTBENCH, "tb.v")
+    options = {
+        name: [each if isinstance(each, Path) else each.replace("HERE", here) for each in given]
+        for name, given in options.items()
+    }
+    for bits in ("0 1 1 1", "1 0 0 0"):
+        saved(bits, "rom")
+        saved(bits, "rom.txt")
+        flow = simulated(ROM.format(file=file.replace("HERE", here)), **options)
+        shares_high.append(flow.exercised.simulation.recording.outputs.mean())
+        assert flow.exercised.activity.mismatched_bits == 0
+    assert shares_high == pytest.approx([0.75, 0.25], abs=0.1)
+
+
 def test_a_testbenchs_parameters_reach_synthesis():
     bench = "module tb; reg [5:0] a = 0; adder #(6) dut(a, a, 1'b0, ); always #1 a = a + 1; endmodule"
     flow = simulated(ADDER, testbench=[saved(bench)])

@@ -56,15 +56,17 @@ def synthesise_request(request: Request, library: Library, stages: Stages) -> Sy
     with stages.stage("synthesis"):
         sources = gather_sources(request.verilog, request.testbench, request.include, request.define)
         top, parameters = sources.choose_top(request.top), parse_parameters(request.parameter)
+        if sources.may_read_other_files or any(value.startswith('"/') for value in parameters.values()):
+            stages.bypass_cache()  # no key would notice an edit of such a file
         if sources.testbench:
             parameters = stages.cached(
                 ("parameters", sources.digest(sources.design + sources.testbench), top),
                 lambda scratch: icarus.parameters_set_by_testbench(sources, top, scratch),
             )
         design = Design(sources, top, parameters)
-        key = fingerprint(
-            sources.digest(sources.design), top, parameters, [cell.logic for cell in library.values()]
-        )
+        # A parameter may name one of the testbench's data files.
+        files = sources.digest([*sources.design, *(sources.data_files() if parameters else [])])
+        key = fingerprint(files, top, parameters, [cell.logic for cell in library.values()])
         synthesis = stages.cached(key, lambda scratch: synthesise(design, library, scratch))
     if not synthesis.netlist.instances:
         place = synthesis.netlist.modules[()].place

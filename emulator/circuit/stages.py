@@ -44,6 +44,9 @@ class Stages:
             yield lambda count, fraction: advance("done", count, fraction)
         self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - started
 
+    def bypass_cache(self) -> None:
+        self._folder = None
+
     def cached(self, key: object, compute: Callable[[Scratch], Result]) -> Result:
         """A damaged or full cache only costs the work again."""
         self.cacheable.add(self._current)

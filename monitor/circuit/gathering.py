@@ -14,7 +14,7 @@ _MOST_BYTES = 1 << 28
 _MOST_FILES = 10_000
 _VERILOG_SUFFIXES = (".v", ".vh", ".sv", ".svh", ".h", ".inc", ".vg", ".vlog")
 _COMMENT_OR_STRING = re.compile(
-    rf"{NOT_A_STRING}|(?P<use>`include\s*|\$dumpfile\s*\(\s*)?{STRING}", re.DOTALL
+    rf"{NOT_A_STRING}|(?P<use>`include\s*|\$(?:dumpfile|readmem[bh])\s*\(\s*)?{STRING}", re.DOTALL
 )
 
 
@@ -30,9 +30,9 @@ def gather_sources(
     gatherer = _Gatherer([*include_folders, *dict.fromkeys(path.parent for path in design), Path()])
     sources = gatherer.sources
     header = "\n".join(["`timescale 1ns/1ps", *map(_definition, defines), ""])
-    sources.files[HEADER], sources.outlines[HEADER] = header.encode(), outline(header)
     sources.design = [gatherer.add_verilog(path) for path in design]
     sources.testbench = [gatherer.add_verilog(path) for path in testbench]
+    gatherer.add_text(HEADER, header, Path())
     return sources
 
 
@@ -62,17 +62,23 @@ class _Gatherer:
         if "\0" in text:
             raise InputError(f"{path}: not a Verilog file: it is not text")
         name = self._new_name(path, ".sv" if path.suffix.lower() == ".sv" else ".v")
-        self.sources.includes[name] = []
-        renamed = _COMMENT_OR_STRING.sub(lambda found: self._renamed(found, path, name), text)
-        self.sources.files[name] = f"{renamed}\n".encode()
-        self.sources.outlines[name] = outline(text)
+        self.add_text(name, text, path.parent)
         return name
 
-    def _renamed(self, found: re.Match[str], path: Path, user: str) -> str:
+    def add_text(self, name: str, text: str, folder: Path) -> None:
+        self.sources.includes[name] = []
+        renamed = _COMMENT_OR_STRING.sub(lambda found: self._renamed(found, folder, name), text)
+        self.sources.files[name] = f"{renamed}\n".encode()
+        self.sources.outlines[name] = outline(text)
+
+    def _renamed(self, found: re.Match[str], folder: Path, user: str) -> str:
         text, use = found["text"] or "", found["use"] or ""
-        is_include = use.startswith("`include")
-        if not (is_include or ("." in text and not use)) or not (file := self._find(text, path.parent)):
+        if use.startswith("$dumpfile"):
             return found[0]
+        if not (file := self._find(text, folder) if use or "." in text else None):
+            self.sources.may_read_other_files |= text.startswith("/")
+            return found[0]
+        is_include = use.startswith("`include")
         is_verilog = is_include or file.suffix.lower() in _VERILOG_SUFFIXES
         name = self.add_verilog(file) if is_verilog else self._add_data(file)
         if name != user:

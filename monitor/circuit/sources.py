@@ -38,6 +38,7 @@ class Sources:
     origins: dict[str, str] = field(default_factory=dict)
     includes: dict[str, list[str]] = field(default_factory=dict)
     outlines: dict[str, Outline] = field(default_factory=dict)  # of the Verilog files
+    may_read_other_files: bool = False  # by an absolute path that is put together as the design runs
 
     def in_users_terms(self, message: str) -> str:
         return _SCRATCH_NAME.sub(lambda name: self.origins.get(name[1], name[0]), message)
@@ -116,6 +117,9 @@ class Sources:
             for name, each in self.outlines.items()
             if not needed.issuperset(each.modules)
         }
+
+    def data_files(self) -> list[str]:
+        return [name for name in self.files if name not in self.outlines]
 
     def digest(self, names: Iterable[str]) -> str:
         reached = self.with_includes([HEADER, *names])
