@@ -120,7 +120,9 @@ def test_a_continued_run_is_a_mix_by_time_in_service():
 def test_other_settings_leave_the_earlier_service_as_it_was():
     first = replay(time_scale=1e12)
     cool, hot = (replay(time_scale=1e12, continues=first, settings=changes) for changes in ({}, HOT))
-    assert lifetime(cool, settings=HOT).summary["mttf_years"] == approx(hot.summary["lifetime"]["mttf_years"])
+    found = lifetime(cool, settings=HOT)
+    assert found.summary["mttf_years"] == approx(hot.summary["lifetime"]["mttf_years"])
+    assert "50.0% of the whole, keeps its old conditions" in found.warnings[-1]
 
 
 def test_runs_with_other_qualification_points_neither_continue_nor_mix():

@@ -24,7 +24,7 @@ _MOST_STEPS, _QUICK_STEPS = 4096, 24
 
 def chip_of_run(run: Run, settings: WearSettings | None = None, most_steps: int = _MOST_STEPS) -> Chip:
     """With other `settings`, the run's stored activity is aged again under them."""
-    stored, notes = service.stored_settings(run), []
+    stored, notes, warnings = service.stored_settings(run), [], []
     settings, has_monitor = settings or stored, service.SERVICE_COLUMN in run.windows.column_names
     if settings == stored or not len(run.windows):
         now = service.last_service(run)
@@ -32,6 +32,11 @@ def chip_of_run(run: Run, settings: WearSettings | None = None, most_steps: int 
         now, has_monitor = _aged_again(run, stored, settings, most_steps), len(run.windows) <= most_steps
         averaged = "" if has_monitor else f", from its windows averaged into {most_steps:,} steps"
         notes.append(f"Heat and wear were worked out again for the changed settings{averaged}.")
+        if earlier_s := service.earlier_service(run).seconds:
+            warnings.append(
+                f"The changed settings hold only for this run. The service that it continues, "
+                f"{earlier_s / now.seconds:.1%} of the whole, keeps its old conditions."
+            )
     mttf_years = lives_years(settings.qualified_years(), now.age_s, now.seconds)
     is_in_service = (run.manifest.get("service") or {}).get("continues") or _time_scale(run) > 1
     of_heat = [warning for warning in run.summary["warnings"] if "heat or lifetime" in warning]
@@ -47,7 +52,7 @@ def chip_of_run(run: Run, settings: WearSettings | None = None, most_steps: int 
         relative_to=qualification_point({"aging": dict(settings.aging), "chip": dict(settings.chip)}),
         monitor=_monitor(settings, now) if has_monitor else None,
         notes=notes,
-        warnings=[*run.manifest["warnings"], *of_heat, *service.unfinished(run)],
+        warnings=[*run.manifest["warnings"], *of_heat, *service.unfinished(run), *warnings],
     )
     kept = degraded.kept_slowdowns(run)
     return replace(chip, slowdown=kept.by_groups.get) if kept else chip
