@@ -225,6 +225,30 @@ def test_damage_met_while_reading_ahead_is_not_forgotten(records):
         json_of("run", saved(packed), "--instructions", 1000)
 
 
+def test_a_stream_that_is_cut_off_before_its_only_checksum_is_unchecked():
+    for pack, is_unchecked in ((gzip.compress, True), (lzma.compress, False)):
+        run = json_of("run", saved(pack(LOOP * 200)[:-40]), "--instructions", 100)
+        assert warned(run, "ends before its checksum") == is_unchecked
+
+
+def test_what_uses_a_run_of_a_damaged_trace_repeats_its_error(capsys):
+    saved(with_a_wrong_address(DAMAGEABLE["gzip"]))
+    with pytest.raises(avfmon.InputError):
+        json_of("run", NAME, "--instructions", 1000)
+    (run,) = Path("runs").glob("2*")
+    assert warned(json_of("lifetime", run), "may have spoilt those: mes données")
+    capsys.readouterr()
+    json_of("export", run, "-o", "out.csv")
+    assert "the gzip data is damaged" in capsys.readouterr().err
+    with pytest.raises(avfmon.InputError, match="damaged"):
+        json_of("design", run, "--technique", "gpd", "--target", 1.1)
+
+
+def test_training_passes_on_a_traces_warnings(capsys):
+    json_of("train", saved(LOOP), "-o", "model.json", "--instructions", 5000)
+    assert "ended after 1,000 of the 5,000" in capsys.readouterr().err
+
+
 def test_a_checksum_out_of_reach_is_a_warning(monkeypatch):
     long = x86_loop(200_000)
     packed = gzip.compress(long, 1)

@@ -25,6 +25,7 @@ def export(
     from pyarrow import csv
 
     from emulator.formats.atomic import saving
+    from emulator.lifetime.service import unfinished
     from emulator.runs.reader import Run
 
     stored = Run(run)
@@ -45,7 +46,4 @@ def export(
             print(
                 printable(f"Wrote {len(stored.windows):,} × {stored.windows.num_columns} values to {output}")
             )
-    unfinished = (
-        [] if stored.state == "complete" else [f"The run is {stored.state}; these are its finished windows."]
-    )
-    warn(stored.summary["trace"], [*unfinished, *stored.summary["warnings"]])
+    warn(stored.summary["trace"], [*unfinished(stored), *stored.summary["warnings"]])

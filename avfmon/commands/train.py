@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from avfmon.commands import options
-from avfmon.commands.console import print_json, printable, progress_bar
+from avfmon.commands.console import print_json, printable, progress_bar, warn
 from monitor.errors import InputError
 
 
@@ -46,6 +46,7 @@ def train(
         for subject in found:
             with progress_bar(subject.label) as advance:
                 examples.append(training.examples(subject.name, loaded, how, advance))
+            warn(subject.label, examples[-1].warnings)
         file.write(model_text(training.train(kind, loaded, examples)).encode())
     windows = sum(len(trace.cycles) for trace in examples)
     if json:

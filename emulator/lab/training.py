@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Examples:
     cycles: list[int]
     counters: list[list[float]]
     avf: dict[str, list[float]]
+    warnings: list[str] = field(default_factory=list)
 
 
 def examples(name: str, machine: Machine, options: Options, on_progress: OnProgress = silent) -> Examples:
@@ -40,13 +41,14 @@ def examples(name: str, machine: Machine, options: Options, on_progress: OnProgr
     # The PVS plays no part here, and a fixed one saves profiling.
     how = Options(("occupancy",), 1, options.warmup, options.instructions, seed=options.seed)
     with opened(name, how, on_progress) as trace:
-        windows = scratch_run(trace, finer, how, on_progress).windows
-        workloads = sorted(workloads_in(trace))
+        run = scratch_run(trace, finer, how, on_progress)
+        windows, workloads = run.windows, sorted(workloads_in(trace))
     return Examples(
         workloads,
         windows["cycles"].to_pylist(),
         [[counters[key] for key in COUNTERS] for counters in map(read_counters, windows.to_pylist())],
         {queue: windows[f"{queue}_avf"].to_pylist() for queue in QUEUES},
+        run.manifest["warnings"],
     )
 
 

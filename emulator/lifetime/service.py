@@ -105,7 +105,10 @@ def service_to_continue(folder: Path, settings: WearSettings) -> tuple[Service, 
 def unfinished(run: Run) -> list[str]:
     if run.state == "complete":
         return []
-    return [f"{run.path} is {run.state}, so only its {len(run.windows):,} finished windows count."]
+    counted = f"so only its {len(run.windows):,} finished windows count"
+    if error := run.manifest["error"]:
+        return [f"{run.path} failed, {counted}, and the cause may have spoilt those: {error}"]
+    return [f"{run.path} is {run.state}, {counted}."]
 
 
 def earlier_facts(service: Service) -> dict[str, Any]:

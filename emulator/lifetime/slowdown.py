@@ -47,7 +47,7 @@ def measure_slowdowns(
     with closing(_reopen(run, trace, on_progress)) as opened:
         is_its_own = not trace or _is_the_runs(opened, run)
         base, *others = _cycles(opened, machines, options, on_progress)
-    warnings = []
+        warnings = opened.check_so_far()
     if opened.is_timed:
         warnings.append(
             f"{opened.name} has recorded timing, but its slowdowns are those of the modelled core."

@@ -28,6 +28,10 @@ class StreamTrace(Trace):
     def check_so_far(self) -> list[str]:
         if self._was_read_whole or not (compression := self._stream.check_so_far()):
             return []
+        if self._stream.cut_off:
+            return [
+                f"The {compression} stream ends before its checksum, so damage to it may have gone unnoticed."
+            ]
         return [
             f"Reading stopped before the {compression} stream's checksum, so damage to the file may have "
             f"gone unnoticed. `{compression} -t` checks it."
@@ -38,7 +42,7 @@ class StreamTrace(Trace):
 
     def _finish(self) -> None:
         self._stream.finish()
-        self._was_read_whole = True
+        self._was_read_whole = not self._stream.cut_off
 
     def _reopen(self) -> None:
         self._stream = self._stream.reopened()

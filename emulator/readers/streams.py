@@ -102,7 +102,7 @@ class ByteStream:
             left -= len(piece)
             if self._streams_ended > ended_before:
                 break
-        is_checked = self._streams_ended > ended_before or (enough_bytes and not left)
+        is_checked = self._streams_ended > ended_before or (enough_bytes and (self.cut_off or not left))
         return None if is_checked else self.compression
 
     def peek(self, size: int) -> bytes:
