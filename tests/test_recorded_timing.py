@@ -206,3 +206,9 @@ def test_the_sample_replays_with_its_own_timing(data):
         measures = ("avf", "hvf", "committed_occupancy", "occupancy")
         avf, hvf, committed_occupancy, occupancy = (window[f"{structure}_{name}"] for name in measures)
         assert 0 < avf == hvf <= committed_occupancy < occupancy <= 1
+
+
+@pytest.mark.parametrize(("sequence", "is_doubted"), [(20, False), (5000, True)])
+def test_a_stretch_of_missing_records_gets_a_warning(sequence, is_doubted):
+    (block,) = blocks_of(LOG + record(sequence, 0x14C, "addi a0, a0, 1", 900, 901, 902, 903, 903, 904, 906))
+    assert any("are missing" in warning for warning in block.warnings) == is_doubted

@@ -300,8 +300,20 @@ NEXT = executed(0x14, "c_li a0, 1", " D=0x1")
         (executed(0x10, "ld a2, 8(a1)", " A=0x8") + HANDLER + NEXT, [0x800, 0x14]),
         (executed(0x10, "ecall") + HANDLER + NEXT, [0x800, 0x14]),
         (executed(0x10, "ecall") + NEXT, [0x10, 0x14]),
+        (
+            STORE + HANDLER + NEXT + executed(0x16, "c_j -6") + HANDLER + STORE,
+            [0x10, 0x800, 0x14, 0x16, 0x800, 0x10],
+        ),
     ],
-    ids=["retried", "restarted", "interrupted", "skipped", "system call", "emulated system call"],
+    ids=[
+        "retried",
+        "restarted",
+        "interrupted",
+        "skipped",
+        "system call",
+        "emulated system call",
+        "in a loop",
+    ],
 )
 def test_gem5_traps_do_not_retire(log, pcs):
     assert Read(log).pcs == pcs

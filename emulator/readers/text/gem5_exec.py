@@ -77,8 +77,13 @@ class ExecTrace(Gem5Trace):
                     held[-1] = None
                 else:
                     interrupted[last.site.pc] = len(held) - 1
-            elif last and last.site.decoded.opcode.name in TRAP_RETURNS and pc in interrupted:
-                held[interrupted.pop(pc)] = None
+            elif last and last.site.decoded.opcode.name in TRAP_RETURNS:
+                if pc in interrupted:
+                    held[interrupted.pop(pc)] = None
+                elif interrupted:
+                    newest_pc = next(reversed(interrupted))
+                    if (newest := held[interrupted[newest_pc]]) and newest.site.leads_to(pc):
+                        del interrupted[newest_pc]  # it did retire, and a later return must not undo that
             if not interrupted or len(held) > _LONGEST_HANDLER_INSTRUCTIONS:
                 yield from filter(None, held)
                 held, interrupted = [], {}

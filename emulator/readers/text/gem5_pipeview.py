@@ -27,6 +27,12 @@ _ESTIMATED = (
     "completes there when it is sent to the cache, so its register is exposed too long and its load-buffer "
     "address too briefly."
 )
+# A log that is cut lacks those that were still in flight, which are fewer.
+_MOST_MISSING_RECORDS = 512
+_MISSING = (
+    "Hundreds of records or more are missing, first before sequence number {:,}. The core counts as idle for "
+    "that time, so IPC, occupancy and AVF are too low."
+)
 _UNSEEN = (
     "System calls and trapping instructions do not retire in gem5; each is taken to read every register."
 )
@@ -49,7 +55,11 @@ class PipeViewTrace(Gem5Trace):
         sites, clock = Sites(program), _Clock(lines, self._cycle_ticks)
         elder: Step | None = None  # it waits for those that are squashed after it
         wrong_path: list[tuple[Site, Ticks]] = []
+        sequence = None
         for record in in_order(records(lines), lines):
+            if sequence is not None and record.sequence - sequence > _MOST_MISSING_RECORDS:
+                program.warn(_MISSING, record.sequence)
+            sequence = record.sequence
             site, cycles = sites.at(record.pc, record.text), clock.cycles(record)
             if not record.ticks.retire:
                 wrong_path.append((site, cycles))
