@@ -228,3 +228,23 @@ def test_a_bad_question_is_refused(command, options, message):
 def test_a_design_names_the_column_that_it_lacks(paper, technique, column):
     with pytest.raises(InputError, match=column):
         design(paper, target=1.5, technique=technique)
+
+
+def test_letter_case_does_not_change_the_design_of_a_mix():
+    plain, shouting = table(CLEAN), table(CLEAN.upper(), "upper.csv")
+    alone, mix = (design(tables, technique="gpd", budget=2) for tables in (plain, [plain, shouting]))
+    assert mix.summary["choices"]["mttf"]["protected"] == alone.summary["choices"]["mttf"]["protected"] != []
+    assert mix.warnings == []
+
+
+def test_a_slowdown_that_is_dropped_gets_a_warning():
+    partial = table(CLEAN.replace(",1.3,", ",,"), "partial.csv")
+    assert "slowdown for load unit" in design([table(CLEAN), partial], technique="gpd", budget=2).warnings[0]
+    regrouped = design("t.csv", technique="gpd", budget=2, groups={"g": "fetch,décode"})
+    assert "drops the slowdown of front" in regrouped.warnings[0]
+
+
+def test_one_shape_for_two_distributions_gets_a_warning():
+    name = table(f"{HEAD},distribution,shape\na,x,10,lognormal,0.5\nb,x,20,weibull,4\n")
+    assert "both the lognormal and the weibull" in lifetime(name, shape=0.5).warnings[0]
+    assert lifetime(name, distribution="weibull", shape=3).warnings == []

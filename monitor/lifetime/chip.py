@@ -94,7 +94,16 @@ def with_law(chip: Chip, distribution: str | None, shape: float | None) -> Chip:
         return chip
     note = "Each part keeps its MTTF, so the qualification point's MTTF holds only for the usual lognormals."
     parts = tuple(part._replace(law=changed[part.law]) for part in chip.parts)
-    return replace(chip, parts=parts, notes=chip.notes + [note] * bool(chip.relative_to))
+    names = sorted({law.name for law in changed.values()})
+    doubt = (
+        f"--shape now holds for both the {' and the '.join(names)} parts, where it means different things."
+    )
+    return replace(
+        chip,
+        parts=parts,
+        notes=chip.notes + [note] * bool(chip.relative_to),
+        warnings=chip.warnings + [doubt] * (len(names) > 1),
+    )
 
 
 def regrouped(chip: Chip, groups: Mapping[str, str]) -> Chip:
@@ -113,9 +122,17 @@ def regrouped(chip: Chip, groups: Mapping[str, str]) -> Chip:
     others = kept | {unit: (unit,) for unit in chip.units if unit not in placed}
     if taken := [name for name in new if name.lower() in map(str.lower, others)]:
         raise InputError(f"{chip.name} already has a unit or group {taken[0]}")
+    lost = [name for name in chip.degradable if name not in kept]
     return replace(
-        chip, groups=new | others, degradable=tuple(name for name in chip.degradable if name in kept)
+        chip,
+        groups=new | others,
+        degradable=tuple(name for name in chip.degradable if name in kept),
+        warnings=chip.warnings + _never_degraded(lost, "--group drops the slowdown of"),
     )
+
+
+def _never_degraded(groups: list[str], cause: str) -> list[str]:
+    return [f"{cause} {listed(groups)}, and `design` degrades only what has one."] if groups else []
 
 
 def mixed(chips: Sequence[Chip], shares: Sequence[float]) -> Chip:
@@ -132,8 +149,15 @@ def mixed(chips: Sequence[Chip], shares: Sequence[float]) -> Chip:
     with np.errstate(divide="ignore"):
         means = (1 / (weights @ (1 / mttf_years))).tolist()
 
+    spellings = [{name.lower(): name for name in chip.degradable} for chip in chips]
+    in_all = set(spellings[0]).intersection(*spellings)
+    in_some = sorted(set[str]().union(*spellings) - in_all)
+
     def slowdown(groups: frozenset[str]) -> float | None:
-        each = [chip.slowdown(groups) for chip in chips]
+        each = [
+            chip.slowdown(frozenset(own.get(name.lower(), name) for name in groups))
+            for chip, own in zip(chips, spellings, strict=True)
+        ]
         return None if None in each else float(weights @ np.array(each))
 
     described = ", ".join(f"{weight:.1%} {chip.name}" for weight, chip in zip(weights, chips, strict=True))
@@ -141,13 +165,14 @@ def mixed(chips: Sequence[Chip], shares: Sequence[float]) -> Chip:
         first,
         name=f"a mix of {listed([chip.name for chip in chips])}",
         parts=tuple(part._replace(mttf_years=years) for part, years in zip(first.parts, means, strict=True)),
-        degradable=tuple(name for name in first.degradable if all(name in chip.degradable for chip in chips)),
+        degradable=tuple(name for name in first.degradable if name.lower() in in_all),
         slowdown=slowdown,
         service_years=0.0,
         relative_to=next((chip.relative_to for chip in chips if chip.relative_to), None),
         monitor=None,
         notes=[f"Shares of time: {described}.", *_once(chip.notes for chip in chips)],
-        warnings=_once(chip.warnings for chip in chips),
+        warnings=_once(chip.warnings for chip in chips)
+        + _never_degraded(in_some, "Not all of the mix give a slowdown for"),
     )
 
 
