@@ -269,6 +269,8 @@ def test_switched_cpu_models_are_one_core():
     first, second = simple(400) | simple(0, 0, "switch_cpus"), simple(0, 0) | simple(1200, cpu="switch_cpus")
     result = thermal(saved(dump(500_000, 500_000, first) + dump(500_000, 1_000_000, second)))
     assert (len(result["blocks"]), fpu(result)) == (7, [0.1, 0.3])
+    both = saved(dump(500_000, 500_000, simple(400) | simple(1200, cpu="switch_cpus")))
+    assert "add --cpu system.switch_cpus" in thermal(both, "--cpu", "system.cpu")["warnings"][0]
 
 
 @pytest.mark.parametrize("cores", [1, 2, 5, 11])

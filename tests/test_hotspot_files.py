@@ -200,6 +200,14 @@ def test_a_steady_file_can_start_a_transient(model):
     assert [b["final_k"] for b in blocks] == pytest.approx([b["steady_k"] for b in blocks], abs=0.006)
 
 
+def test_a_start_file_in_celsius_is_refused_unless_the_air_is_as_cold():
+    cryogenic = ("--set", "ambient=77")
+    thermal(*INPUTS, *cryogenic, "--steady-file", "cold")
+    assert thermal(*INPUTS, *cryogenic, "--init", "cold")["blocks"]["L2"]["final_k"] < 200
+    with pytest.raises(InputError, match=r"cold: line 1: .* must be in kelvin"):
+        thermal(*INPUTS, "--init", "cold")
+
+
 def test_a_start_file_of_another_floorplan_is_refused():
     Path("warm").write_text("Core_1,1\t330\nL3\t330\n")
     with pytest.raises(InputError, match="warm: line 2: there is no block or node named L3"):

@@ -47,7 +47,8 @@ class Gem5Chip(NamedTuple):
 
 def gem5_chip(name: str, intervals: list[Interval], machine: Machine, chosen: list[str]) -> Gem5Chip:
     """`chosen` are names of CPUs or of what holds them. Without any, all CPUs are on the die."""
-    cores, warnings = _cores(name, intervals, chosen), list[str]()
+    warnings: list[str] = []
+    cores = _cores(name, intervals, chosen, warnings)
     if len(systems := sorted({cpus[0].partition(".")[0] for cpus in cores.values()})) > 1:
         warnings.append(f"{listed(systems)} share one die here; choose one with --cpu {systems[-1]}")
     if switched := [" + ".join(cpus) for cpus in cores.values() if len(cpus) > 1]:
@@ -81,7 +82,15 @@ def gem5_chip(name: str, intervals: list[Interval], machine: Machine, chosen: li
     )
 
 
-def _cores(name: str, intervals: list[Interval], chosen: list[str]) -> dict[str, list[str]]:
+def _core_of(cpu: str) -> str:
+    for pattern, plain in _SWITCHED.items():
+        cpu = re.sub(pattern, plain, cpu)
+    return cpu
+
+
+def _cores(
+    name: str, intervals: list[Interval], chosen: list[str], warnings: list[str]
+) -> dict[str, list[str]]:
     cpus = list(dict.fromkeys(cpu for interval in intervals for cpu in interval.counts))
     if not cpus:
         raise InputError(f"{name}: it has no CPU: no statistic is named numCycles")
@@ -92,10 +101,11 @@ def _cores(name: str, intervals: list[Interval], chosen: list[str]) -> dict[str,
     cores = defaultdict(list)
     for cpu in cpus:
         if not chosen or any(cpu in found for found in matches):
-            core = cpu
-            for pattern, plain in _SWITCHED.items():
-                core = re.sub(pattern, plain, core)
-            cores[core].append(cpu)
+            cores[_core_of(cpu)].append(cpu)
+    if left_out := [cpu for cpu in cpus if cpu not in cores.get(_core_of(cpu), [cpu])]:
+        warnings.append(
+            f"{listed(left_out)} takes turns on a chosen core, but is left out; add --cpu {left_out[0]}"
+        )
     if len(cores) * len(UNITS) > MOST_BLOCKS:
         raise InputError(f"{name}: the limit is {MOST_BLOCKS // len(UNITS):,} CPUs; choose some with --cpu")
     # Blocks are named after what tells the cores apart.

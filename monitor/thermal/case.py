@@ -96,7 +96,8 @@ class Case:
         if from_steady:
             field = model.steady(self.mean_power_w + self.steady.leakage_w)
         elif config.init_file:
-            field = model.field(read_steady(Path(config.init_file), list(self.floorplan)) - config.ambient)
+            start_k = read_steady(Path(config.init_file), list(self.floorplan), config.ambient)
+            field = model.field(start_k - config.ambient)
         else:
             nodes = LAYERS * len(self.floorplan) + RIM_NODES
             field = model.field(np.full(nodes, config.init_temp - config.ambient))

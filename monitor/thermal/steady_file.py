@@ -7,11 +7,19 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.thermal.arrays import Array
-from monitor.thermal.fields import MOST_TITLE_LINES, Quantity, TextTable, count_numbers, listed
+from monitor.thermal.fields import (
+    COLDEST_LIKELY_K,
+    MOST_TITLE_LINES,
+    Quantity,
+    TextTable,
+    count_numbers,
+    listed,
+)
 from monitor.thermal.package import RIM_NODES
 
 _LAYER_PREFIXES = ("", "iface_", "hsp_", "hsink_")
 _ANY_KELVIN = Quantity("temperature", 1, 1e4, "must be 1 K or more")
+LIKELY_KELVIN = Quantity("temperature", COLDEST_LIKELY_K, 1e4, "must be in kelvin; HotSpot 6 writes °C")
 
 
 def node_names(blocks: Iterable[str]) -> list[str]:
@@ -21,9 +29,10 @@ def node_names(blocks: Iterable[str]) -> list[str]:
     return [*layers, *(f"inode_{node}" for node in range(RIM_NODES))]
 
 
-def read_steady(path: Path, blocks: Sequence[str]) -> Array:
-    """Kelvin at each of `node_names`."""
-    return steady_values(TextTable(path, "a steady file"), blocks, _ANY_KELVIN)
+def read_steady(path: Path, blocks: Sequence[str], ambient_k: float = 0) -> Array:
+    """Kelvin at each of `node_names`. Values that look like °C pass only if the air is as cold."""
+    quantity = _ANY_KELVIN if ambient_k < COLDEST_LIKELY_K else LIKELY_KELVIN
+    return steady_values(TextTable(path, "a steady file"), blocks, quantity)
 
 
 def steady_values(

@@ -12,18 +12,16 @@ import numpy as np
 
 from monitor.thermal.arrays import Array
 from monitor.thermal.fields import (
-    COLDEST_LIKELY_K,
     MOST_TITLE_LINES,
     Quantity,
     TextTable,
     count_numbers,
     listed,
 )
-from monitor.thermal.steady_file import steady_values
+from monitor.thermal.steady_file import LIKELY_KELVIN, steady_values
 
 MOST_TRACE_BYTES = 1 << 30
 _POWER = Quantity("power", 0, 1e9, "cannot be negative")
-_TEMPERATURE = Quantity("temperature", COLDEST_LIKELY_K, 1e4, "must be in kelvin; HotSpot 6 writes °C")
 _UNITS_ROW = re.compile(r"(?:[\s;,()\[\]]*+(?:watts?|w|kelvin|k)\b)++[\s;,)\]]*", re.I)
 _VALUES_AT_ONCE = 1 << 16
 
@@ -39,8 +37,8 @@ def read_temperatures(path: Path, blocks: Sequence[str]) -> Array:
     table = TextTable(path, "a temperature trace or a steady file", MOST_TRACE_BYTES)
     last = _top(table)[-1][1]
     if len(last) == 2 and not count_numbers(last[:1]) and count_numbers(last[1:]):
-        return steady_values(table, blocks, _TEMPERATURE, die_only=True)[None]
-    return _read_trace(table, blocks, _TEMPERATURE)[0]
+        return steady_values(table, blocks, LIKELY_KELVIN, die_only=True)[None]
+    return _read_trace(table, blocks, LIKELY_KELVIN)[0]
 
 
 def trace_blocks(path: Path) -> list[str]:
