@@ -109,8 +109,8 @@ def threads(
     if ptrace:
         refuse_unused(options.changed_settings(changes), _why_unused_by_files)
     loaded = options.chosen_machine(machine, changes)
-    options.warn_of_idle_settings(changes)
     if kind == _TRACES:
+        options.warn_of_idle_settings(changes)
         from emulator.replay.options import Options
         from emulator.threads.division import resource_classes
         from emulator.threads.experiment import run_trials
