@@ -151,7 +151,7 @@ def test_a_file_named_like_an_option_is_replayed_and_typed_text_is_no_option():
     bad = launcher.start("run", Order(["--help"], settings="core.rob=64 --predictor=numpy.py"))
     wait_until(lambda: "running" not in (good.state, bad.state))
     assert (good.state, bad.state) == ("complete", "failed")
-    assert "there is no setting predictor" in bad.last_line()
+    assert "there is no setting --predictor" in bad.last_line()
     assert avfmon.open_run(next(Path("runs").iterdir())).summary["instructions"] == 500
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from avfmon.changes import plain_key
+from avfmon.changes import with_plain_keys
 from avfmon.commands.console import warn
 from monitor.avf.catalogue import DEFAULT_PREDICTORS
 from monitor.errors import InputError
@@ -19,6 +19,7 @@ DEFAULT_RUNS = Path("runs")
 DEFAULT_PORT = 8050
 DEFAULT_HOST = "127.0.0.1"
 
+_EXAMPLE = "core.rob=128"
 _MULTIPLIERS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "b": 10**9}
 _NOT_IN_REPLAYS = {
     "circuit.": "`avfmon circuit`",
@@ -46,27 +47,30 @@ def fraction_or_file(text: str | None) -> float | Path | None:
         return Path(str(text))
 
 
-def changed_settings(changes: list[str] | None, example: str = "core.rob=128") -> dict[str, str]:
+def _by_key(changes: list[str] | None, example: str = _EXAMPLE) -> dict[str, str]:
     pairs = [change.partition("=") for change in changes or []]
     for key, equals, _ in pairs:
         if not equals:
             raise InputError(f"--set {key}: expected KEY=VALUE, such as {example}")
-    return {plain_key(key): value for key, _, value in pairs}
+    return {key.strip().lower(): value for key, _, value in pairs}
+
+
+def changed_settings(changes: list[str] | None, example: str = _EXAMPLE) -> dict[str, str]:
+    return with_plain_keys(_by_key(changes, example))
 
 
 def chosen_machine(name: str, changes: list[str] | None) -> "Machine":
     from emulator.machine import load_machine
 
-    return load_machine(name, changed_settings(changes))
+    return load_machine(name, _by_key(changes))  # only HotSpot's keys may have a dash
 
 
 def warn_of_idle_settings(changes: list[str] | None) -> None:
     """For commands that replay. A machine has settings for the other commands too."""
     for key in changed_settings(changes):
-        readers = (reader for start, reader in _NOT_IN_REPLAYS.items() if key.startswith(start))
-        warn(
-            f"--set {key}", (f"It changes nothing in a replay; only {reader} uses it." for reader in readers)
-        )
+        for start, reader in _NOT_IN_REPLAYS.items():
+            if key.startswith(start):
+                warn(f"--set {key}", [f"It changes nothing in a replay; only {reader} uses it."])
 
 
 TRACE_HELP = "A trace file, - for standard input, or a name from `avfmon workloads`."
