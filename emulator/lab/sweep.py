@@ -1,9 +1,7 @@
 """Replays every trace on every combination of settings."""
 
 import itertools
-import json
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
@@ -72,12 +70,12 @@ def sweep(
 
 def _changes_nothing(key: str, points: list[dict[str, Any]]) -> bool:
     """Whether some points differ only in this setting, and all such have the same figures."""
-    figures: dict[str, set[str]] = defaultdict(set)  # by the trace and the other settings
+    firsts: dict[str, dict[str, Any]] = {}  # by the trace and the other settings
     for point in points:
-        figures[repr((point["trace"], point["settings"] | {key: None}))].add(
-            json.dumps(point | {"settings": None}, sort_keys=True)
-        )
-    return len(figures) < len(points) and all(len(found) == 1 for found in figures.values())
+        rest = point | {"settings": point["settings"] | {key: None}}
+        if firsts.setdefault(repr((rest["trace"], rest["settings"])), rest) != rest:
+            return False
+    return len(firsts) < len(points)
 
 
 def _figures(run: Run, options: Options, sources: tuple[Source, ...]) -> Result:

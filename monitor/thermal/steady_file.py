@@ -29,7 +29,7 @@ def node_names(blocks: Iterable[str]) -> list[str]:
     return [*layers, *(f"inode_{node}" for node in range(RIM_NODES))]
 
 
-def read_steady(path: Path, blocks: Sequence[str], ambient_k: float = 0) -> Array:
+def read_steady(path: Path, blocks: Sequence[str], ambient_k: float) -> Array:
     """Kelvin at each of `node_names`. Values that look like °C pass only if the air is as cold."""
     quantity = _ANY_KELVIN if ambient_k < COLDEST_LIKELY_K else LIKELY_KELVIN
     return steady_values(TextTable(path, "a steady file"), blocks, quantity)
