@@ -4,7 +4,7 @@ BIN := .venv/bin
 ONLY ?= speed lab thermal lifetime variation circuit pages \
 	accuracy injection programs leaderboard rivals threads nttf_paper bounds
 
-.PHONY: demo test lint bench screenshot workloads compiler
+.PHONY: demo test lint bench screenshot workloads compiler circuit
 
 demo: .venv/.installed
 	$(BIN)/avfmon demo $(ARGS)
@@ -18,7 +18,7 @@ lint: .venv/.dev-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: compiler .venv/.dev-installed
+bench: compiler circuit .venv/.dev-installed
 	@missed=; for name in $(ONLY); do \
 		printf '\n## %s\n' $$name; $(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; \
 	done; test -z "$$missed" || { echo "Missed a target or failed:$$missed"; exit 1; }
@@ -26,8 +26,8 @@ bench: compiler .venv/.dev-installed
 workloads: compiler
 	$(MAKE) -B -C traces ZIG="'$(CURDIR)/$(BIN)/python' -m ziglang"
 
-compiler: .venv/.installed
-	$(BIN)/pip install --quiet -e ".[compiler]"
+compiler circuit: .venv/.installed
+	$(BIN)/pip install --quiet -e ".[$@]"
 
 screenshot: .venv/.dev-installed
 	$(BIN)/python docs/screenshot.py

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from needs import CIRCUIT_FLOW, require
+
 from emulator.circuit.flow import Flow
 from emulator.circuit.request import Request
 from emulator.circuit.stages import Stages
@@ -18,6 +20,7 @@ def saved(text, name="design.v"):
 
 def simulated(design, settings=None, **options):
     """`design` is a path, Verilog text, or texts by file name. Only synthesis and simulation are done."""
+    require(*CIRCUIT_FLOW)
     texts = {"design.v": design} if isinstance(design, str) else design
     files = [design] if isinstance(design, Path) else [saved(text, name) for name, text in texts.items()]
     machine = load_machine("default", settings)

@@ -2,14 +2,12 @@
 
 import csv
 import io
-import os
 import re
-import shutil
 import subprocess
 from contextlib import contextmanager
 
-import pytest
 from builders import AVFMON
+from needs import require
 from playwright.sync_api import expect, sync_playwright
 
 PATIENCE_MS = 60_000  # a first replay compiles
@@ -25,9 +23,7 @@ _MOVE_WITHOUT_LOADING = "url => { history.pushState(null, '', url); dispatchEven
 
 @contextmanager
 def chromium():
-    path = os.environ.get("AVFMON_CHROMIUM") or shutil.which("chromium") or shutil.which("chromium-browser")
-    if not path:
-        pytest.skip("Chromium is missing: sudo apt-get install chromium, or set AVFMON_CHROMIUM to it")
+    path = require("chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=_QUICK).new_context(
             reduced_motion="reduce"

@@ -1,4 +1,3 @@
-import importlib.util
 import json
 import shutil
 import subprocess
@@ -8,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from builders import command, json_of
+from needs import needs, require
 from riscv import A0, BASE, CODE, DATA, EXIT, POINT_AT_DATA, elf, encode, li, program, system_call
 
 import avfmon
@@ -25,21 +25,11 @@ HOSTED_OPTIONS = (
 )
 
 
-def tool(name, package):
-    return shutil.which(name) or pytest.skip(f"{name} is missing: sudo apt-get install {package}")
-
-
-@pytest.fixture
-def zig():
-    if importlib.util.find_spec("ziglang") is None:
-        pytest.skip("the C compiler is missing: make compiler")
-
-
 @pytest.mark.parametrize("workload", catalogue.descriptions())
 def test_a_workload_prints_what_its_native_build_prints(workload):
     sources = [TRACES / "programs" / f"{name}.c" for name in (workload, "runtime")]
     subprocess.run(
-        [tool("cc", "gcc"), "-O2", "-std=c11", "-ffp-contract=off", *sources, "-lm", "-o", "native"],
+        [require("cc"), "-O2", "-std=c11", "-ffp-contract=off", *sources, "-lm", "-o", "native"],
         check=True,
     )
     train = Capture(workload_program(workload, "train"))
@@ -54,7 +44,8 @@ def test_a_workload_prints_what_its_native_build_prints(workload):
         assert (outcome.exit_status, outcome.stdout[-3:]) == (0, b"ok\n")
 
 
-def test_the_bundled_executables_are_built_from_their_sources(zig):
+@needs("compiler extra")
+def test_the_bundled_executables_are_built_from_their_sources():
     shutil.copytree(TRACES, "traces", ignore=shutil.ignore_patterns("elf"))
     subprocess.run(["make", "-s", "-j2", "-C", "traces", f"ZIG={sys.executable} -m ziglang"], check=True)
     built = {path.stem: path.read_bytes() for path in Path("traces/elf").iterdir()}
@@ -99,12 +90,13 @@ def check_hosted_program(executable):
     assert summary["functions"]["compare_words"]["instructions"] > 0
 
 
-def test_c_source_is_compiled_with_musl(zig):
+@needs("compiler extra")
+def test_c_source_is_compiled_with_musl():
     check_hosted_program(HOSTED)
 
 
 def test_a_glibc_program_runs_and_its_analysis_holds():
-    compiler = tool("riscv64-linux-gnu-gcc", "gcc-riscv64-linux-gnu libc6-dev-riscv64-cross")
+    compiler = require("riscv64-linux-gnu-gcc")
     subprocess.run([compiler, "-O2", "-static", HOSTED, "-lm", "-o", "hosted"], check=True)
     check_hosted_program("hosted")
     report = json.loads(command("inject", "hosted", "--faults", 100, "--json", *HOSTED_OPTIONS).stdout)
@@ -152,7 +144,8 @@ def test_a_crash_ends_the_command_with_one_line_and_status_2():
     assert list(Path().iterdir()) == [Path("bad.elf")]
 
 
-def test_a_compile_error_names_its_line(zig):
+@needs("compiler extra")
+def test_a_compile_error_names_its_line():
     Path("bad.c").write_text("int main(void) {\n    return x;\n}\n")
     assert "bad.c:2:12: error: use of undeclared identifier" in refusal("bad.c", "-o", "out.trace")
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from builders import json_of
 from circuits import DESIGNS, analysed, saved, simulated
+from needs import CIRCUIT_FLOW, needs
 
 from emulator.circuit.logic import ROUTER, ROUTER_TESTBENCH
 from emulator.studies.store import read_study
@@ -41,6 +42,7 @@ def scratch(tmp_path):
     return Scratch(tmp_path, 60)
 
 
+@needs(*CIRCUIT_FLOW)
 def test_the_router_runs_end_to_end_and_stores_its_study():
     found = json_of("circuit", "--trials", 100)
     assert set(found["subblocks"]) == {"rc", "va", "sa", "crossbar", "input_ports", "output_ports"}
@@ -59,6 +61,7 @@ def test_the_router_runs_end_to_end_and_stores_its_study():
     ("right", "wrong", "complaint"),
     [("x < X, x > X", "x > X, x < X", "wrong port"), ("<= flit;", "<= flit | 16;", "is not the next")],
 )
+@needs(*CIRCUIT_FLOW)
 def test_the_routers_testbench_catches_a_broken_router(scratch, right, wrong, complaint):
     scratch.write(
         {"router.v": ROUTER.read_text().replace(right, wrong), "tb.v": ROUTER_TESTBENCH.read_text()}
@@ -376,6 +379,7 @@ def test_a_users_library_replaces_ours():
     assert found["simulation"]["compared_bits"] > 300 and found["warnings"] == []
 
 
+@needs(*CIRCUIT_FLOW)
 def test_every_cell_does_in_spice_what_liberty_says(scratch):
     library, left_out = load_library()
     assert not left_out
@@ -386,6 +390,7 @@ def test_every_cell_does_in_spice_what_liberty_says(scratch):
         assert table.volts[driven, cell.nodes.index(output.name)] == pytest.approx(expected[driven], abs=0.02)
 
 
+@needs(*CIRCUIT_FLOW)
 def test_a_cell_whose_netlist_contradicts_its_function_is_refused(scratch):
     library, _ = load_library()
     wrong = replace(library["cmos_nor2"], logic=library["cmos_nand2"].logic)
@@ -393,6 +398,7 @@ def test_a_cell_whose_netlist_contradicts_its_function_is_refused(scratch):
         characterise(wrong, Conditions(50, 1.0), scratch)
 
 
+@needs(*CIRCUIT_FLOW)
 def test_a_spice_run_that_fails_names_the_cell_and_the_cause(scratch):
     cell = load_library()[0]["cmos_inv"]
     unstable = cell.devices[0]._replace(kind="c", nodes=(3, 0), rest="-50f")

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 from builders import AVFMON, json_of
+from needs import CIRCUIT_FLOW, require
 from typer.main import get_command
 
 from avfmon.cli import COMMANDS, app
@@ -104,6 +105,10 @@ def serves_a_page(arguments):
 def test_commands_run(page, request, capsys):
     for program, *words in commands(page):
         assert program == "avfmon"
+        if words[0] == "circuit":
+            require(*CIRCUIT_FLOW)
+        if any(word.endswith(".c") for word in words):
+            require("compiler extra")
         for word in words:
             provide(word, page, request)
         arguments = [name for word in words for name in sorted(glob.glob(word)) or [word]]  # noqa: PTH207
