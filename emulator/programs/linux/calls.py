@@ -8,8 +8,8 @@ import struct
 from collections.abc import Callable
 from dataclasses import replace
 
-from emulator.programs.files import GuestFiles, OpenFile
-from emulator.programs.memory import PAGE_BYTES, STACK_BYTES, GuestError, GuestMemory
+from emulator.programs.linux.files import GuestFiles, OpenFile
+from emulator.programs.linux.memory import PAGE_BYTES, STACK_BYTES, GuestError, GuestMemory
 
 _PROCESS_ID, _ABORT_SIGNAL = 1000, 6
 _MOST_VECTORS = 1024
