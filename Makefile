@@ -37,8 +37,8 @@ $(BIN)/pip:
 
 .venv/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet -e .
-	touch $@
+	@echo >$@
 
 .venv/.dev-installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet -e ".[dev]"
-	touch $@ .venv/.installed
+	@echo >$@; echo >.venv/.installed

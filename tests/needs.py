@@ -1,6 +1,7 @@
 """What some tests need beyond Python and make. Without it they skip, and skips.py says how to get it.
 
 Put `@needs("yosys", "ngspice")` on a test, or call `require("cc")` in a test, a fixture or a helper.
+As a script, this prints the Debian packages that are missing.
 """
 
 import os
@@ -73,5 +74,9 @@ def needs(*names):
 def require(*names):
     """Skips the test unless all are there. Returns the path of the first, if it is a program or a folder."""
     if reason := _reason_to_skip(names):
-        pytest.skip(reason)
+        pytest.skip(reason, allow_module_level=True)
     return NEEDS[names[0]].find()
+
+
+if __name__ == "__main__":
+    print(*(need.debian_packages for need in NEEDS.values() if not need.find()))
