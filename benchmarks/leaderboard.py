@@ -1,6 +1,7 @@
 """Every predictor on the workloads and the ChampSim traces. Exits with 1 if `weighted` misses a target."""
 
 import json
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -77,6 +78,8 @@ def main() -> None:
         for trace in traces:
             maes = (predictors[name][structure]["mae_by_trace"][trace] for name, structure in columns)
             print_row(trace.partition(".")[0], *(f"{100 * mae:.1f}" for mae in maes))
+        by_column = (predictors[name][structure]["mae_by_trace"].values() for name, structure in columns)
+        print_row("**Median**", *(f"{100 * statistics.median(maes):.1f}" for maes in by_column))
     print_header("IQ predictor", "Time protected", "Vulnerable time missed")
     for name, scores in {"the true AVF": summary["perfect"], **predictors}.items():
         if "iq" in scores:

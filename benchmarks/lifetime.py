@@ -37,8 +37,11 @@ def table_three_holds(table: Path) -> bool:
     for (system, metric), paper in table_three.RVF_PERCENT.items():
         shares = lifetime(table, spare=table_three.SPARES[system]).summary["rvf"][metric].values()
         ours = 100 * np.array(list(shares))
-        worst.append(np.abs(ours - paper).max())
-        print_row(system, metric_title(metric), *(f"{share:.1f}" for share in ours), f"{worst[-1]:.2f}")
+        difference, is_fitted = np.abs(ours - paper).max(), (system, metric) == table_three.FITTED_ROW
+        title = metric_title(metric) + " (fitted, so no check)" * is_fitted
+        print_row(system, title, *(f"{share:.1f}" for share in ours), f"{difference:.2f}")
+        if not is_fitted:
+            worst.append(difference)
     return max(worst) <= 2.5
 
 

@@ -2,6 +2,7 @@
 
 MTTF_RATIOS = {"IFU": 2.53, "BXU": 6.95, "IDU": 5.69, "ISU": 1.80, "FXU": 3.99, "FPU": 4.29, "LSU": 1.0}
 SPARES = {"Base": [], "SD-1.75X": ["LSU"], "SD-2X": ["IDU", "ISU", "LSU"]}
+FITTED_ROW = ("Base", "mttf")
 RVF_PERCENT = {
     ("Base", "mttf"): [1.97, 0.00, 0.01, 10.13, 0.13, 0.08, 87.68],
     ("Base", "0.1"): [0.04, 0.00, 0.00, 0.82, 0.00, 0.00, 99.14],

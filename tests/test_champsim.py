@@ -227,7 +227,7 @@ SHARED = {
 
 
 @pytest.mark.parametrize("name", SHARED)
-def test_every_real_trace_replays_whole_between_335_and_375_kelvin(shared_trace, name):
+def test_every_real_trace_replays_whole(shared_trace, name):
     run, (instructions, stray_bytes) = avfmon.replay(shared_trace(name)), SHARED[name]
     summary, warnings = run.summary, " ".join(run.summary["warnings"])
     assert summary["instructions"] == instructions
@@ -242,6 +242,7 @@ def test_every_real_trace_replays_whole_between_335_and_375_kelvin(shared_trace,
     kelvin = np.array(
         [column for key, column in run.windows.to_pydict().items() if key.endswith("_temperature_k")]
     )
+    # The heatsink was fitted to this range, so this only notices a change.
     assert 335 < kelvin.min() < kelvin.max() < 375
 
 
