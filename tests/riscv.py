@@ -42,15 +42,20 @@ def print_data(offset, count):
     return [li(A0, 1), encode("addi", A1, BASE, imm=offset), li(A2, count), *system_call(64)]
 
 
-def elf(code, data=b"", machine=243, interpreter=False):
-    text = struct.pack(f"<{len(code)}I", *code)
-    segments = [(1, 5, 0x1000, CODE, len(text), len(text)), (1, 6, 0x1000 + len(text), DATA, len(data), 4096)]
+def elf(code, data=b"", machine=243, interpreter=False, data_address=DATA):
+    """The code is bytes, or a list of 32-bit instructions."""
+    text = code if isinstance(code, bytes) else struct.pack(f"<{len(code)}I", *code)
+    padded = text + bytes(-len(text) % 4096 if data else 0)  # Linux maps whole pages of the file
+    segments = [
+        (1, 5, 0x1000, CODE, len(text), len(text)),
+        (1, 6, 0x1000 + len(padded), data_address, len(data), max(len(data), 4096)),
+    ]
     segments += [(3, 4, 0, 0, 1, 1)] * interpreter
     head = b"\x7fELF\x02\x01\x01" + bytes(9)
     head += struct.pack("<HHIQQQIHHHHHH", 2, machine, 1, CODE, 64, 0, 5, 64, 56, len(segments), 64, 0, 0)
     for kind, flags, offset, address, file_bytes, memory_bytes in segments:
         head += struct.pack("<IIQQQQQQ", kind, flags, offset, address, address, file_bytes, memory_bytes, 1)
-    return head.ljust(0x1000, b"\0") + text + data
+    return head.ljust(0x1000, b"\0") + padded + data
 
 
 def program(code, data=b""):
