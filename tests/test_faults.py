@@ -1,6 +1,7 @@
 """Kills, full disks, rivals for one folder, and the cache."""
 
 import functools
+import json
 import os
 import subprocess
 import sys
@@ -29,17 +30,19 @@ def start(*more):
     return subprocess.Popen([*AVFMON, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 
 
+def parts_written_by(process):
+    return [
+        part
+        for manifest in Path().glob("runs/*/manifest.json")
+        if json.loads(manifest.read_text())["process_id"] == process.pid
+        for part in manifest.parent.glob("windows/[0-9]*")
+    ]
+
+
 def test_a_kill_harms_neither_its_own_windows_nor_a_run_started_with_it():
     whole = avfmon.replay("synthetic", settings=SHORT_WINDOWS, instructions=1e6, runs="alone").windows
-    with start("--pace", "25") as doomed, start() as other:
-        while not (
-            parts := [
-                part
-                for run in Path().glob("runs/*")
-                if len(list(run.glob("windows/[0-9]*"))) > 2
-                for part in run.glob("windows/[0-9]*")
-            ]
-        ):
+    with start("--pace", "10") as doomed, start() as other:
+        while len(parts := parts_written_by(doomed)) < 3:
             assert doomed.poll() is None
             time.sleep(0.01)
         doomed.kill()
