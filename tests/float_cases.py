@@ -70,7 +70,17 @@ def edge_operands(is_double, operand_count):
     if operand_count == 3:
         edges = edges.reshape(2, -1)[:, [0, 1, 5, 6, 7, 8, 12]].ravel()
     rows = np.array(list(itertools.product(edges, repeat=operand_count)))
+    if operand_count == 3:
+        return np.concatenate([rows, _sparse_products(is_double)])
     return np.pad(rows, ((0, 0), (0, 3 - operand_count)), "edge")
+
+
+def _sparse_products(is_double):
+    """(x + 1)(x² - x + 1) has two bits far apart, and beside a large addend the lower is only sticky."""
+    fraction_bits, _, real, word = FORMATS[is_double]
+    x = 2 ** (fraction_bits // 2)
+    rows = [(x + 1, x * x - x + 1, sign * 2.0**k) for sign in (1, -1) for k in range(4 * fraction_bits)]
+    return boxed(np.array(rows, real).view(word), is_double)
 
 
 def spoil_boxes(rng, operands):

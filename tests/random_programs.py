@@ -181,7 +181,7 @@ class _Writer(Instructions):
         return code + full("jalr", 0, pointer, imm=12 + len(harm)) + harm
 
     def guarded_load(self, depth):
-        """A loop teaches the predictor that a slowly checked pointer is good. In the last round it is null."""
+        """A loop teaches the predictor that a slowly checked pointer is good, but it is null at the end."""
         (pointer, checked), count = self.two_free(), _COUNTS[depth]
         body = full("sltiu", pointer, count, imm=2) + self.emit("addi", pointer, pointer, imm=-1)
         body += self.emit("and", pointer, pointer, BASE) + full("divu", checked, pointer, count)
