@@ -11,7 +11,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from avfmon.commands.console import announce_compiling, say
+from avfmon.commands.console import announce_compiling, say, showing_input_warnings
 from emulator.formats.atomic import CLEAN_UPS
 from emulator.memory import reuse_memory
 from monitor.cache import ON_COMPILING
@@ -45,6 +45,7 @@ def _root(
 
         print(f"avfmon {metadata.version('avfmon')}")
         raise typer.Exit
+    context.with_resource(showing_input_warnings())
     if context.invoked_subcommand is None:
         print(context.get_help())
 

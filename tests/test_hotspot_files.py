@@ -134,7 +134,7 @@ def test_a_fault_is_named_with_its_file_and_line(name, old, new, message):
     "entry",
     [
         *("model_secondary 1", "package_model_used 1", "dtm_used 1", "grid_layer_file stack.lcf"),
-        *("detailed_3D on", "use_microfluidic_cooling 1", "material_sink aluminum", "leakage_mode 1"),
+        *("detailed_3D on", "use_microfluidic_cooling 1", "leakage_mode 1"),
     ],
 )
 def test_a_switch_that_is_not_modelled_is_refused_by_name(entry):

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Any
 
 from emulator.progress import OnProgress, silent
+from monitor.input_warnings import collected_warnings, collecting_warnings
 
 # A word longer than any file name was quoted from a damaged file.
 _ENDLESS_WORD = re.compile(r"([^\s/]{255})[^\s/]+")
@@ -34,7 +35,25 @@ def warn(trace: str, warnings: Iterable[str]) -> None:
         say(f"warning: {trace}: {warning}")
 
 
+@contextmanager
+def showing_input_warnings() -> Iterator[None]:
+    """At the end, also of a command that fails, since they may be the cause."""
+    with collecting_warnings():
+        try:
+            yield
+        finally:
+            for warning in collected_warnings():
+                say(f"warning: {warning}")
+
+
+def with_input_warnings(warnings: Iterable[str]) -> list[str]:
+    listed = list(warnings)
+    return [*(warning for warning in collected_warnings() if warning not in listed), *listed]
+
+
 def print_json(value: Any) -> None:
+    if isinstance(value, dict) and collected_warnings():
+        value = value | {"warnings": with_input_warnings(value.get("warnings", ()))}
     print(json.dumps(value, allow_nan=False), flush=True)
 
 

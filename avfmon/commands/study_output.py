@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from avfmon.commands.console import print_json, print_table, printable, say
+from avfmon.commands.console import print_json, print_table, printable, say, with_input_warnings
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,7 +40,9 @@ def publish(
     from emulator.studies.store import new_study_folder, write_study
 
     if folder := output or (runs and new_study_folder(runs, study.kind)):
-        write_study(study, folder, inputs)
+        write_study(
+            study.model_copy(update={"warnings": with_input_warnings(study.warnings)}), folder, inputs
+        )
     if json:
         print_json({**study.summary, "study": folder and str(folder), "warnings": study.warnings})
     else:

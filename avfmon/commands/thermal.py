@@ -71,6 +71,7 @@ def thermal(
     output: study_output.Output = None,
     runs: Annotated[Path | None, _file("Store the study here, for the dashboard.", "DIR")] = None,
     json: options.Json = False,
+    materials: Annotated[Path | None, _file("HotSpot 7's materials, for a config that names them.")] = None,
 ) -> None:
     """Find a die's temperatures from HotSpot's files, a McPAT report or gem5's statistics.
 
@@ -84,6 +85,7 @@ def thermal(
 
     request = thermal_input.Request(floorplan, ptrace, config, machine, detail, cpu or [], dumps)
     keys = thermal_input.config_keys(model, grid, leakage, interval, init)
+    keys |= {"materials_file": materials} if materials else {}
     case, origin = thermal_input.load(request, keys, changes or [])
     if grid_steady_file and case.config.model_type != "grid":
         raise InputError("--grid-steady-file needs --model grid")
@@ -97,7 +99,7 @@ def thermal(
 
     # Opened first, so that one that cannot be written wastes no work, and a failure leaves none behind.
     with ExitStack() as stack:
-        inputs = floorplan, ptrace, config, case.config.init_file, machine
+        inputs = floorplan, ptrace, config, case.config.init_file, machine, materials
         files = {path: stack.enter_context(saving(path, *inputs)) for path in paths}
 
         def write(path: Path, texts: Iterable[str]) -> None:

@@ -59,6 +59,7 @@ def config_keys(
 def load(request: Request, keys: Keys, changes: list[str]) -> tuple["Case", "Origin"]:
     """`keys` come from the options, and win over `changes`, which are those of `--set`."""
     from emulator.thermal import imports
+    from monitor.thermal.file_kinds import FLOORPLAN, refuse_other_kinds
 
     _refuse_a_folder(request.floorplan)
     settings, own_keys = _split(changed_settings(changes, example="r_convec=0.3"))
@@ -69,6 +70,7 @@ def load(request: Request, keys: Keys, changes: list[str]) -> tuple["Case", "Ori
         return _hotspot_case(request.floorplan, request.ptrace, request.config, keys), imports.Origin()
     with imports.open_report(request.floorplan) as report:
         if not report.format:
+            refuse_other_kinds(request.floorplan, FLOORPLAN)
             raise InputError(
                 f"{report.name}: neither a McPAT report nor gem5's statistics; "
                 "a floorplan needs a power trace too: avfmon thermal FLOORPLAN PTRACE"

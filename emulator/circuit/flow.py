@@ -26,8 +26,10 @@ from monitor.circuit.stress import (
     stress_from_tables,
 )
 from monitor.circuit.subblocks import Subblock, find_subblocks, redundant_groups, subblocks_named
+from monitor.circuit.synthesis import adding_to_errors
 from monitor.circuit.wear import BY_TRANSISTOR, PartYears, WearModel
 from monitor.errors import InputError
+from monitor.thermal.blocks import check_block_count
 from monitor.thermal.die import ThermalRunawayError
 from monitor.thermal.floorplan import Floorplan, tile
 from monitor.thermal.floorplan_file import read_floorplan
@@ -81,6 +83,7 @@ class Flow:
         self._given_floorplan, self.warnings = (
             read_floorplan(request.floorplan) if request.floorplan else ({}, [])
         )
+        check_block_count(request.floorplan, len(self._given_floorplan), "merge those that are no subblock")
         self.library, left_out = load_library(request.liberty, request.spice_cells, request.models)
         if left_out:
             name, why = next(iter(left_out.items()))
@@ -90,14 +93,19 @@ class Flow:
         self.synthesised = synthesise_request(request, self.library, stages)
         self.netlist = self.synthesised.synthesis.netlist
         self.blocks, warnings = find_subblocks(self.netlist, request.depth, machine.circuit.most_subblocks)
-        self._groups = redundant_groups(self.blocks, request.redundant)
-        self._in_full_spice = {
-            i for name in request.full_spice for i in subblocks_named(self.blocks, "--full-spice", name)
-        }
-        self.exercised = exercise(request, self.synthesised, self.library, stages)
+        with adding_to_errors(self.synthesised.synthesis.warnings):
+            self._groups = redundant_groups(self.blocks, request.redundant)
+            self._in_full_spice = {
+                i for name in request.full_spice for i in subblocks_named(self.blocks, "--full-spice", name)
+            }
+            self.exercised = exercise(request, self.synthesised, self.library, stages)
         self.warnings += [*warnings, *logic_warnings(self.synthesised, self.exercised)]
 
     def outcome(self) -> Outcome:
+        with adding_to_errors(self.synthesised.synthesis.warnings):
+            return self._outcome()
+
+    def _outcome(self) -> Outcome:
         request, machine = self._request, self._machine
         tables_k = round(machine.aging.qualification_k - ZERO_CELSIUS_K) + ZERO_CELSIUS_K
         tables = self.tables(self.blocks, [tables_k] * len(self.blocks))

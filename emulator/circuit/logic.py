@@ -17,7 +17,7 @@ from monitor.circuit.gathering import gather_sources
 from monitor.circuit.library import DATA
 from monitor.circuit.recording import with_races_decided
 from monitor.circuit.sources import parse_parameters
-from monitor.circuit.synthesis import Design, Synthesis, synthesise
+from monitor.circuit.synthesis import Design, Synthesis, adding_to_errors, synthesise
 from monitor.circuit.tools import Scratch
 from monitor.errors import InputError
 
@@ -70,7 +70,8 @@ def synthesise_request(request: Request, library: Library, stages: Stages) -> Sy
         synthesis = stages.cached(key, lambda scratch: synthesise(design, library, scratch))
     if not synthesis.netlist.instances:
         place = synthesis.netlist.modules[()].place
-        raise InputError(f"{place}: module {top} has no transistors: no logic reaches an output")
+        with adding_to_errors(synthesis.warnings):
+            raise InputError(f"{place}: module {top} has no transistors: no logic reaches an output")
     return Synthesised(design, synthesis, key)
 
 

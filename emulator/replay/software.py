@@ -83,7 +83,8 @@ class Software:
     def warnings(self) -> list[str]:
         """Once the trace has named all its functions."""
         assert self._profile
-        missing = sorted(self._profile.functions.keys() - set(self._trace.functions))
+        found = set(map(self._profile.listed_name, self._trace.functions))
+        missing = sorted(name for name in self._profile.functions if name not in found)
         listed = ", ".join(missing[:5]) + (f" and {len(missing) - 5} more" if len(missing) > 5 else "")
         return [f"The profile has values for functions that this trace lacks: {listed}."] if missing else []
 

@@ -14,6 +14,7 @@ from emulator.formats.atomic import new_folder, saving
 from emulator.formats.json_file import parse_json
 from emulator.studies.results import Cell, Study, Table
 from monitor.errors import InputError, check_version
+from monitor.names import guarded
 from monitor.text_file import read_text
 
 FORMAT, FORMAT_VERSION = "avfmon-study", 1
@@ -92,5 +93,4 @@ def csv_text(table: Table) -> str:
 
 
 def _inert(cell: Cell) -> Cell:
-    """A spreadsheet would run text that begins like a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    return guarded(cell) if isinstance(cell, str) else cell

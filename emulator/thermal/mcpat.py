@@ -14,9 +14,9 @@ from monitor.thermal.floorplan_file import MOST_BLOCKS
 _AGREEMENT = 0.01  # of figures that should be equal, and are printed to six digits
 # Headings, as the summary and the sections spell them, and their blocks' names.
 _NAMES = {
-    r"cores?": "core",
-    r"l2s?": "l2",
-    r"l3s?": "l3",
+    r"cores?|core \d+": "core",
+    r"l2s?|l2 cache": "l2",
+    r"l3s?|l3 cache": "l3",
     r"first level directory": "l1_directory",
     r"second level directory": "l2_directory",
     r"nocs?|buses": "noc",
@@ -25,8 +25,8 @@ _NAMES = {
     r"nius?": "niu",
     r"pcies?": "pcie",
     r"instruction fetch unit": "ifu",
-    r"renaming unit": "rename",
-    r"load store unit": "lsu",
+    r"renam(ing|e) unit": "rename",
+    r"load[ /]store unit": "lsu",
     r"memory management unit": "mmu",
     r"execution unit": "exu",
 }
@@ -109,18 +109,30 @@ class _Reader:
 
     def chip(self) -> dict[str, _Piece]:
         report, pieces = self._report, dict[str, _Piece]()
-        for total in report.summary.placed_parts():
-            copies = self._copies(total)
-            pieces |= {f"{_name(total)}{n if len(copies) > 1 else ''}": copy for n, copy in enumerate(copies)}
+        kinds: dict[str, list[_Piece]] = {}
+        for part in report.summary.placed_parts():
+            kind = _name(part)
+            found = (
+                [self._piece(part, self._detail * (kind == "core"))] if report.is_tree else self._copies(part)
+            )
+            kinds.setdefault(kind, []).extend(found)
+        for kind, copies in kinds.items():
+            pieces |= {f"{kind}{n if len(copies) > 1 else ''}": copy for n, copy in enumerate(copies)}
         if not pieces:
             raise report.summary.error("the summary lists no component with an area")
         sums = np.sum([piece.figures for piece in pieces.values()], axis=0)
-        for quantity, stated, found in zip(QUANTITIES, report.summary.figures(), sums, strict=True):
-            if abs(stated - found) > _AGREEMENT * stated:
-                finding = f"the processor's {quantity} is {stated:g}, but its components give {found:g}"
+        if report.is_tree and sums[AREA] > (1 + _AGREEMENT) * report.summary.figure(AREA):
+            raise report.summary.error(
+                f"the components have {sums[AREA]:g} mm², more than the system; "
+                "only indentation shows which is part of which, so keep it as McPAT printed it"
+            )
+        for quantity, stated, summed in zip(QUANTITIES, report.summary.figures(), sums, strict=True):
+            if abs(stated - summed) > _AGREEMENT * stated:
+                finding = f"the processor's {quantity} is {stated:g}, but its components give {summed:g}"
                 self._warn(quantity, report.summary, f"{finding}; theirs is used")
         if not report.is_whole:
-            self._warn("cut", report.summary, "this report does not end in asterisks, so it may be cut off")
+            sign = "ends within a component" if report.is_tree else "does not end in asterisks"
+            self._warn("cut", report.summary, f"this report {sign}, so it may be cut off")
         return pieces
 
     def _copies(self, total: Component) -> list[_Piece]:

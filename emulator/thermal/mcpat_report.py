@@ -1,4 +1,7 @@
-"""McPAT's text report, as a tree of components. A file may hold several reports, one after another."""
+"""McPAT's text report, as a tree of components. A file may hold several reports, one after another.
+
+McPAT's own report is a summary, "Processor", and then sections. The one in gem5 prints one tree, "System".
+"""
 
 import math
 import re
@@ -12,7 +15,7 @@ from monitor.errors import InputError
 from monitor.thermal.arrays import Array
 from monitor.thermal.fields import NUMBER, shortened
 
-SUMMARY = re.compile(r"(?:^|[\r\n])[ \t]*Processor:\s*Area\s*=", re.I)
+SUMMARY = re.compile(r"(?:^|[\r\n])[ \t]*(?:Processor|System):\s*Area\s*=", re.I)
 QUANTITIES = ("Area", "Runtime Dynamic", "Gate Leakage", "Subthreshold Leakage")
 AREA, DYNAMIC, GATE, SUBTHRESHOLD = range(len(QUANTITIES))
 _MOST_COMPONENTS = 200_000  # in one report
@@ -65,7 +68,12 @@ class Component:
 class Report:
     summary: Component  # its parts are the totals for each kind of component
     sections: list[Component] = field(default_factory=list)
-    is_whole: bool = False  # it ends with a row of asterisks
+    is_whole: bool = False  # it ends with a row of asterisks, or a tree with all of a component's lines
+
+    @property
+    def is_tree(self) -> bool:
+        """Then the summary's parts are the components themselves, and there are no sections."""
+        return self.summary.heading.lower() == "system"
 
 
 def read_reports(name: str, lines: Lines) -> Iterator[Report]:
@@ -81,11 +89,13 @@ def read_reports(name: str, lines: Lines) -> Iterator[Report]:
         quantity, equals, value = text.partition("=")
         if equals:
             if path:
-                path[-1].written[" ".join(quantity.lower().split())] = lines.number, value.strip()
+                key = " ".join(quantity.lower().split()).removesuffix(" power")
+                path[-1].written[key] = lines.number, value.strip()
+                lines.accept()
             continue
         indent = len(line.expandtabs()) - len(line.expandtabs().lstrip())
         component = Component(name, lines.number, text.rstrip(":")[:100], indent)
-        if text.lower() == "processor:":
+        if text.lower() in ("processor:", "system:"):
             if report:
                 yield _finished(report, path)
             report, path, components = Report(component), [], 0
@@ -108,5 +118,11 @@ def read_reports(name: str, lines: Lines) -> Iterator[Report]:
 def _finished(report: Report, open_path: list[Component]) -> Report:
     """Banners and messages between reports look like headings, but have no area."""
     report.sections = [section for section in report.sections if "area" in section.written]
-    report.is_whole = not (open_path and "area" in open_path[0].written)
+    if report.is_tree:
+        last = report.summary
+        while printed := [part for part in last.parts if part.written]:
+            last = printed[-1]
+        report.is_whole = last.written.keys() >= report.summary.written.keys()
+    else:
+        report.is_whole = not (open_path and "area" in open_path[0].written)
     return report

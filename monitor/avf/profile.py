@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from monitor.avf.call_stack import NOBODY, CallStack
 from monitor.avf.pvs import PvsValues
 from monitor.instructions import Block
 from monitor.jit import Array
+from monitor.names import normal_form
 
 THRESHOLD = 0.03  # as in section 6.2 of the HVF paper
 MEMORY_OPS_PER_WRITE = 2  # a load of the value and a store to the register
@@ -26,6 +28,14 @@ class Profile:
     trained_on: str = ""  # the training trace's checksum
     training_instructions: int = 0
 
+    def listed_name(self, function: str) -> str | None:
+        """Its key in `functions`, which an editor may have saved in another Unicode form."""
+        return function if function in self.functions else self._spellings.get(normal_form(function))
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        return {normal_form(name): name for name in self.functions}
+
 
 class InstrumentedProgram:
     """A listed function sets its values on entry, and its caller's come back when it returns."""
@@ -40,7 +50,9 @@ class InstrumentedProgram:
         if not self._profile.functions:
             return iter(())
         if len(self._is_listed) < len(self._names):
-            self._is_listed = np.array([name in self._profile.functions for name in self._names[:]])
+            self._is_listed = np.array(
+                [self._profile.listed_name(name) is not None for name in self._names[:]]
+            )
         return self.writes_for(self._stack.owners(block, self._is_listed))
 
     def writes_for(self, owners: Array) -> Iterator[Write]:
@@ -48,7 +60,8 @@ class InstrumentedProgram:
         profile = self._profile
         for place in np.flatnonzero(np.diff(owners, prepend=self._owner)).tolist():
             self._owner = int(owners[place])
-            wanted = profile.start if self._owner == NOBODY else profile.functions[self._names[self._owner]]
+            name = None if self._owner == NOBODY else profile.listed_name(self._names[self._owner])
+            wanted = profile.start if name is None else profile.functions[name]
             stale = [abs(new - old) > profile.threshold for new, old in zip(wanted, self.values, strict=True)]
             if any(stale):
                 self.values = PvsValues(*np.where(stale, wanted, self.values).tolist())

@@ -15,10 +15,13 @@ from monitor.circuit.stress import instances_by_cell
 from monitor.circuit.subblocks import Subblock
 from monitor.errors import InputError
 from monitor.jit import Array
-from monitor.thermal.die import Die
+from monitor.names import name_key
+from monitor.thermal.blocks import block_model
 from monitor.thermal.floorplan import Floorplan
 from monitor.thermal.layout_faults import gap_warning, overlap_warning
-from monitor.thermal.network import block_network
+from monitor.thermal.leakage import LeakageLaw, steady_leakage_w
+from monitor.thermal.network import HOTSPOT_TOUCH_M, block_links
+from monitor.thermal.package import DEFAULT_CONVECTION_J_PER_K
 from monitor.thermal.settings import ThermalSettings
 
 _TOO_SMALL = 0.99  # of the area that a subblock needs, which allows for rounding
@@ -65,14 +68,14 @@ def match_floorplan(
     given: Floorplan, areas_mm2: Mapping[str, float], file: Path
 ) -> tuple[Floorplan, list[str]]:
     """The user's blocks with the subblocks first, and warnings."""
-    others = {name.lower(): name for name in given}
+    others = {name_key(name): name for name in given}
     floorplan, warnings = {}, [overlap_warning(given), gap_warning(given)]
     for name, area_mm2 in areas_mm2.items():
-        if name.lower() not in others:
+        if name_key(name) not in others:
             raise InputError(
                 f"{file}: there is no block for the subblock {name}; --save-floorplan writes one to edit"
             )
-        floorplan[name] = block = given[others.pop(name.lower())]
+        floorplan[name] = block = given[others.pop(name_key(name))]
         if block.area_mm2 < _TOO_SMALL * area_mm2:
             warnings.append(f"{name} has {block.area_mm2:.3g} mm², and its cells need {area_mm2:.3g} mm²")
     if others:
@@ -93,9 +96,9 @@ def steady_state(
     dynamic_w = np.pad([load.dynamic_w for load in loads], idle)
     leakage_w = np.pad([load.leakage_w for load in loads], idle)
     shortest_m = min(min(block.width_m, block.height_m) for block in blocks)
-    network = block_network(blocks, package, touch_m=min(_TOUCH * shortest_m, 1e-6))
-    die = Die(
-        network, package.ambient_k, lambda kelvin: leakage_w * np.exp(growth_per_k * (kelvin - tables_k))
-    )
-    temperature_k, power_w = die.step(dynamic_w, 1.0)  # a die starts in its steady state
+    touch_m, air_k = min(_TOUCH * shortest_m, HOTSPOT_TOUCH_M), package.ambient_k
+    model = block_model(block_links(blocks, package, DEFAULT_CONVECTION_J_PER_K, True, touch_m))
+    law = LeakageLaw(leakage_w * np.exp(growth_per_k * (air_k - tables_k)), growth_per_k, air_k)
+    power_w = dynamic_w + steady_leakage_w(model, law, dynamic_w)
+    temperature_k = air_k + model.nodes_k(model.steady(power_w))
     return temperature_k[: len(loads)], power_w[: len(loads)]

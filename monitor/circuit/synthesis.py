@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from monitor.circuit.cells import Library
@@ -9,7 +11,7 @@ from monitor.circuit.mapping import genlib, techmap_rules
 from monitor.circuit.netlist import Netlist
 from monitor.circuit.sources import Sources, escaped, instance_of
 from monitor.circuit.tools import Scratch
-from monitor.circuit.verilog_text import without_checks
+from monitor.circuit.verilog_text import primitives_by_line, without_checks
 from monitor.circuit.yosys_json import flatten
 from monitor.errors import InputError
 
@@ -54,6 +56,10 @@ _FROM_A_CHECK = re.compile(
     r"ERROR: (syntax error|Can't resolve task|.*outside initial|.*evaluate system task)"
 )
 _MOST_WARNINGS = 3
+_INSTEAD_OF_PRIMITIVES = (
+    "write the cell as a module of gates, `assign` or `always`, as in `always @(posedge clk) q <= d;` for a "
+    "flip-flop, `always @* if (open) q = d;` for stored charge, or `assign y = on ? a : 1'bz;` for a switch"
+)
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,22 @@ def synthesise(design: Design, library: Library, scratch: Scratch) -> Synthesis:
     rtlil = scratch.read("elaborated.il")
     _check_memories(design, rtlil)
     warnings += _comparisons_with_unknowns(design, rtlil)[:_MOST_WARNINGS]
+    with adding_to_errors(warnings):
+        return _map(design, library, scratch, warnings)
+
+
+@contextmanager
+def adding_to_errors(warnings: list[str]) -> Iterator[None]:
+    """Logic that synthesis dropped may be why a later stage fails, and then no study shows the warning."""
+    try:
+        yield
+    except InputError as error:
+        if not warnings:
+            raise
+        raise InputError(f"{error}. Note also: {'; '.join(warnings)}") from None
+
+
+def _map(design: Design, library: Library, scratch: Scratch, warnings: list[str]) -> Synthesis:
     cells = [cell.logic for cell in library.values()]
     rules = techmap_rules(cells)
     registers = "".join(f" -cell {kind} 01" for kind in rules if kind != "$_TBUF_")
@@ -141,6 +163,8 @@ def _how_far(log: str) -> tuple[float, ...]:
 
 def _explain(design: Design, log: str) -> str:
     place, cause = next(iter(re.findall(r"^(.*?)ERROR: (.*)", log, re.MULTILINE)), ("", "Yosys failed"))
+    if primitive := _primitive_behind(design, place, cause):
+        return primitive
     if missing := re.match(r"Module `\\(\S+)' referenced in module `(\S+)' in cell `\\?(\S+)'", cause):
         cause = (
             f"module {missing[1]}, instance {missing[3]} in {missing[2]}, is not defined; give its file too"
@@ -156,6 +180,22 @@ def _explain(design: Design, log: str) -> str:
     elif "include file" in cause:
         cause += " Name its folder with --include."
     return _readable(design, f"{place if place.startswith('src') else design.top + ': '}{cause}")
+
+
+def _primitive_behind(design: Design, place: str, cause: str) -> str | None:
+    """Yosys takes one for a syntax error or, if the instance has a name, for a missing module."""
+    sources, missing = design.sources, re.match(r"Module `\\(\S+)' referenced", cause)
+    stop = re.match(r"(src\d+\.s?v):(\d+)", place) if "syntax error" in cause else None
+    for file in sources.outlines if missing else [stop[1]] if stop else ():
+        for line, word in primitives_by_line(sources.files[file].decode()).items():
+            if (missing and missing[1] == word) or (stop and 0 <= int(stop[2]) - line <= 1):
+                kind = (
+                    "user-defined primitives"
+                    if word == "primitive"
+                    else f"switch-level primitives such as {word}"
+                )
+                return f"{sources.in_users_terms(file)}:{line}: {kind} are not read; {_INSTEAD_OF_PRIMITIVES}"
+    return None
 
 
 def _readable(design: Design, message: str) -> str:

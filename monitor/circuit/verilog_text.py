@@ -30,6 +30,10 @@ _DECLARATION = re.compile(
     re.DOTALL,
 )
 
+_PRIMITIVE = re.compile(
+    r"(?<![\w$\\.`])(?:r?[npc]mos|r?tran(?:if[01])?|trireg|tri[01]|pullup|pulldown|primitive)(?![\w$])"
+)
+
 _Cut = tuple[int, int, str]  # from where to where, and what is left there
 
 
@@ -80,6 +84,12 @@ def with_only(modules: Collection[str], text: str) -> str:
                 if directive[0] != "`include":
                     kept[directive.start() : directive.end()] = text[directive.start() : directive.end()]
     return "".join(kept)
+
+
+def primitives_by_line(text: str) -> dict[int, str]:
+    """Switch-level primitives and nets, and the starts of user-defined primitives."""
+    lines = enumerate(_without(_COMMENT_OR_STRING, text).split("\n"), 1)
+    return {number: found[0] for number, line in lines if (found := _PRIMITIVE.search(line))}
 
 
 def without_checks(text: str) -> str:

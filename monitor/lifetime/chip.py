@@ -11,6 +11,7 @@ import numpy as np
 
 from monitor.errors import InputError, suggestion
 from monitor.lifetime.laws import Law, named_law
+from monitor.names import name_key, unguarded
 from monitor.thermal.arrays import Array
 from monitor.thermal.fields import listed
 from monitor.thermal.floorplan import Floorplan
@@ -50,22 +51,26 @@ class Chip:
 
     def named(self, text: str) -> Groups:
         """A group or a unit; units joined by +; a pattern such as core*; or several of these with commas."""
-        wanted = text.strip().lower()
+        wanted = name_key(text.strip())
         known: list[Groups] = [self.groups, {unit: (unit,) for unit in self.units}]
         for is_match in (str.__eq__, fnmatchcase):
             for names in known:
-                if found := {name: units for name, units in names.items() if is_match(name.lower(), wanted)}:
+                if found := {
+                    name: units for name, units in names.items() if is_match(name_key(name), wanted)
+                }:
                     return found
-        if "," in wanted:
+        if (plain := unguarded(text.strip())) != text.strip():  # as copied from one of our CSV files
+            return self.named(plain)
+        if "," in text:
             return {name: units for each in text.split(",") for name, units in self.named(each).items()}
-        if "+" in wanted:
+        if "+" in text:
             joined = {
                 unit for each in text.split("+") for units in self.named(each).values() for unit in units
             }
             units = tuple(unit for unit in self.units if unit in joined)
             same = [name for name, members in self.groups.items() if set(members) == joined]
             return {same[0] if same else "+".join(units): units}
-        offered = list(dict.fromkeys(name.lower() for names in known for name in names))
+        offered = list(dict.fromkeys(name_key(name) for names in known for name in names))
         hint = suggestion(wanted, offered)
         if hint.startswith("choose") and len(offered) > _MOST_OFFERED:
             hint = f"it has {listed(offered)}"
@@ -120,7 +125,7 @@ def regrouped(chip: Chip, groups: Mapping[str, str]) -> Chip:
     kept = {name: units for name, units in chip.groups.items() if owners.keys().isdisjoint(units)}
     placed = {*owners, *(unit for units in kept.values() for unit in units)}
     others = kept | {unit: (unit,) for unit in chip.units if unit not in placed}
-    if taken := [name for name in new if name.lower() in map(str.lower, others)]:
+    if taken := [name for name in new if name_key(name) in map(name_key, others)]:
         raise InputError(f"{chip.name} already has a unit or group {taken[0]}")
     lost = [name for name in chip.degradable if name not in kept]
     return replace(
@@ -149,13 +154,13 @@ def mixed(chips: Sequence[Chip], shares: Sequence[float]) -> Chip:
     with np.errstate(divide="ignore"):
         means = (1 / (weights @ (1 / mttf_years))).tolist()
 
-    spellings = [{name.lower(): name for name in chip.degradable} for chip in chips]
+    spellings = [{name_key(name): name for name in chip.degradable} for chip in chips]
     in_all = set(spellings[0]).intersection(*spellings)
     in_some = sorted(set[str]().union(*spellings) - in_all)
 
     def slowdown(groups: frozenset[str]) -> float | None:
         each = [
-            chip.slowdown(frozenset(own.get(name.lower(), name) for name in groups))
+            chip.slowdown(frozenset(own.get(name_key(name), name) for name in groups))
             for chip, own in zip(chips, spellings, strict=True)
         ]
         return None if None in each else float(weights @ np.array(each))
@@ -165,7 +170,7 @@ def mixed(chips: Sequence[Chip], shares: Sequence[float]) -> Chip:
         first,
         name=f"a mix of {listed([chip.name for chip in chips])}",
         parts=tuple(part._replace(mttf_years=years) for part, years in zip(first.parts, means, strict=True)),
-        degradable=tuple(name for name in first.degradable if name.lower() in in_all),
+        degradable=tuple(name for name in first.degradable if name_key(name) in in_all),
         slowdown=slowdown,
         service_years=0.0,
         relative_to=next((chip.relative_to for chip in chips if chip.relative_to), None),
@@ -178,7 +183,7 @@ def mixed(chips: Sequence[Chip], shares: Sequence[float]) -> Chip:
 
 def _aligned_years(chip: Chip, first: Chip) -> list[float]:
     ours, theirs = (
-        {f"{part.unit} {part.mechanism}".lower(): part for part in each.parts} for each in (chip, first)
+        {name_key(f"{part.unit} {part.mechanism}"): part for part in each.parts} for each in (chip, first)
     )
     if odd := sorted(ours.keys() ^ theirs.keys()):
         raise InputError(f"{first.name} and {chip.name} cannot be mixed: only one has {listed(odd)}")

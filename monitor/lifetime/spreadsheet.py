@@ -3,12 +3,14 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 from monitor.errors import InputError
+from monitor.names import name_key, unguarded
 from monitor.text_file import read_text
 from monitor.thermal.fields import Quantity, listed, shortened
 
@@ -30,13 +32,20 @@ class Row(NamedTuple):
 
 def column_key(heading: str) -> str:
     """MTTF (years) becomes mttf_years."""
-    return "_".join(re.findall(r"[^\W_]+", heading.lower().replace("²", "2").replace("^", "")))
+    return "_".join(re.findall(r"[^\W_]+", name_key(heading).replace("^", "")))
 
 
 class Spreadsheet:
     """`numeric` columns show whether the decimal mark is a point or a comma."""
 
-    def __init__(self, path: Path, kind: str, required: Sequence[str], numeric: Sequence[str]) -> None:
+    def __init__(
+        self,
+        path: Path,
+        kind: str,
+        required: Sequence[str],
+        numeric: Sequence[str],
+        most_rows: int | None = None,
+    ) -> None:
         self.path, self._text = path, read_text(path, kind).replace("\x1a", "")
         if "\0" in self._text:
             raise InputError(f"{path}: it is not text; expected {kind}, saved as CSV")
@@ -54,9 +63,12 @@ class Spreadsheet:
                 self.heading_line,
                 f"there is no column {missing[0]} among {listed(headings)}; it needs {', '.join(required)}",
             )
-        if twice := [name for name in self.columns if name and self.columns.count(name) > 1]:
+        if twice := [name for name, count in Counter(self.columns).items() if name and count > 1]:
             raise self.error(self.heading_line, f"there are two columns {twice[0]}")
-        self.rows = list(self._rows())
+        rows = self._rows()
+        self.rows = list(islice(rows, most_rows))
+        if extra := next(rows, None):
+            raise self.error(extra.line, f"it has too many rows; the limit is {most_rows:,}")
         marks = (_marks(row.cells.get(name, "")) for row in self.rows for name in numeric)
         self._mark = next((each[0] for each in marks if len(each) == 1), None)
 
@@ -108,7 +120,7 @@ class Spreadsheet:
                     f"it has {len(cells)} cells, but there are {len(self.columns)} columns; "
                     f"a cell that holds {self._separator!r} needs quotes",
                 )
-            yield Row(line, dict(zip(self.columns, cells, strict=False)))
+            yield Row(line, dict(zip(self.columns, map(unguarded, cells), strict=False)))
 
 
 def _marks(text: str) -> list[str]:

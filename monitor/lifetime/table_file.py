@@ -2,6 +2,7 @@
 
 import difflib
 import math
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -9,9 +10,11 @@ from monitor.errors import InputError
 from monitor.lifetime.chip import Chip, Part
 from monitor.lifetime.laws import Law, named_law
 from monitor.lifetime.spreadsheet import Row, Spreadsheet
+from monitor.names import name_key
 from monitor.thermal.fields import NUMBER, Quantity
+from monitor.thermal.file_kinds import kind_of
 
-MOST_PARTS = 20_000
+MOST_PARTS = 50_000  # more than the parts of the largest floorplan
 _LONGEST_NAME = 200
 _REQUIRED = ("unit", "mechanism", "mttf_years")
 _OPTIONAL = ("group", "area_mm2", "slowdown", "distribution", "shape")
@@ -27,19 +30,26 @@ Stated = dict[str, tuple[Value, int]]  # by owner: a value, and the line that fi
 
 
 def read_table(path: Path) -> Chip:
-    return _Reader(Spreadsheet(path, "a lifetime table", _REQUIRED, list(_QUANTITIES))).chip()
+    try:
+        sheet = Spreadsheet(path, "a lifetime table", _REQUIRED, list(_QUANTITIES), MOST_PARTS)
+    except InputError:
+        if kind := kind_of(path):
+            raise InputError(
+                f"{path}: this is {kind}, not a lifetime table; "
+                "HotSpot's files go with --floorplan, --ptrace and --config"
+            ) from None
+        raise
+    return _Reader(sheet).chip()
 
 
 class _Reader:
-    """Letter case does not tell names apart, and a name keeps its first spelling."""
+    """Letter case and Unicode form do not tell names apart, and a name keeps its first spelling."""
 
     def __init__(self, sheet: Spreadsheet) -> None:
         self._sheet = sheet
         self._spellings: dict[tuple[str, str], str] = {}
         if not sheet.rows:
             raise sheet.error(sheet.heading_line, "no row follows the headings")
-        if len(sheet.rows) > MOST_PARTS:
-            raise InputError(f"{sheet.path}: it has {len(sheet.rows):,} rows; the limit is {MOST_PARTS:,}")
 
     def chip(self) -> Chip:
         sheet, parts = self._sheet, self._parts()
@@ -53,7 +63,9 @@ class _Reader:
         slowdowns: Stated[float] = {}
         for unit, row in rows:
             group = (
-                group_of[unit][0] if unit in group_of else self._spellings.get(("group", unit.lower()), unit)
+                group_of[unit][0]
+                if unit in group_of
+                else self._spellings.get(("group", name_key(unit)), unit)
             )
             groups.setdefault(group, []).append(unit)
             self._state(slowdowns, group, "slowdown", self._amount(row, "slowdown"), row)
@@ -68,7 +80,7 @@ class _Reader:
             {unit: area for unit, (area, _) in areas.items()},
             tuple(name for name in groups if name in slowdowns),
             lambda degraded: math.prod(slowdowns[name][0] for name in sorted(degraded)),
-            warnings=self._unread_columns(),
+            warnings=self._unread_columns() + self._garbled_names(),
         )
 
     def _parts(self) -> list[Part]:
@@ -99,7 +111,7 @@ class _Reader:
             raise self._sheet.error(
                 row.line, f"the {column} is over {_LONGEST_NAME} characters; is a quote left open?"
             )
-        return self._spellings.setdefault((column, text.lower()), text) if text else None
+        return self._spellings.setdefault((column, name_key(text)), text) if text else None
 
     def _amount(self, row: Row, column: str) -> float | None:
         return self._sheet.amount(row, column, _QUANTITIES[column])
@@ -111,6 +123,19 @@ class _Reader:
                 f"the {column} of {owner} is {value}, but {first[0]} on line {first[1]}; "
                 f"it belongs to all of {owner}, so give it once or repeat it",
             )
+
+    def _garbled_names(self) -> list[str]:
+        """A program that took UTF-8 for Windows-1252 and saved it again leaves valid, but other, letters."""
+        warnings = []
+        for (column, key), name in self._spellings.items():
+            with suppress(UnicodeError):
+                meant = name_key(name.encode("cp1252").decode())
+                if meant != key and (other := self._spellings.get((column, meant))):
+                    warnings.append(
+                        f"{self._sheet.path}: it mixes encodings: {name} looks like {other} garbled, "
+                        f"but counts as another {column}"
+                    )
+        return warnings
 
     def _unread_columns(self) -> list[str]:
         """A column of remarks needs no warning, but one of numbers, such as sigma, was meant to count."""

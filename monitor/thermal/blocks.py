@@ -2,16 +2,41 @@
 
 import numpy as np
 
+from monitor.errors import InputError
 from monitor.thermal.arrays import Array
 from monitor.thermal.model import Model, Motion
-from monitor.thermal.network import Network, decay_modes
+from monitor.thermal.network import Links, Network, decay_modes
 
-MOST_BLOCKS = 2048  # its matrices are dense
+MOST_BLOCKS = 2048  # every pair is tested for a shared edge
+MOST_DENSE_BLOCKS = 400  # splitting into modes cannot be interrupted, and its time grows with the cube
 
 
-class BlockModel(Model):
+def check_block_count(source: object, blocks: int, remedy: str) -> None:
+    if blocks > MOST_BLOCKS:
+        raise InputError(
+            f"{source}: the block model takes at most {MOST_BLOCKS:,} blocks, not {blocks:,}; {remedy}"
+        )
+
+
+def block_model(links: Links) -> Model:
+    if links.blocks <= MOST_DENSE_BLOCKS:
+        return BlockModel(links.dense())
+    from monitor.thermal.sparse_blocks import SparseBlockModel  # SciPy is slow to import
+
+    return SparseBlockModel(links)
+
+
+class NodeModel(Model):
     """A field is the rise at each node."""
 
+    def nodes_k(self, field: Array) -> Array:
+        return field
+
+    def field(self, nodes_k: Array) -> Array:
+        return nodes_k
+
+
+class BlockModel(NodeModel):
     def __init__(self, network: Network) -> None:
         self._network = network
         conductance = network.conductance_w_per_k
@@ -20,12 +45,6 @@ class BlockModel(Model):
     def steady(self, power_w: Array) -> Array:
         field: Array = self._response_k_per_w @ power_w
         return field
-
-    def nodes_k(self, field: Array) -> Array:
-        return field
-
-    def field(self, nodes_k: Array) -> Array:
-        return nodes_k
 
     def motion(self, field: Array) -> Motion:
         return _ModalMotion(self._network, self._response_k_per_w, field)

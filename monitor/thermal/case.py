@@ -11,18 +11,32 @@ import numpy as np
 
 from monitor.errors import InputError
 from monitor.thermal.arrays import Array
-from monitor.thermal.blocks import MOST_BLOCKS, BlockModel
+from monitor.thermal.blocks import MOST_DENSE_BLOCKS, block_model, check_block_count
 from monitor.thermal.config import Config
 from monitor.thermal.die import RUNAWAY_K, ThermalRunawayError
 from monitor.thermal.fields import listed
 from monitor.thermal.floorplan import Floorplan, bounding_box
 from monitor.thermal.leakage import LeakageLaw, LeakyMotion, steady_leakage_w
 from monitor.thermal.model import Model
-from monitor.thermal.network import block_network
+from monitor.thermal.network import HOTSPOT_TOUCH_M, block_links
 from monitor.thermal.package import LAYERS, RIM_NODES
 from monitor.thermal.steady_file import read_steady
 
-_ROWS_AT_ONCE = {"block": 512, "grid": 8}
+_MODAL_ROWS_AT_ONCE, _STEPPED_ROWS_AT_ONCE = 512, 8
+
+
+def check_size(source: object, floorplan: Floorplan, config: Config) -> None:
+    """It needs no power, so it can come before a long trace is read."""
+    die = bounding_box(floorplan.values())
+    if max(die.width_m, die.height_m) >= config.s_spreader:
+        raise InputError(
+            f"{source}: the die is {die.width_m:.4g} × {die.height_m:.4g} m, but must be smaller "
+            f"than the heat spreader (s_spreader, {config.s_spreader:g} m); lengths are in metres, and a "
+            "large die needs a larger s_spreader and s_sink"
+        )
+    if config.model_type == "block":
+        remedy = "use the grid model: --set model_type=grid, or --grid 128x128 in `avfmon thermal`"
+        check_block_count(source, len(floorplan), remedy)
 
 
 class Steady(NamedTuple):
@@ -46,17 +60,7 @@ class Case:
     reference_leakage_w: Array | None = None  # by block, if it does not go with area
 
     def __post_init__(self) -> None:
-        die, config = bounding_box(self.floorplan.values()), self.config
-        if max(die.width_m, die.height_m) >= config.s_spreader:
-            raise InputError(
-                f"{self.source}: the die is {die.width_m:.4g} × {die.height_m:.4g} m, but must be smaller "
-                f"than the heat spreader (s_spreader, {config.s_spreader:g} m); lengths are in metres, and a "
-                "large die needs a larger s_spreader and s_sink"
-            )
-        if config.model_type == "block" and len(self.floorplan) > MOST_BLOCKS:
-            raise InputError(
-                f"{self.source}: the block model takes at most {MOST_BLOCKS:,} blocks; use the grid model"
-            )
+        check_size(self.source, self.floorplan, self.config)
 
     @property
     def area_mm2(self) -> Array:
@@ -107,9 +111,9 @@ class Case:
             else model.motion(field)
         )
         state, die_k = motion.start, np.empty(self.power_w.shape)
-        firsts = np.union1d(
-            np.arange(0, len(seconds), _ROWS_AT_ONCE[config.model_type]), np.flatnonzero(np.diff(seconds)) + 1
-        )
+        is_modal = config.model_type == "block" and len(self.floorplan) <= MOST_DENSE_BLOCKS
+        at_once = _MODAL_ROWS_AT_ONCE if is_modal else _STEPPED_ROWS_AT_ONCE
+        firsts = np.union1d(np.arange(0, len(seconds), at_once), np.flatnonzero(np.diff(seconds)) + 1)
         for first, end in zip(firsts, [*firsts[1:], len(seconds)], strict=True):
             with self._naming_a_runaway(f"by row {end:,} the die does not stay"):
                 state, die_k[first:end] = motion.follow(state, float(seconds[first]), self.power_w[first:end])
@@ -141,10 +145,11 @@ class Case:
     def _model(self) -> Model:
         blocks, config = list(self.floorplan.values()), self.config
         if config.model_type == "block":
-            return BlockModel(
-                block_network(blocks, config.package(), config.c_convec, not config.block_omit_lateral)
+            is_lateral = not config.block_omit_lateral
+            return block_model(
+                block_links(blocks, config.package(), config.c_convec, is_lateral, HOTSPOT_TOUCH_M)
             )
-        # Only the grid needs SciPy, which is slow to import.
+        # SciPy is slow to import.
         from monitor.thermal.cells import GridModel
         from monitor.thermal.grid import GridNetwork
 

@@ -3,7 +3,9 @@
 import re
 from pathlib import Path
 
+from monitor.names import name_key
 from monitor.thermal.fields import MOST_TITLE_LINES, NUMBER, TextTable, count_numbers, shortened
+from monitor.thermal.file_kinds import DESCRIPTION, FLOORPLAN, expecting, kind_of, refuse_other_kinds
 from monitor.thermal.floorplan import Floorplan, Rectangle
 
 MOST_BLOCKS = 8192  # as in HotSpot
@@ -16,7 +18,7 @@ _HEADINGS = {
     "left_x": r"left|x|leftx|xleft",
     "bottom_y": r"bottom|y|bottomy|ybottom",
 }
-_METRES = {"": 1.0, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "µm": 1e-6, "μm": 1e-6, "nm": 1e-9}
+_METRES = {"": 1.0, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "nm": 1e-9}
 _EXPECTED = "expected a name, width, height, left x and bottom y"
 
 Layout = list[tuple[int, float]]  # for each of _COLUMNS, its place and its unit in metres
@@ -24,7 +26,13 @@ Layout = list[tuple[int, float]]  # for each of _COLUMNS, its place and its unit
 
 def read_floorplan(path: Path) -> tuple[Floorplan, list[str]]:
     """The blocks in the file's order, and warnings."""
-    table = TextTable(path, "a floorplan")
+    if kind_of(path) == DESCRIPTION:  # it has a floorplan's syntax
+        refuse_other_kinds(path, FLOORPLAN)
+    with expecting(FLOORPLAN, path):
+        return _read(TextTable(path, FLOORPLAN))
+
+
+def _read(table: TextTable) -> tuple[Floorplan, list[str]]:
     floorplan: Floorplan = {}
     first_lines: dict[str, int] = {}
     layout, widths = [(place, 1.0) for place in range(len(_COLUMNS))], (5, 7)
@@ -44,15 +52,16 @@ def read_floorplan(path: Path) -> tuple[Floorplan, list[str]]:
         if len(fields) not in widths:
             raise table.error(number, f"{_EXPECTED}, found {len(fields)} fields in {shortened(line)}")
         name, block = _block(table, number, fields, layout)
-        if (first := first_lines.setdefault(name.lower(), number)) != number:
+        if (first := first_lines.setdefault(name_key(name), number)) != number:
             raise table.error(
-                number, f"{name} is also on line {first}; letter case does not tell names apart"
+                number,
+                f"{name} is also on line {first}; letter case does not tell names apart, nor Unicode form",
             )
         if len(floorplan) == MOST_BLOCKS:
             raise table.error(number, f"a floorplan may have at most {MOST_BLOCKS:,} blocks")
         if len(fields) > len(_COLUMNS) and not warnings:
             warnings.append(
-                f"{path}: line {number}: further columns, such as a block's own heat capacity, have no "
+                f"{table.path}: line {number}: further columns, such as a block's own heat capacity, have no "
                 "effect, as in HotSpot without detailed_3D"
             )
         floorplan[name] = block
@@ -60,7 +69,7 @@ def read_floorplan(path: Path) -> tuple[Floorplan, list[str]]:
         number, line = next(table.lines())
         raise table.error(number, f"{_EXPECTED}, found {shortened(line)}")
     for number, fields in wires:  # wiring between two blocks, for HotSpot's floorplanner
-        if not {name.lower() for name in fields[:2]} <= first_lines.keys():
+        if not {name_key(name) for name in fields[:2]} <= first_lines.keys():
             raise table.error(number, f"{_EXPECTED}, found 3 fields that do not begin with two blocks' names")
     return floorplan, warnings
 
@@ -80,7 +89,7 @@ def _layout(table: TextTable, number: int, headings: list[str]) -> Layout | None
     """From a row of headings such as `Width (mm)`, if this is one."""
     found = {}
     for place, heading in enumerate(headings):
-        words = re.findall(r"[^\W_]+", heading.lower())
+        words = re.findall(r"[^\W_]+", name_key(heading))
         readings = [("".join(words), ""), ("".join(words[:-1]), "".join(words[-1:]))]
         for stem, unit in readings:
             matching = (name for name, form in _HEADINGS.items() if stem and re.fullmatch(form, stem))

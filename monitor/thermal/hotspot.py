@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.thermal.arrays import Array
-from monitor.thermal.case import Case
+from monitor.thermal.case import Case, check_size
 from monitor.thermal.config_file import config_text, read_config
 from monitor.thermal.floorplan_file import floorplan_text, read_floorplan
 from monitor.thermal.layout_faults import gap_warning, overlap_warning
@@ -26,6 +26,7 @@ def load_case(
     """`changes` are config keys that win over the file's."""
     blocks, warnings = read_floorplan(floorplan)
     settings, config_warnings = read_config(config, changes)
+    check_size(floorplan, blocks, settings)
     power_w, columns = read_power_trace(ptrace, list(blocks))
     if overlap := overlap_warning(blocks):
         warnings.append(f"{floorplan}: {overlap}; temperatures near them cannot be trusted")

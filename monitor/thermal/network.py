@@ -1,9 +1,10 @@
 """HotSpot's block model: heat capacities and thermal resistances for a floorplan in its package."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.thermal.arrays import Array
 from monitor.thermal.floorplan import Rectangle, at_origin, bounding_box
@@ -15,7 +16,6 @@ from monitor.thermal.package import (
     SINK,
     SPREADER,
     Package,
-    link,
 )
 from monitor.thermal.settings import ThermalSettings
 
@@ -30,6 +30,21 @@ class Network:
     conductance_w_per_k: Array
     die_capacity_j_per_k: Array  # of the die's nodes, then the interface's
     package_capacity_j_per_k: Array = field(default_factory=lambda: np.empty(0))  # of all the others
+
+
+class Links(NamedTuple):
+    """A network as the entries of its conductance matrix. Those in one place add up."""
+
+    blocks: int
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    w_per_k: Array
+    capacity_j_per_k: Array
+
+    def dense(self) -> Network:
+        conductance = np.zeros((len(self.capacity_j_per_k),) * 2)
+        np.add.at(conductance, (self.rows, self.columns), self.w_per_k)
+        return Network(self.blocks, conductance, *np.split(self.capacity_j_per_k, [SPREADER * self.blocks]))
 
 
 class Modes(NamedTuple):
@@ -56,18 +71,33 @@ def block_network(
     touch_m: float = HOTSPOT_TOUCH_M,
 ) -> Network:
     """Edges meet if they are less than `touch_m` apart, so blocks must be much larger than that."""
+    return block_links(floorplan, package, convection_j_per_k, lateral_in_die, touch_m).dense()
+
+
+def block_links(
+    floorplan: list[Rectangle],
+    package: ThermalSettings,
+    convection_j_per_k: float,
+    lateral_in_die: bool,
+    touch_m: float,
+) -> Links:
     count, parts = len(floorplan), Package(package, bounding_box(floorplan), convection_j_per_k)
     width, height, left, bottom = np.transpose(at_origin(floorplan))
     neighbours = _side_by_side(width, height, left, bottom, touch_m)
     neighbours += _side_by_side(height, width, bottom, left, touch_m)
     lateral = np.diag(neighbours.sum(axis=1)) - neighbours
+    one, other = np.nonzero(lateral)
 
-    conductance = np.zeros((LAYERS * count + RIM_NODES,) * 2)
-    conductance[-RIM_NODES:, -RIM_NODES:] = parts.rim_w_per_k
     nodes = np.arange(LAYERS * count).reshape(LAYERS, count)
-    conductance[nodes[:, None], nodes] = parts.vertical_w_per_m2_k[..., None] * width * height
+    rim = nodes.size + np.arange(RIM_NODES)
+    entries: list[tuple[Any, Any, Any]] = [
+        (rim[:, None], rim, parts.rim_w_per_k),
+        (nodes[:, None], nodes, parts.vertical_w_per_m2_k[..., None] * width * height),
+    ]
     for layer in range(0 if lateral_in_die else 1, LAYERS):
-        conductance[np.ix_(nodes[layer], nodes[layer])] += parts.sheet_w_per_k[layer] * lateral
+        entries.append(
+            (nodes[layer, one], nodes[layer, other], parts.sheet_w_per_k[layer] * lateral[one, other])
+        )
 
     right, top = left + width, bottom + height
     for side, distance_m in enumerate((left, right.max() - right, top.max() - top, bottom)):
@@ -76,11 +106,14 @@ def block_network(
         openings = 2 * (height / width if side < 2 else width / height)[edge]
         shares = openings / (1 + parts.squares_to_rim[side] * openings.sum())
         for ring, layer in enumerate((SPREADER, SINK)):
-            for node, share in zip(nodes[layer, edge], shares, strict=True):
-                link(conductance, node, nodes.size + ring * SIDES + side, share * parts.sheet_w_per_k[layer])
+            a, b, w_per_k = nodes[layer, edge], rim[ring * SIDES + side], shares * parts.sheet_w_per_k[layer]
+            entries += [(a, a, w_per_k), (b, b, w_per_k), (a, b, -w_per_k), (b, a, -w_per_k)]
 
+    by_part = zip(*(np.broadcast_arrays(*entry) for entry in entries), strict=True)
+    rows, columns, w_per_k = (np.concatenate(part, axis=None) for part in by_part)
     capacity = np.r_[np.outer(parts.capacity_j_per_m2_k, width * height).ravel(), parts.rim_capacity_j_per_k]
-    return Network(count, conductance, capacity[: SPREADER * count], capacity[SPREADER * count :])
+    used = w_per_k != 0
+    return Links(count, rows[used], columns[used], w_per_k[used], capacity)
 
 
 def _side_by_side(width: Array, height: Array, left: Array, bottom: Array, touch_m: float) -> Array:

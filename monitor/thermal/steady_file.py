@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.errors import InputError
+from monitor.names import name_key
 from monitor.thermal.arrays import Array
 from monitor.thermal.fields import (
     COLDEST_LIKELY_K,
@@ -15,6 +16,7 @@ from monitor.thermal.fields import (
     count_numbers,
     listed,
 )
+from monitor.thermal.file_kinds import STEADY, expecting
 from monitor.thermal.package import RIM_NODES
 
 _LAYER_PREFIXES = ("", "iface_", "hsp_", "hsink_")
@@ -32,7 +34,8 @@ def node_names(blocks: Iterable[str]) -> list[str]:
 def read_steady(path: Path, blocks: Sequence[str], ambient_k: float) -> Array:
     """Kelvin at each of `node_names`. Values that look like °C pass only if the air is as cold."""
     quantity = _ANY_KELVIN if ambient_k < COLDEST_LIKELY_K else LIKELY_KELVIN
-    return steady_values(TextTable(path, "a steady file"), blocks, quantity)
+    with expecting(STEADY, path):
+        return steady_values(TextTable(path, STEADY), blocks, quantity)
 
 
 def steady_values(
@@ -41,18 +44,18 @@ def steady_values(
     names = node_names(blocks)
     places: dict[str, list[int]] = {}  # a block may be named like another's node
     for place, name in enumerate(names):
-        places.setdefault(name.lower(), []).append(place)
+        places.setdefault(name_key(name), []).append(place)
     kelvin = np.full(len(names), np.nan)
     for index, (number, line) in enumerate(table.lines()):
         name, *values = table.split(line)
-        if name.lower() not in places:
+        if name_key(name) not in places:
             is_title = index < MOST_TITLE_LINES and not count_numbers(values) == len(values) == 1
             if is_title and np.isnan(kelvin).all():
                 continue
             raise table.error(number, f"there is no block or node named {name[:60]}")
-        if not places[name.lower()]:
+        if not places[name_key(name)]:
             raise table.error(number, f"{name} has a temperature already")
-        kelvin[places[name.lower()].pop(0)] = table.amount(number, " ".join(values), quantity, name)
+        kelvin[places[name_key(name)].pop(0)] = table.amount(number, " ".join(values), quantity, name)
     kelvin = kelvin[: len(blocks)] if die_only else kelvin
     if missing := [names[place] for place in np.flatnonzero(np.isnan(kelvin))]:
         raise InputError(f"{table.path}: there is no temperature for {listed(missing)}")

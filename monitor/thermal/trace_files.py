@@ -10,6 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
+from monitor.input_warnings import warn_of_input
+from monitor.names import name_key
 from monitor.thermal.arrays import Array
 from monitor.thermal.fields import (
     MOST_TITLE_LINES,
@@ -18,27 +20,35 @@ from monitor.thermal.fields import (
     count_numbers,
     listed,
 )
+from monitor.thermal.file_kinds import STEADY, TRACE, expecting, refuse_other_kinds
 from monitor.thermal.steady_file import LIKELY_KELVIN, steady_values
 
 MOST_TRACE_BYTES = 1 << 30
 _POWER = Quantity("power", 0, 1e9, "cannot be negative")
 _UNITS_ROW = re.compile(r"(?:[\s;,()\[\]]*+(?:watts?|w|kelvin|k)\b)++[\s;,)\]]*", re.I)
 _VALUES_AT_ONCE = 1 << 16
+_DIE_K = 273, 450
 
 
 def read_power_trace(path: Path, blocks: Sequence[str]) -> tuple[Array, dict[str, int]]:
     """Watts by row and block, in the order of `blocks`; and the file's headings, each with its block."""
-    table = TextTable(path, "a power trace", MOST_TRACE_BYTES, one_column=len(blocks) == 1)
-    return _read_trace(table, blocks, _POWER)
+    with expecting(TRACE, path):
+        table = TextTable(path, "a power trace", MOST_TRACE_BYTES, one_column=len(blocks) == 1)
+        power_w, columns = _read_trace(table, blocks, _POWER)
+    is_like_kelvin = len(blocks) > 1 and _DIE_K[0] <= power_w.min() and power_w.max() <= _DIE_K[1]
+    if is_like_kelvin or path.suffix.lower() == ".ttrace":
+        warn_of_input(f"{path}: it looks like a temperature trace, but its values are taken as watts")
+    return power_w, columns
 
 
 def read_temperatures(path: Path, blocks: Sequence[str]) -> Array:
     """Kelvin by row and block, from a temperature trace or, as one row, from a steady file."""
-    table = TextTable(path, "a temperature trace or a steady file", MOST_TRACE_BYTES)
-    last = _top(table)[-1][1]
-    if len(last) == 2 and not count_numbers(last[:1]) and count_numbers(last[1:]):
-        return steady_values(table, blocks, LIKELY_KELVIN, die_only=True)[None]
-    return _read_trace(table, blocks, LIKELY_KELVIN)[0]
+    with expecting(TRACE, path, STEADY):
+        table = TextTable(path, "a temperature trace or a steady file", MOST_TRACE_BYTES)
+        last = _top(table)[-1][1]
+        if len(last) == 2 and not count_numbers(last[:1]) and count_numbers(last[1:]):
+            return steady_values(table, blocks, LIKELY_KELVIN, die_only=True)[None]
+        return _read_trace(table, blocks, LIKELY_KELVIN)[0]
 
 
 def trace_blocks(path: Path) -> list[str]:
@@ -49,6 +59,7 @@ def trace_blocks(path: Path) -> list[str]:
     above = [line for line in top[:first_row] if not _UNITS_ROW.fullmatch(" ".join(line[1]))] or top[:1]
     number, headings = above[-1]
     if cause := _mismatch(headings, [] if count_numbers(headings) == len(headings) else headings):
+        refuse_other_kinds(path, TRACE)
         raise table.error(number, cause)
     return headings
 
@@ -59,9 +70,9 @@ def _top(table: TextTable) -> list[tuple[int, list[str]]]:
 
 
 def _read_trace(table: TextTable, blocks: Sequence[str], quantity: Quantity) -> tuple[Array, dict[str, int]]:
-    places = {name.lower(): place for place, name in enumerate(blocks)}
+    places = {name_key(name): place for place, name in enumerate(blocks)}
     top = _top(table)
-    titles = max(range(len(top)), key=lambda row: len(places.keys() & map(str.lower, top[row][1])))
+    titles = max(range(len(top)), key=lambda row: len(places.keys() & map(name_key, top[row][1])))
     number, headings = top[titles]
     for line_number, fields in top[:titles]:
         if count_numbers(fields) == len(fields) == len(blocks):
@@ -71,7 +82,7 @@ def _read_trace(table: TextTable, blocks: Sequence[str], quantity: Quantity) -> 
     if cause := _mismatch(headings, blocks):
         raise table.error(number, cause)
 
-    columns = {heading: places[heading.lower()] for heading in headings}
+    columns = {heading: places[name_key(heading)] for heading in headings}
     has_units = any(_UNITS_ROW.fullmatch(" ".join(fields)) for _, fields in top[titles + 1 : titles + 2])
     lines = islice(table.lines(), titles + 1 + has_units, None)
     order, parts = np.argsort(list(columns.values())), []
@@ -83,12 +94,12 @@ def _read_trace(table: TextTable, blocks: Sequence[str], quantity: Quantity) -> 
 
 
 def _mismatch(headings: list[str], blocks: Sequence[str]) -> str | None:
-    counts, known = Counter(map(str.lower, headings)), {name.lower(): name for name in blocks}
+    counts, known = Counter(map(name_key, headings)), {name_key(name): name for name in blocks}
     if counts == Counter(known.keys()):
         return None
     if count_numbers(headings) == len(headings) and not counts.keys() & known.keys():
         return "expected the blocks' names, found only numbers"
-    unknown = [heading or "an unnamed column" for heading in headings if heading.lower() not in known]
+    unknown = [heading or "an unnamed column" for heading in headings if name_key(heading) not in known]
     missing = [name for key, name in known.items() if key not in counts]
     twice = [known[key] for key, count in counts.items() if count > 1 and key in known]
     causes = [

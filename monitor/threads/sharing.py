@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from monitor.errors import InputError, suggestion
+from monitor.names import name_key
 
 PRIVATE, SHARED, PARTITIONED = CLASSES = ("private", "shared", "partitioned")
 _EVERYTHING = "all"
@@ -19,7 +20,7 @@ _WORDS = {
 
 def usual_class(unit: str) -> str:
     """By any run of words in the name, so that `DTB_0` and `core1.Branch Predictor` are found."""
-    words = re.findall("[a-z]+", unit.lower())
+    words = re.findall("[a-z]+", name_key(unit))
     runs = {"".join(words[first:stop]) for stop in range(len(words) + 1) for first in range(stop)}
     return next((name for name, known in _WORDS.items() if runs & set(known.split())), SHARED)
 
@@ -30,9 +31,9 @@ def unit_classes(units: Sequence[str], choices: Iterable[str] = ()) -> dict[str,
 
 def parse_sharing(choices: Iterable[str], names: Sequence[str]) -> dict[str, str]:
     """The class of each name that a `NAME=CLASS` choice covers. Later choices win."""
-    by_lower_case, chosen = {name.lower(): name for name in names}, {}
+    by_lower_case, chosen = {name_key(name): name for name in names}, {}
     for choice in choices:
-        name, equals, sharing = (part.strip().lower() for part in choice.rpartition("="))
+        name, equals, sharing = (name_key(part.strip()) for part in choice.rpartition("="))
         if not equals:
             raise InputError(f"--sharing {choice}: expected NAME=CLASS, such as {names[0]}=private")
         if sharing not in CLASSES:
