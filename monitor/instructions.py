@@ -73,6 +73,10 @@ DETAIL = np.dtype(
 READS_REGISTER, READS_MEMORY, WRITES_MEMORY = range(3)
 EFFECT = np.dtype([("instruction", "i8"), ("kind", "i8"), ("place", "u8"), ("bytes", "i8")])
 
+# What a trace may leave unsaid of an instruction. Each lower bit stands for a destination slot, and says that
+# the register may keep some or all of its old value.
+HAS_OTHER_EFFECTS, READS_ANY_REGISTER = 1 << OPERAND_SLOTS, 2 << OPERAND_SLOTS
+
 
 class RecordedTiming(NamedTuple):
     """Timing that came with the trace, as rows of TIMING."""
@@ -93,6 +97,7 @@ class Block:
     details: Array | None = None  # of DETAIL, one row per instruction
     effects: Array | None = None  # of EFFECT, in order. Without them a system call may read anything
     recorded: RecordedTiming | None = None
+    hidden: Array | None = None  # one byte per instruction: what the trace may leave unsaid
 
     def __len__(self) -> int:
         return len(self.instructions)
@@ -129,6 +134,7 @@ class Block:
             details=details,
             effects=effects,
             recorded=recorded,
+            hidden=None if self.hidden is None else self.hidden[first:stop],
         )
 
 

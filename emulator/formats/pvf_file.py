@@ -14,6 +14,7 @@ from monitor.instructions import OPERAND_SLOTS, REGISTERS, Block
 from monitor.jit import Array, kernel
 
 _REMEMBERED = 1 << 14  # instruction addresses
+_DATAFLOW_RULES = 2  # raise it when `dataflow` deadness changes its answers
 _LAST_EVENT = len(DEAD_EVENTS)
 FORMAT = Format(
     "a PVF trace", b"\x89avfmon PVF\r\n\x00\x00\x00", 1, {"marks": LIVENESS, "live_in": np.dtype("u1")}
@@ -24,6 +25,7 @@ class _Header(Facts):
     trace: str
     granularity_bytes: Literal[1, 2, 4, 8]
     last_block_first: bool
+    dataflow_rules: int = 1
 
 
 def write_pvf(
@@ -37,6 +39,7 @@ def write_pvf(
         "trace": trace.name,
         "granularity_bytes": granularity_bytes,
         "last_block_first": last_block_first,
+        "dataflow_rules": _DATAFLOW_RULES,
     }
     writer = FrameWriter(file, FORMAT, **header)
     for block, liveness in analysed:
@@ -59,6 +62,7 @@ class PvfFile:
                 f"not for {trace.name} as it is now"
             )
         self.granularity_bytes: int = header.granularity_bytes
+        self.is_outdated = trace.deadness != "values" and header.dataflow_rules < _DATAFLOW_RULES
         self.size_bytes = frames.size_bytes
 
     @classmethod

@@ -14,6 +14,7 @@ from emulator.formats.frames import Format, FrameReader, FrameWriter, copy_frame
 from emulator.formats.packing import SHAPE, Packer, data_words, unpack
 from emulator.prefetch import prefetch
 from emulator.progress import OnProgress
+from emulator.readers.champsim_hidden import with_hidden
 from emulator.readers.streams import ByteStream
 from emulator.readers.trace import Trace
 from monitor import instructions as isa
@@ -147,7 +148,10 @@ class TraceFile(Trace):
         self._frames.file.close()
 
     def blocks(self) -> Iterator[Block]:
-        return map(self._block, range(self._block_count))
+        blocks = map(self._block, range(self._block_count))
+        if (self._header.source_format or "").startswith("champsim"):
+            return with_hidden(blocks, self.register_files, self.deadness != "none")
+        return blocks
 
     def blocks_backward(self) -> Iterator[Block]:
         return map(self._block, reversed(range(self._block_count)))

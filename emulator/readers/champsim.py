@@ -8,11 +8,13 @@ import numpy as np
 
 from emulator.readers import champsim_registers as registers
 from emulator.readers.champsim_decode import Decoder
+from emulator.readers.champsim_hidden import with_hidden
+from emulator.readers.champsim_renumbering import find_renumbering, named_registers
 from emulator.readers.stream_trace import StreamTrace
 from emulator.readers.streams import ByteStream
 from emulator.readers.trace import NoTraceError
 from monitor.errors import InputError
-from monitor.instructions import BLOCK_INSTRUCTIONS, Block, linked
+from monitor.instructions import BLOCK_INSTRUCTIONS, REGISTERS, Block, linked
 from monitor.jit import Array
 
 
@@ -44,6 +46,16 @@ _EARLY_BRANCHES = (
     "too low, and AVF can be off either way."
 )
 _INVENTED_RESULTS = f"Stores claim to write a register, as in traces converted from Arm, {_UNMASKED}"
+_UNKNOWN_NUMBERS = f"Its register numbers are neither Pin's nor the Arm converter's, {_UNMASKED}"
+_LATE_UNKNOWN_NUMBERS = (
+    "Later in the trace, records name registers whose meaning is unknown, so its AVF may be too low."
+)
+_NO_SOURCES = (
+    "At its start no instruction reads an ordinary register, as if the tracer left sources out. Nothing then "
+    "waits for a result and results look dead, so IPC is too high and AVF too low."
+)
+_FEWEST_RECORDS_WITHOUT_SOURCES = 1000
+_SPECIAL = (registers.STACK_POINTER, registers.FLAGS, registers.INSTRUCTION_POINTER)
 
 
 class ChampSimTrace(StreamTrace):
@@ -55,20 +67,39 @@ class ChampSimTrace(StreamTrace):
         self._layout = LAYOUTS[self.format]
 
         records = self._records(self._head)
+        self._renumbering = moved = find_renumbering(records)
+        records = moved.apply(records) if moved else records
         from_arm = registers.is_from_arm(records)
-        self._numbering = registers.arm_numbering() if from_arm else registers.pin_numbering()
-        self.registers = "arm" if from_arm else "pin-x86"
+        # Where only the special registers are known, the rest must be whole ones, which cannot overlap.
+        self._knows_few = bool(moved and not moved.is_shift and not from_arm)
+        is_unknown = not from_arm and self._has_unknown_numbers(records)
+        if from_arm:
+            self.registers, self._numbering = "arm", registers.arm_numbering()
+        elif is_unknown:
+            self.registers, self._numbering = "unknown", registers.unmerged_numbering()
+        else:
+            self.registers, self._numbering = "pin-x86", registers.pin_numbering()
         self.register_files = self._numbering.files
         self._flags_written = bool((records["destinations"] == registers.FLAGS).any())
         lost = [_LOST_FLAGS, _EARLY_BRANCHES] if registers.has_lost_flags(records) else []
         if not lost and from_arm and registers.has_invented_results(records):
             lost = [_INVENTED_RESULTS]
+        lost += [_UNKNOWN_NUMBERS] * is_unknown
         self.deadness = "none" if lost else "dataflow"
-        self.warnings = [*lost, _NO_OPCODES]
+        self.warnings = [*lost, *([moved.warning] if moved else []), _NO_OPCODES]
+        sources = np.bincount(records["sources"].ravel(), minlength=REGISTERS)
+        if len(records) >= _FEWEST_RECORDS_WITHOUT_SOURCES and not np.delete(sources, [0, *_SPECIAL]).any():
+            self.warnings.append(_NO_SOURCES)
+
+    def _has_unknown_numbers(self, records: Array) -> bool:
+        named = named_registers(records)
+        if self._knows_few:
+            return not np.isin(named, [*registers.PIN_INTEGERS, *_SPECIAL]).all()
+        return bool((named < registers.PIN_INTEGERS.start).any())
 
     def blocks(self) -> Iterator[Block]:
         count = 0
-        for block in linked(self._decoded()):
+        for block in with_hidden(linked(self._decoded()), self.register_files, self.deadness != "none"):
             count += len(block)
             if block.next_pc == 0 and (self._stream.cut_off or self._stray_bytes):
                 stream = self._stream
@@ -114,11 +145,15 @@ class ChampSimTrace(StreamTrace):
         while data := head[place : place + size] or self._stream.read_buffer(size):
             place, self._stray_bytes = place + size, len(data) % self._layout.itemsize
             if len(records := self._records(data)):
-                yield records
+                yield self._renumbering.apply(records) if self._renumbering else records
 
     def _late_warnings(self, records: Array) -> tuple[str, ...]:
-        """Catch lost flags in a trace whose beginning has no conditional branch."""
-        if self._flags_written or self.deadness == "none":
+        """Catch what the beginning did not show, such as lost flags where it has no conditional branch."""
+        if self.deadness == "none":
+            return ()
+        if self._knows_few and self._has_unknown_numbers(records):
+            return (_LATE_UNKNOWN_NUMBERS,)
+        if self._flags_written:
             return ()
         self._flags_written = bool((records["destinations"] == registers.FLAGS).any())
         if not registers.has_lost_flags(records):

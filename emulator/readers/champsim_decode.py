@@ -23,6 +23,7 @@ from monitor.instructions import (
     JUMP,
     NO_BRANCH,
     OPERAND_SLOTS,
+    REGISTERS,
     RESULT,
     RETURN,
     SYSTEM_CALL,
@@ -124,18 +125,20 @@ def _gather(record: Record, addresses: Array, first: int) -> tuple[int, int]:
         others |= record.loads[k]
     for k in range(1, len(record.stores)):
         others |= record.stores[k]
-    if rarely(others):
-        loads = _gather_all(record.loads, addresses, first)
-        return loads, _gather_all(record.stores, addresses, first + loads)
+    # ChampSim's tracer writes a fifth source register past its slots, over the first store address.
+    is_register = (store - np.uint64(1) < np.uint64(REGISTERS - 1)) & (record.sources >> 24 != 0)
+    if rarely(others) or rarely(is_register):
+        loads = _gather_all(record.loads, 0, addresses, first)
+        return loads, _gather_all(record.stores, int(is_register), addresses, first + loads)
     # Nearly always only first slots are used, which needs no branch.
     addresses[np.uint64(first)], addresses[np.uint64(first + 1)] = load if load else store, store
     return int(load != 0), int(store != 0)
 
 
 @inline
-def _gather_all(slots: Array, addresses: Array, first: int) -> int:
+def _gather_all(slots: Array, skipped: int, addresses: Array, first: int) -> int:
     count = 0
-    for k in range(len(slots)):
+    for k in range(skipped, len(slots)):
         addresses[np.uint64(first + count)] = slots[k]
         count += slots[k] != 0
     return count
@@ -163,7 +166,11 @@ def _interpret(record: Record, loads: int, stores: int, numbering: Numbering, in
     )
     _copy_names(record.sources, instruction.named_sources)
     _copy_names(record.destinations, instruction.named_destinations)
+    if numbering.is_pin and reads & _FLAGS and writes == _ORDINARY and not stores:
+        _read_moved_destination(instruction)
     branch = _branch_kind(reads, writes)
+    if branch == NO_BRANCH and record.is_branch:  # only the flags tell
+        branch = CONDITIONAL
     instruction.branch = branch
     instruction.taken = record.taken if branch == CONDITIONAL else branch != NO_BRANCH
     # Pin shows a system call as writing the instruction pointer and rcx, and hides its arguments.
@@ -183,6 +190,18 @@ def _interpret(record: Record, loads: int, stores: int, numbering: Numbering, in
     if stores and not numbering.is_pin and _as_number(instruction.destinations) == ARM_NO_RESULT:
         instruction.traits &= ~RESULT
         instruction.int_results = 0
+
+
+@inline
+def _read_moved_destination(instruction: Record) -> None:
+    """Pin does not list a conditional move's destination as a source. One of a single byte is a setcc."""
+    register, written = instruction.destinations[0], instruction.destination_bytes[0]
+    if instruction.destinations[1] == 0 and written & 3 == 3:
+        for slot in range(OPERAND_SLOTS):
+            if instruction.sources[slot] == 0 or instruction.sources[slot] == register:
+                instruction.sources[slot] = register
+                instruction.source_bytes[slot] |= written
+                return
 
 
 @inline

@@ -4,11 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.instructions import ALL_BYTES, REGISTERS, register_files
+from monitor.instructions import ALL_BYTES, FP_FILE, REGISTERS, register_files
 from monitor.jit import Array
 
 STACK_POINTER, FLAGS, INSTRUCTION_POINTER = 6, 25, 26
 ARM_NO_RESULT = 67  # the Arm converter's destination for instructions without one, and also its x0
+ARM_NO_TARGET = 56  # its source for indirect jumps and calls
+PIN_INTEGERS = range(3, 19)
+
+# Kinds of register. UNTRACKED ones are not followed from write to read: x87, masks, control registers.
+VECTOR, MERGING_VECTOR, UNTRACKED, NEVER_NAMED, NEVER_TESTED = (1 << bit for bit in range(5))
 
 _LOW_BYTE, _HIGH_BYTE, _WORD, _DOUBLE_WORD = 0x01, 0x02, 0x03, 0x0F
 
@@ -46,9 +51,14 @@ def _one_number_per_register(files: Array, is_pin: bool) -> Numbering:
     return Numbering(np.arange(REGISTERS, dtype=np.uint8), every_byte, every_byte.copy(), files, is_pin)
 
 
+def unmerged_numbering() -> Numbering:
+    """Pin's files, for a trace whose numbers may mean something else."""
+    files = register_files(list(PIN_INTEGERS), list(range(_XMM0, _XMM0 + 16)))
+    return _one_number_per_register(files, is_pin=True)
+
+
 def pin_numbering() -> Numbering:
-    files = register_files(list(range(3, 19)), list(range(_XMM0, _XMM0 + 16)))
-    numbering = _one_number_per_register(files, is_pin=True)
+    numbering = unmerged_numbering()
     for whole, parts in _PIN_PARTS.items():
         for part, mask in parts.items():
             numbering.whole_register[part] = whole
@@ -66,6 +76,23 @@ def arm_numbering() -> Numbering:
     special = (STACK_POINTER, FLAGS, INSTRUCTION_POINTER)
     int_registers = [number for number in (*range(1, 32), *range(64, 68)) if number not in special]
     return _one_number_per_register(register_files(int_registers, list(range(32, 64))), is_pin=False)
+
+
+def pin_kinds() -> Array:
+    """By the number in the trace."""
+    whole, kinds = pin_numbering().whole_register, np.full(REGISTERS, UNTRACKED, np.uint8)
+    kinds[np.isin(whole, (*PIN_INTEGERS, FLAGS, INSTRUCTION_POINTER))] = 0
+    kinds[_XMM0 : _XMM0 + 32] = VECTOR | MERGING_VECTOR
+    kinds[_XMM0 + 32 : _XMM0 + 64] = VECTOR
+    kinds[_XMM0 + 64 : _XMM0 + 96] = VECTOR | UNTRACKED  # Pin 2 has its x87 registers here
+    kinds[INSTRUCTION_POINTER + 1 :] |= NEVER_TESTED  # by a conditional branch
+    kinds[[55, *_PIN_PARTS[FLAGS], *_PIN_PARTS[INSTRUCTION_POINTER]]] = 0  # jecxz tests ecx
+    kinds[:3] = 0, NEVER_NAMED, NEVER_NAMED
+    return kinds
+
+
+def arm_kinds() -> Array:
+    return np.where(arm_numbering().files == FP_FILE, VECTOR, 0).astype(np.uint8)
 
 
 def has_lost_flags(records: Array) -> bool:

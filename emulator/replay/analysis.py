@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -17,6 +18,10 @@ from monitor.errors import InputError
 from monitor.instructions import Block
 
 GRANULARITIES = (1, 2, 4, 8)
+_OUTDATED = (
+    "The PVF trace was made by an earlier release, which called some live values dead, so deadness was "
+    "worked out afresh. `avfmon pvf` makes a new one."
+)
 
 
 class Analysis(ExitStack):
@@ -65,11 +70,14 @@ class Analysis(ExitStack):
             return own
         if self.pvf is None and self._trace.deadness == "values":
             self.store()
+        blocks = self._source.blocks()
+        if self.pvf and not self.pvf.is_outdated:
+            return self.pvf.beside(blocks)
         if self.pvf:
-            return self.pvf.beside(self._source.blocks())
+            blocks = (replace(block, warnings=(_OUTDATED, *block.warnings)) for block in blocks)
         if self._trace.deadness == "none":
-            return ((block, None) for block in self._source.blocks())
-        return deadness.analyse(self._source.blocks())
+            return ((block, None) for block in blocks)
+        return deadness.analyse(blocks)
 
     def _temporary_file(self) -> BinaryIO:
         return self.enter_context(tempfile.TemporaryFile())

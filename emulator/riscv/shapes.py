@@ -114,7 +114,9 @@ class Shapes:
         if rule in (masking.AND, masking.OR) and not (has_two and has_values):
             if not has_two:  # the other operand is the immediate, or x0
                 blocking = 0 if rule == masking.AND else 0xFF
-                masks = [sum((immediate >> 8 * byte & 0xFF != blocking) << byte for byte in range(8))] * 3
+                mask = sum((immediate >> 8 * byte & 0xFF != blocking) << byte for byte in range(8))
+                # An immediate that a disassembly leaves out reads as 0.
+                masks = [mask if mask or decoded.encoding else isa.ALL_BYTES] * 3
             rule = masking.BYTEWISE
         elif rule in _SHIFTS and not opcode.immediate and not (has_two and has_values):
             rule, masks[1] = masking.WHOLE, 0x01

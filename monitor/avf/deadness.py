@@ -62,8 +62,9 @@ class BackwardPass:
 
     def analyse(self, block: Block) -> Liveness:
         marks, stop = np.zeros(len(block), LIVENESS), len(block)
+        hidden = self._hidden(block)
         for instruction, kind, place, count in [] if block.effects is None else block.effects[::-1].tolist():
-            self._mark(block, instruction, stop, marks)
+            self._mark(block, hidden, instruction, stop, marks)
             stop = instruction
             if kind == isa.READS_REGISTER:
                 self._registers.live[place] = self._rules.whole[place]
@@ -72,17 +73,27 @@ class BackwardPass:
                 byte_map.fill(
                     self._memory, np.uint64(place), count, _NEEDED if kind == isa.READS_MEMORY else _UNREAD
                 )
-        self._mark(block, 0, stop, marks)
+        self._mark(block, hidden, 0, stop, marks)
         return Liveness(marks, self._rules.recorded[np.arange(REGISTERS), self._registers.live])
 
-    def _mark(self, block: Block, first: int, stop: int, marks: Array) -> None:
+    def _hidden(self, block: Block) -> Array:
+        """Opcodes show side effects, with or without values."""
+        hidden = np.zeros(len(block), np.uint8) if block.hidden is None else block.hidden
+        if block.details is None or self._rules.has_values:
+            return hidden
+        # The exception flags may be read beyond the look-ahead.
+        sets_fp_flags = block.details["flags"] & masking.SETS_FP_FLAGS != 0
+        is_kept = (block.details["rule"] == masking.ALWAYS_NEEDED) | sets_fp_flags
+        return np.where(is_kept, hidden | isa.HAS_OTHER_EFFECTS, hidden)
+
+    def _mark(self, block: Block, hidden: Array, first: int, stop: int, marks: Array) -> None:
         details = block.details if self._rules.has_values else np.zeros(1, DETAIL)
         assert details is not None
         while stop > first:
             self._memory = byte_map.with_room(self._memory, _MOST_PAGES)
             stop = _mark(
-                self._rules, self._registers, self._memory, block.instructions, details, block.addresses,
-                block.effects is not None, first, stop, marks,
+                self._rules, self._registers, self._memory, block.instructions, details, hidden,
+                block.addresses, block.effects is not None, first, stop, marks,
             )  # fmt: skip
 
 
@@ -121,6 +132,7 @@ def _mark(
     memory: ByteMap,
     instructions: Array,
     details: Array,
+    hidden: Array,
     data: Array,
     knows_effects: bool,
     first: int,
@@ -136,10 +148,12 @@ def _mark(
         instruction, mark = instructions[np.uint64(i)], marks[np.uint64(i)]
         detail = details[np.uint64(i * rules.has_values)]
         size = instruction.access_bytes * knows_memory
-        kept = _has_other_effects(rules, registers, instruction, detail)
+        unsaid = hidden[np.uint64(i)]
+        is_special = unsaid & isa.HAS_OTHER_EFFECTS != 0
+        kept = _has_other_effects(rules, registers, instruction, detail) | is_special
 
-        live, whole, readers = _write_registers(rules, registers, instruction, mark)
-        if instruction.stores and not (kept and rules.has_values):  # an atomic store may not happen
+        live, whole, readers = _write_registers(rules, registers, instruction, mark, unsaid)
+        if instruction.stores and not (kept and (rules.has_values or is_special)):  # an atomic one may fail
             live, whole, readers = _store(memory, instruction, data, size, live, whole, readers)
         dead = live == 0 and not kept
         partly_dead = rules.has_values and live != whole and not kept
@@ -161,8 +175,10 @@ def _mark(
             _load(rules, memory, instruction, data, loaded, why)
         elif instruction.loads and not dead:
             byte_map.reset(memory, _NEEDED)
-        if instruction.operation == isa.SYSTEM_CALL and not knows_effects:
+        is_unknown_call = instruction.operation == isa.SYSTEM_CALL and not knows_effects
+        if is_unknown_call:
             byte_map.reset(memory, _NEEDED)
+        if is_unknown_call or unsaid & isa.READS_ANY_REGISTER:
             for register in range(REGISTERS):
                 registers.live[register] = rules.whole[register]
     return first
@@ -182,7 +198,7 @@ def _has_other_effects(rules: _Rules, registers: _Registers, instruction: Record
 
 @inline
 def _write_registers(
-    rules: _Rules, registers: _Registers, instruction: Record, mark: Record
+    rules: _Rules, registers: _Registers, instruction: Record, mark: Record, unsaid: int
 ) -> tuple[int, int, int]:
     """The live bytes of its results, all their bytes, and who reads the dead ones."""
     live = whole = readers = 0
@@ -195,7 +211,8 @@ def _write_registers(
             ]  # a partial write carries the rest along
             live, whole = live | after & written, whole | written
             readers = max(readers, registers.readers[register])
-            registers.live[register], registers.readers[register] = after & ~written, _UNREAD
+            replaced = 0 if unsaid >> slot & 1 else written
+            registers.live[register], registers.readers[register] = after & ~replaced, _UNREAD
     return live, whole, readers
 
 
