@@ -156,6 +156,13 @@ def test_a_name_that_was_garbled_before_it_was_saved_gets_a_warning():
     assert f"looks like {NAME} garbled" in warning
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("декодер", "cp1251"), ("译码器", "gbk")])
+def test_a_table_in_another_code_page_gets_a_warning(name, encoding):
+    text = TABLE.format(name, name)
+    assert "save the file as UTF-8" in read_table(saved("a.csv", text.encode(encoding))).warnings[0]
+    assert not read_table(saved("a.csv", text)).warnings
+
+
 def test_a_guarded_name_can_be_spared_in_our_own_table():
     json_of("lifetime", saved("minus.csv", f"{HEAD}-12V rail,em,95,4\nlsu,em,140,2\n"), "-o", "out")
     assert "\n'-12V rail," in Path("out/parts.csv").read_text()

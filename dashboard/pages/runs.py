@@ -11,6 +11,7 @@ from dashboard.frame import Notice, Part
 from dashboard.library import Library, Listing
 from dashboard.view import View, address
 from emulator.studies.results import Cell, Column, Table
+from monitor.names import name_key
 
 _PAGE = "runs"
 _COLUMNS = [
@@ -112,10 +113,10 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
 
 
 def _matching(listings: list[Listing], view: View) -> list[Listing]:
-    words = (view.text("search") or "").casefold().split()
+    words = name_key(view.text("search") or "").split()
 
     def matches(found: Listing) -> bool:
-        text = " ".join((found.title, found.state, panels.when(found.entry), *found.entry[:2])).casefold()
+        text = name_key(" ".join((found.title, found.state, panels.when(found.entry), *found.entry[:2])))
         return all(word in text for word in words)
 
     return list(filter(matches, listings)) if words else listings

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
@@ -16,6 +17,8 @@ from monitor.thermal.file_kinds import kind_of
 
 MOST_PARTS = 50_000  # more than the parts of the largest floorplan
 _LONGEST_NAME = 200
+# No Western word has four such letters in a row, and undefined bytes may make two names one.
+_OTHER_CODE_PAGE = re.compile("[\x80-\xff\u0152-\u0192\u2013-\u2122]{4}|\ufffd")
 _REQUIRED = ("unit", "mechanism", "mttf_years")
 _OPTIONAL = ("group", "area_mm2", "slowdown", "distribution", "shape")
 _QUANTITIES = {
@@ -135,6 +138,10 @@ class _Reader:
                         f"{self._sheet.path}: it mixes encodings: {name} looks like {other} garbled, "
                         f"but counts as another {column}"
                     )
+        if odd := next(filter(_OTHER_CODE_PAGE.search, self._spellings.values()), None):
+            warnings.append(
+                f"{self._sheet.path}: the name {odd} looks garbled by its code page; save the file as UTF-8"
+            )
         return warnings
 
     def _unread_columns(self) -> list[str]:
