@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,13 @@ from monitor.thermal.settings import UNITS
 
 # The best source comes first: an out-of-order CPU also works on the wrong path.
 _CLASS_SOURCES = ("issued::", "committed::", "executed::", "oldest::")
-_BRANCH_SOURCES = ("executed_branches", "committed_branches", "predicted_branches", "conditional_branches")
+_BRANCH_SOURCES = (
+    "executed_branches",
+    "committed_branches",
+    "resolved_branches",
+    "predicted_branches",
+    "conditional_branches",
+)
 _CLASS_UNITS = {
     "load": r".*(memread|load|prefetch)",
     "store": r".*(memwrite|store)",
@@ -54,11 +61,17 @@ def gem5_chip(name: str, intervals: list[Interval], machine: Machine, chosen: li
     if switched := [" + ".join(cpus) for cpus in cores.values() if len(cpus) > 1]:
         warnings.append(f"{listed(switched)}: taken as one core; leave out fast-forwarding with --dumps")
 
+    stand_ins: dict[str, dict[str, None]] = defaultdict(dict)  # for each, the CPUs that need it
     activity = np.zeros((len(intervals), len(cores), len(UNITS)))
     clocks_hz = np.transpose([_clocks_hz(intervals, cpus, warnings) for cpus in cores.values()])
     for row, interval in enumerate(intervals):
         for place, cpus in enumerate(cores.values()):
-            events = sum((_events(interval.counts.get(cpu, Counter())) for cpu in cpus), Counter())
+            events: Counter[str] = Counter()
+            for cpu in cpus:
+                counts = interval.counts.get(cpu, Counter())
+                events += (own := _events(counts))
+                for stand_in in _stand_ins(counts, own):
+                    stand_ins[stand_in][cpu] = None
             # Not the counted cycles, which stop while some CPU models sleep.
             cycles = max(1, round(interval.seconds * clocks_hz[row, place]))
             busy = unit_activity(events, cycles, machine)
@@ -69,6 +82,7 @@ def gem5_chip(name: str, intervals: list[Interval], machine: Machine, chosen: li
         warnings.append(f"{listed(silent)}: no instruction is counted, so taken as idle")
     if activity.max() == 1:
         warnings.append("a unit does more than the machine allows, and counts as fully busy; see --machine")
+    warnings += [f"{listed(list(cpus))}: {stand_in}" for stand_in, cpus in stand_ins.items()]
 
     dynamic_w = (
         PowerModel(machine.chip).dynamic_w(activity)
@@ -132,12 +146,44 @@ def _clocks_hz(intervals: list[Interval], cpus: list[str], warnings: list[str]) 
     return np.full(len(intervals), counted_hz)
 
 
+def _class_source(counts: Counter[str]) -> str:
+    return next((s for s in _CLASS_SOURCES if any(n for key, n in counts.items() if key.startswith(s))), "?")
+
+
+def _branch_source(counts: Counter[str]) -> str:
+    return next((source for source in _BRANCH_SOURCES if counts[source]), "?")
+
+
+def _stand_ins(counts: Counter[str], events: Counter[str]) -> Iterator[str]:
+    """What is taken for each count that the file lacks. A simple CPU commits all that it fetches."""
+    if not events["issued"]:
+        return
+    classes, branches = _class_source(counts), _branch_source(counts)
+    is_o3 = "o3" in counts or "dispatched" in counts
+    predicts = "predicted_branches" in counts or "resolved_branches" in counts
+    speculates = is_o3 or "minor" in counts or (predicts and "simple" not in counts)
+    if speculates and not counts["fetched"]:
+        yield "fetches are not counted, so later stages stand in and IFU activity is too low"
+    if is_o3 and not counts["dispatched"]:
+        yield "dispatches are not counted, so later stages stand in and IDU activity is too low"
+    if classes == "oldest::":
+        yield "operations have no classes, so counts of integer, FP and memory instructions stand in roughly"
+    elif is_o3 and classes != "issued::":
+        yield "issued operations are not counted, so committed ones stand in and activity is too low"
+    if is_o3 and branches in ("committed_branches", "resolved_branches"):
+        yield "executed branches are not counted, so committed ones stand in and BXU activity is too low"
+    elif speculates and branches == "predicted_branches":
+        yield "executed branches are not counted, so predicted ones stand in and BXU activity is too high"
+    elif branches == "conditional_branches":
+        yield "jumps are not counted, so conditional branches stand in and BXU activity is too low"
+    elif events["int"] and not any(source in counts for source in _BRANCH_SOURCES):
+        yield "branches are not counted, so the BXU is taken as idle and its work goes to the FXU"
+
+
 def _events(counts: Counter[str]) -> Counter[str]:
     """As the replay's core counts them."""
     events: Counter[str] = Counter()
-    source = next(
-        (s for s in _CLASS_SOURCES if any(n for key, n in counts.items() if key.startswith(s))), "?"
-    )
+    source = _class_source(counts)
     for key, count in counts.items():
         if count and key.startswith(source) and (kind := key.removeprefix(source)) != "total":
             events[next(unit for unit, kinds in _CLASS_UNITS.items() if re.fullmatch(kinds, kind))] += count
@@ -146,7 +192,7 @@ def _events(counts: Counter[str]) -> Counter[str]:
     events["issued"] = events.total()
     events["dispatched"] = counts["dispatched"] or events["issued"]
     events["wrong_path"] = max(0, counts["fetched"] - events["dispatched"])
-    events["control"] = next((counts[source] for source in _BRANCH_SOURCES if counts[source]), 0)
+    events["control"] = counts[_branch_source(counts)]
     events["int"] = max(0, events["int"] - events["control"])  # gem5 classes branches as integer operations
     return events
 

@@ -16,25 +16,55 @@ _END = re.compile(r"End\s+Simulation\s+Statistics", re.I)
 _TIMES = ("simticks", "finaltick", "simfreq")  # without the underscores of older releases
 _CLOCK = "clk_domain.clock"
 
+_THREADS = r"(?:(?:::|_)total)?"  # with several threads, a vector and its sum take a number's place
+
 # Each counter's names after its CPU's, in every release and CPU model. Threads' counts are summed.
+# A release may print one count under two names, which must not add up.
 _COUNTERS = {
-    "cycles": r"numCycles",
-    "fetched": r"fetch\.insts|fetchStats\d+\.numInsts",
-    "dispatched": r"iew\.(?:iew)?dispatchedInsts",
-    "issued::": r"(?:iq\.(?:ISSUE:)?FU_type|(?:stat)?issuedInstType)_\d+::(\w+)",
-    "committed::": r"commitStats\d+\.committedInstType::(\w+)",
-    "executed::": r"(?:op_class|committedInstType)_\d+::(\w+)"
-    r"|(?:thread\d+\.)?op_class::(\w+)"
-    r"|exec_context\.thread_\d+\.statExecutedInstType::(\w+)",
-    "oldest::": r"num_(int|fp|load|store)_insts",
-    "executed_branches": r"iew\.exec[_:]branches|(?:executeStats\d+\.|exec_context\.thread_\d+\.)?numBranches"
-    r"|(?:thread\d+\.)?Branches",
-    "committed_branches": r"commitStats\d+\.committedControl::IsControl",
-    "predicted_branches": r"branchPred\.lookups(?:_\d+::total)?",
-    "conditional_branches": r"num_conditional_control_insts",
+    "cycles": [r"numCycles"],
+    "fetched": [r"fetch\.insts", r"fetchStats\d+\.numInsts"],
+    "dispatched": [r"iew\.(?:iew)?dispatchedInsts"],
+    "issued::": [r"iq\.(?:ISSUE:)?FU_type_\d+::(\w+)", r"(?:stat)?issuedInstType_\d+::(\w+)"],
+    "committed::": [
+        r"commitStats\d+\.committedInstType::(\w+)",
+        r"commit\.(?:op_class|committedInstType)_\d+::(\w+)",
+    ],
+    "executed::": [
+        r"(?:op_class|committedInstType)_\d+::(\w+)",
+        r"(?:thread\d+\.)?op_class::(\w+)",
+        r"exec_context\.thread_\d+\.statExecutedInstType::(\w+)",
+    ],
+    "oldest::": [r"(?:thread\d+\.)?num_(int|fp|load|store)_insts"],
+    "executed_branches": [
+        rf"(?:iew\.exec[_:]branches|numBranches){_THREADS}",
+        r"executeStats\d+\.numBranches",
+        r"exec_context\.thread_\d+\.numBranches",
+        r"(?:thread\d+\.)?Branches",
+    ],
+    "committed_branches": [
+        r"commitStats\d+\.committedControl::IsControl",
+        r"committedControl_\d+::IsControl",
+        rf"commit\.(?:COM:)?branches{_THREADS}",
+    ],
+    "resolved_branches": [r"branchPred\.committed_\d+::total"],
+    "predicted_branches": [
+        r"(?:branchPred|BPredUnit)\.lookups",
+        r"branchPred\.lookups_\d+::total",
+        r"fetchStats\d+\.numBranches",
+        r"fetch\.branches",
+    ],
+    "conditional_branches": [
+        r"(?:thread\d+\.)?num_conditional_control_insts",
+        r"exec_context\.thread_\d+\.numCondCtrlInsts",
+    ],
+    # Only that these are present matters: they tell the CPU's model.
+    "simple": [r"(?:thread\d+\.|exec_context\.thread_\d+\.)?num_?(?:busy_?cycles|mem_refs)"],
+    "minor": [r"tickCycles"],
+    "o3": [r"rename\.(?:RENAME:)?renamedInsts", r"rob\.(?:rob_)?writes"],
 }
-_PATTERNS = {counter: re.compile(pattern, re.I) for counter, pattern in _COUNTERS.items()}
-_ANY_COUNTER = re.compile(rf"\.(?:{'|'.join(_COUNTERS.values())})$", re.I)
+_MODEL_SIGN = re.compile(rf"\.(?:{'|'.join(_COUNTERS['simple'] + _COUNTERS['minor'])})$", re.I)
+_PATTERNS = [(counter, re.compile(name, re.I)) for counter, names in _COUNTERS.items() for name in names]
+_ANY_COUNTER = re.compile(rf"\.(?:{'|'.join(pattern.pattern for _, pattern in _PATTERNS)})$", re.I)
 
 
 class Interval(NamedTuple):
@@ -85,6 +115,8 @@ def _dumps(lines: Lines, warnings: list[str]) -> Iterator[_Dump]:
         if dump and (key := _wanted(name)):
             text = rest[0] if rest else ""
             value = float(text.replace(",", ".")) if NUMBER.fullmatch(text) else math.nan
+            if _MODEL_SIGN.search(name):  # an idle CPU's may be nan or below 0
+                value = 0
             if not 0 <= value < 1e30 and not lines.is_unterminated:
                 raise lines.error(f"{name[:200]} is {shortened(text)}; expected a count of 0 or more")
             dump.values[key] = value
@@ -115,20 +147,23 @@ def _counts(dump: _Dump) -> dict[str, Counter[str]]:
     """A CPU is whatever counts cycles, since its name is the user's choice."""
     owners = (name.rpartition(".")[0] for name in dump.values if name.lower().endswith(".numcycles"))
     counts: dict[str, Counter[str]] = {cpu: Counter() for cpu in owners if not cpu.endswith(".checker")}
+    sums: Counter[tuple[str, str, int]] = Counter()
     for name, value in dump.values.items():
-        for cpu, counter in _readings(name):
-            if cpu in counts:
-                counts[cpu][counter] += round(value)
+        for reading in _readings(name):
+            sums[reading] += round(value)
+    for (cpu, counter, _), count in sums.items():
+        if cpu in counts:
+            counts[cpu][counter] = max(counts[cpu][counter], count)
     return counts
 
 
 @lru_cache(1 << 18)
-def _readings(name: str) -> list[tuple[str, str]]:
-    """Each way to read the name as that of a CPU and one of its counters."""
+def _readings(name: str) -> list[tuple[str, str, int]]:
+    """Each way to read the name as that of a CPU and one of its counters, with the pattern's number."""
     return [
-        (name[: dot.start()], counter + "".join(filter(None, match.groups())).lower())
+        (name[: dot.start()], counter + "".join(filter(None, match.groups())).lower(), number)
         for dot in re.finditer(r"\.", name)
-        for counter, pattern in _PATTERNS.items()
+        for number, (counter, pattern) in enumerate(_PATTERNS)
         if (match := pattern.fullmatch(name, dot.end()))
     ]
 
