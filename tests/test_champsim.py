@@ -187,9 +187,9 @@ def test_damage_is_never_a_silent_success(compression):
     [
         (b"", "it is empty"),
         (lzma.compress(b""), "it is empty"),
-        (b"hello", "5 bytes are less than one record"),
-        (b"This is a letter and no trace at all.\n" * 50, "not a ChampSim trace: record 1: a branch flag"),
-        (bytes(6400), "record 1: its instruction address is 0"),
+        (b"hello", "it is text that begins 'hello'"),
+        (b"This is a letter and no trace at all.\n" * 50, "it is text that begins 'This is a letter"),
+        (bytes(6400), "it begins with only zero bytes"),
         ((record() + bytes(8)) * 100, "records are 72 bytes long"),
         ((record() + bytes(64)) * 100, "records are 128 bytes long"),
         (record() * 3000 + bytes(64), "record 3,001 is damaged"),

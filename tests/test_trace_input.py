@@ -435,9 +435,9 @@ def long_name_header():
 
 OWN = (STORED / "trace-format-1").read_bytes()
 BOMBS = {
-    "record 1: its instruction address is 0": lambda: endless(b"", b"\0"),
+    "only zero bytes": lambda: endless(b"", b"\0"),
     "record 1,001 is damaged": lambda: endless(LOOP, b"\0"),
-    "not a ChampSim trace": lambda: endless(b"", b"notes\n"),
+    "text that begins 'notes'.* limit of 16 MiB": lambda: endless(b"", b"notes\n"),
     "line 8: it is longer than the limit": lambda: endless(COMMITS.encode(), b"x"),
     "line 7: other output goes on .* lines": lambda: endless(COMMITS.encode(), b"\n"),
     "line 7: other output goes on .* MiB": lambda: endless(COMMITS.encode(), b"\0"),

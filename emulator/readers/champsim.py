@@ -10,6 +10,7 @@ from emulator.readers import champsim_registers as registers
 from emulator.readers.champsim_decode import Decoder
 from emulator.readers.champsim_hidden import with_hidden
 from emulator.readers.champsim_renumbering import find_renumbering, named_registers
+from emulator.readers.foreign import READ_FORMATS
 from emulator.readers.stream_trace import StreamTrace
 from emulator.readers.streams import ByteStream
 from emulator.readers.trace import NoTraceError
@@ -33,6 +34,7 @@ LAYOUTS = {"champsim": _layout(2, 64, 16), "champsim-cloudsuite": _layout(4, 96,
 
 _PIECE_RECORDS = BLOCK_INSTRUCTIONS // 8  # few enough to be decoded while still in the host's cache
 _SIZE_CHECK_RECORDS = 128  # a fault beyond them is damage, and no sign of another size
+_LONGEST_RECORD_BYTES = 4096  # of a fork
 _HEAD_BYTES = 96 * 4 * _PIECE_RECORDS  # examined before the replay; whole pieces in either layout
 
 _NO_OPCODES = (
@@ -174,24 +176,55 @@ def _fits(head: bytes, size: int) -> bool:
     return bool(len(records) and records["pc"].all() and (records["flags"] <= 1).all())
 
 
+def _follow_a_path(head: bytes, size: int) -> bool:
+    """Whether, cut into records of this size, most begin with an address just beyond the one before."""
+    pcs = np.ndarray(min(len(head) // size, _SIZE_CHECK_RECORDS), "<u8", head, strides=size)
+    steps = np.diff(pcs)
+    return len(steps) >= 3 and bool(np.mean((steps > 0) & (steps <= 16) & (pcs[1:] >= 1 << 12)) > 0.5)
+
+
 def _recognise(stream: ByteStream, head: bytes) -> str:
     if not head:
         cause = "it is cut off before any record" if stream.cut_off else "it is empty"
         raise NoTraceError(f"{stream.name}: {cause}")
     fitting = [name for name, layout in LAYOUTS.items() if _fits(head, layout.itemsize)]
+    if size := _other_size(head, bool(fitting)):
+        origin = "DPC-2, the second Data Prefetching Championship" if size == 48 else "a ChampSim fork"
+        raise InputError(
+            f"{stream.name}: its records are {size} bytes long, as from {origin}; "
+            "avfmon reads 64-byte standard and 96-byte cloudsuite records"
+        )
     if fitting:  # both fit a very short file; its length then decides
         return min(fitting, key=lambda name: len(head) % LAYOUTS[name].itemsize > 0)
-    for size in range(16, min(512, len(head) // 4) + 1):
-        # Every other record of a damaged trace may well be whole.
-        if _fits(head, size) and not any(
-            _fits(head[: 4 * size], known.itemsize) for known in LAYOUTS.values()
-        ):
-            raise InputError(
-                f"{stream.name}: its records are {size} bytes long, as from a ChampSim fork; "
-                "avfmon reads 64-byte standard and 96-byte cloudsuite records"
+    for layout in LAYOUTS.values():
+        if _begins_like(head, layout.itemsize):
+            records = np.frombuffer(head, layout, len(head) // layout.itemsize)
+            first = int(np.argmax((records["pc"] == 0) | (records["is_branch"] > 1) | (records["taken"] > 1)))
+            raise NoTraceError(
+                f"{stream.name}: it is a damaged ChampSim trace, or one of another layout: "
+                f"record {first + 1:,}: {_fault(records[first])}"
             )
     if len(head) < 64:
-        raise NoTraceError(f"{stream.name}: not a ChampSim trace: {len(head)} bytes are less than one record")
-    records = np.frombuffer(head, LAYOUTS["champsim"], len(head) // 64)
-    first = int(np.argmax((records["pc"] == 0) | (records["is_branch"] > 1) | (records["taken"] > 1)))
-    raise NoTraceError(f"{stream.name}: not a ChampSim trace: record {first + 1:,}: {_fault(records[first])}")
+        raise NoTraceError(f"{stream.name}: its {len(head)} bytes are too few for a trace")
+    kind = "it is binary data of no known format" if head.strip(b"\0") else "it begins with only zero bytes"
+    raise NoTraceError(f"{stream.name}: {kind}; {READ_FORMATS}")
+
+
+def _begins_like(head: bytes, size: int) -> bool:
+    return (len(head) >= 4 * size and _fits(head[: 4 * size], size)) or _follow_a_path(head, size)
+
+
+def _other_size(head: bytes, fits_a_layout: bool) -> int | None:
+    """The size of records that are in neither layout."""
+    known = [layout.itemsize for layout in LAYOUTS.values()]
+    if fits_a_layout:  # as every second or third of shorter records may, or the parts of longer ones
+        sizes = (16, 24, 32, 48, *known, 128, 192, 256)
+        size = next((size for size in sizes if _follow_a_path(head, size)), None)
+        return None if size in known else size
+    for size in range(12, min(_LONGEST_RECORD_BYTES, len(head) // 4) + 1):
+        # A few long records fit by chance too easily.
+        if _follow_a_path(head, size) or (size <= 512 and _fits(head, size)):
+            # Every other record of a damaged trace may well be whole.
+            is_damage = any(size % usual == 0 and _begins_like(head, usual) for usual in known)
+            return None if is_damage else size
+    return None

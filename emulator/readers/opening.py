@@ -5,7 +5,7 @@ import os
 from emulator.formats import trace_file
 from emulator.programs import catalogue
 from emulator.progress import OnProgress, silent
-from emulator.readers import archive, synthetic
+from emulator.readers import archive, foreign, synthetic
 from emulator.readers.champsim import ChampSimTrace
 from emulator.readers.compression import compression_of
 from emulator.readers.streams import ByteStream
@@ -13,20 +13,6 @@ from emulator.readers.text.recognise import open_text_trace
 from emulator.readers.trace import NoTraceError, Trace
 from monitor.errors import InputError
 
-_A_PROGRAM = "it is a program, not a trace; record one with `avfmon capture`"
-_A_PAGE = "it is a web page, as a failed download leaves, not a trace"
-_PACKED = "it is packed with {}, which avfmon does not read; unpack it first"
-_NO_TRACES = {
-    b"\x7fELF": _A_PROGRAM,
-    b"\x89avfmon PVF": "it is a PVF trace, which goes with --pvf beside its trace",
-    b"PK\x03\x04": _PACKED.format("zip"),
-    b"7z\xbc\xaf": _PACKED.format("7z"),
-    b"Rar!": _PACKED.format("RAR"),
-    b"\x04\x22\x4d\x18": _PACKED.format("LZ4"),
-    b"version https://git-lfs": "it is a Git LFS pointer, not the trace itself; run `git lfs pull`",
-    b"<!doctype html": _A_PAGE,
-    b"<html": _A_PAGE,
-}
 _HEAD_BYTES = 64
 _IN_ARCHIVE = (
     "Of this tar archive only the first trace, {}, is read. For any other, pipe in `tar -xOf ARCHIVE NAME`."
@@ -36,7 +22,10 @@ _IN_ARCHIVE = (
 def open_trace(
     name: str, seed: int = 0, length: int | None = None, on_progress: OnProgress = silent
 ) -> Trace:
-    """A file, "-" for standard input, or a bundled workload. `seed` and `length` shape a synthetic one."""
+    """A file, "-" for standard input, or a bundled workload.
+
+    `length` is the most instructions that will be read. It and `seed` shape a synthetic trace.
+    """
     if not os.path.isfile(name):  # noqa: PTH113, as Path raises for a name that is too long
         if name.partition(":")[0] == synthetic.NAME:
             return synthetic.SyntheticTrace(name, seed, length)
@@ -47,37 +36,33 @@ def open_trace(
             return Playlist(name) if "+" in name else Workload(name, on_progress)
     stream = ByteStream(name)
     try:
-        return _recognise(stream)
+        return _recognise(stream, length)
     except BaseException:
         stream.close()
         raise
 
 
-def _recognise(stream: ByteStream) -> Trace:
+def _recognise(stream: ByteStream, length: int | None) -> Trace:
     head = stream.peek(_HEAD_BYTES)
     if head.startswith(trace_file.FORMAT.signature):
         return trace_file.TraceFile.from_stream(stream)
     if compression_of(head) or archive.is_tar(stream):
-        return _within(stream)
-    try:
-        return open_text_trace(stream) or ChampSimTrace(stream)
-    except NoTraceError:
-        for signature, cause in _NO_TRACES.items():
-            if head.lstrip().lower().startswith(signature.lower()):
-                raise NoTraceError(f"{stream.name}: {cause}") from None
-        if stream.name.lower().endswith(".c"):
-            raise NoTraceError(f"{stream.name}: {_A_PROGRAM}") from None
-        raise
+        return _within(stream, length)
+    if log := open_text_trace(stream, length):
+        return log
+    if kind := foreign.what_it_is(stream):
+        raise NoTraceError(f"{stream.name}: it is {kind}")
+    return ChampSimTrace(stream)
 
 
-def _within(outer: ByteStream) -> Trace:
+def _within(outer: ByteStream, length: int | None) -> Trace:
     """The first trace in an archive, or the one that was compressed twice."""
     if outer.is_inner:
         raise NoTraceError(f"{outer.name}: it is packed in too many layers; unpack it first")
     refusals = []
     for stream in archive.inner_streams(outer):
         try:
-            trace = _recognise(stream)
+            trace = _recognise(stream, length)
         except NoTraceError as refusal:
             refusals.append(refusal)
             continue

@@ -72,6 +72,8 @@ _WITHOUT_STRAY = {"li": (0,), "lui": (0,), "beqz": (0,), "bnez": (0,), "j": (), 
 
 # gem5 writes dots as underscores, and marks memory ordering and the parts of an atomic access.
 _SUFFIXES = re.compile(r"(?:\.(?:aq|rl|aqrl))*(?:\[\w\])?$|(?<=^fence)\.tso$")
+# Before the fence of an atomic access, gem5 prints that access's encoding.
+_ENCODING = re.compile(r"^0x[0-9a-f]{8,16} +")
 _NO_REGISTER = re.compile(r"\?\? \([a-z]\d+\)")
 _NUMBER = re.compile(r"-?(?:0x[0-9a-f]{1,16}|0|[1-9]\d{0,19})")
 LONGEST_CHARACTERS = 200
@@ -85,12 +87,11 @@ def parse(text: str) -> Parsed:
     (2, 2, 0, 0, -16)
     """
     text = _NO_REGISTER.sub("??", text[:LONGEST_CHARACTERS]).replace("pc - ", "-")
-    mnemonic, *words = re.split(r"[\s,()]+", text.strip())
+    mnemonic, *words = re.split(r"[\s,()]+", _ENCODING.sub("", text.strip()))
     name = _SUFFIXES.sub("", mnemonic.replace("_", "."))
-    length_bytes, is_reliable = 4, True
+    length_bytes, is_reliable = 2 if name.startswith(("c.", "cm.")) else 4, True
     registers = [word for word in words if word in _REGISTERS or (word == "??" and "csr" not in name)]
     if name.startswith("c."):
-        length_bytes = 2
         name, registers, is_reliable = _uncompressed(name[2:], registers)
     if form := _SHORT_FORMS.get((name, len(registers))):
         name, *operands = form.format(*registers).split()

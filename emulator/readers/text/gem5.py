@@ -13,7 +13,7 @@ _OTHER_ISAS = {
     "x86": re.compile(r"^[A-Z][A-Z0-9_]+\b|\b[re](?:[a-d]x|[sd]i|[sbi]p)\b"),
     "SPARC": re.compile(r"%(?:[goli]\d|sp|fp)"),
     "Arm": re.compile(r"#-?\d|\[(?:[rx]\d+|sp)|\b[wx]\d+,|^(?:ldr|str|ldp|stp|mov[kzs]?|adrp|bl?|b\.\w+) "),
-    "MIPS or POWER": re.compile(r"\br\d+\b"),
+    "MIPS, POWER or Alpha": re.compile(r"\br\d+\b"),
 }
 _MOST_UNRELIABLE_SHARE = 0.01  # a few can each be taken to read everything; more show a faulty disassembler
 

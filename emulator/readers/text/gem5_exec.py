@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from emulator.readers.text.gem5 import Gem5Trace, Sites
-from emulator.readers.text.grammar import GEM5_EXEC, HEX
+from emulator.readers.text.grammar import GEM5_EXEC, GEM5_EXEC_SITE, HEX
 from emulator.readers.text.lines import Lines, remembering
 from emulator.readers.text.program import LONGEST_NAME_CHARACTERS, TRAP_RETURNS, Program, Site, Step
 from emulator.readers.text.text_trace import MADE_UP_ADDRESSES, OTHER_THREADS
@@ -48,6 +48,7 @@ class _Place(NamedTuple):
 
 class ExecTrace(Gem5Trace):
     format = "gem5-exec"
+    _site_pattern = GEM5_EXEC_SITE
 
     def _examine(self, head: Lines) -> None:
         instructions, self._logs_data = [], False
@@ -59,7 +60,8 @@ class ExecTrace(Gem5Trace):
         self._examine_disassembly(head, instructions)
 
     def _steps(self, lines: Lines, program: Program) -> Iterator[Step]:
-        for logged in self._retired(_whole_instructions(_logged(lines, program))):
+        sites = Sites(program)
+        for logged in self._retired(_whole_instructions(_logged(lines, program, sites), sites)):
             data = logged.site.addresses(logged.address)
             if data and logged.address is None:
                 program.warn(_SOME_ADDRESSES, logged.site.pc)
@@ -116,8 +118,8 @@ def _place(field: str) -> _Place | None:
     )
 
 
-def _logged(lines: Lines, program: Program) -> Iterator[_Logged]:
-    sites, symbol_pcs = Sites(program), dict[str, int]()
+def _logged(lines: Lines, program: Program, sites: Sites) -> Iterator[_Logged]:
+    symbol_pcs: dict[str, int] = {}
     cpu_of, place_of = remembering(_cpu), remembering(_place)
     first_thread = None
     last: Site | None = None
@@ -130,8 +132,7 @@ def _logged(lines: Lines, program: Program) -> Iterator[_Logged]:
             lines.reject("not a whole gem5 Exec line")
             continue
         lines.accept()
-        start = line[: found.start()]
-        after_tick = start.partition(": ")[2] or start  # which recurs, and so can be remembered
+        after_tick = line[: found.start()].lstrip(" 0123456789")  # which recurs, and so can be remembered
         thread = cpu_of(after_tick), found["thread"]
         if thread != (first_thread := first_thread or thread):
             program.warn(OTHER_THREADS, " T".join(first_thread))
@@ -151,17 +152,21 @@ def _logged(lines: Lines, program: Program) -> Iterator[_Logged]:
         )
 
 
-def _whole_instructions(lines: Iterable[_Logged]) -> Iterator[_Logged]:
+def _whole_instructions(lines: Iterable[_Logged], sites: Sites) -> Iterator[_Logged]:
     """Join micro-operations. An atomic access may have a fence before it and after it."""
-    whole = None
+    whole, has_own_line = None, False
     for part in lines:
         if whole and part.site.pc == whole.site.pc and part.micro_pc > whole.micro_pc:
-            site = part.site if whole.site.decoded.opcode.name == "fence" else whole.site
+            site = whole.site
+            if site.decoded.opcode.name == "fence":
+                site = part.site
+            elif not has_own_line and part.site.decoded.opcode.name != "fence":
+                site = sites.at(site.pc, "unknown")  # no one part stands for it, as with Zcmp's push
             address = part.address if whole.address is None else whole.address
             whole = _Logged(site, address, whole.has_data or part.has_data, part.micro_pc)
             continue
         if whole:
             yield whole
-        whole = part
+        whole, has_own_line = part, part.micro_pc < 0
     if whole:
         yield whole

@@ -9,9 +9,10 @@ import numpy as np
 
 from emulator.core.recorded import LONGEST_WAIT_CYCLES
 from emulator.readers.text.gem5 import Gem5Trace, Sites
+from emulator.readers.text.grammar import GEM5_FETCH_SITE
 from emulator.readers.text.lines import Lines
 from emulator.readers.text.pipeview_records import SEVERAL_THREADS, Fetched, Ticks, in_order, records
-from emulator.readers.text.program import Program, Row, Site, Step
+from emulator.readers.text.program import Program, Row, Site, Step, Turns
 from monitor.instructions import BLOCK_INSTRUCTIONS, Block, RecordedTiming
 from monitor.jit import Array
 from monitor.timeline import AT_DECODE, AT_EXECUTE, NO_REDIRECT, TIMING
@@ -40,6 +41,7 @@ _UNSEEN = (
 
 class PipeViewTrace(Gem5Trace):
     format, is_timed = "gem5-o3pipeview", True
+    _site_pattern = GEM5_FETCH_SITE
 
     def _examine(self, head: Lines) -> None:
         fetched = list(records(head))
@@ -55,10 +57,11 @@ class PipeViewTrace(Gem5Trace):
         sites, clock = Sites(program), _Clock(lines, self._cycle_ticks)
         elder: Step | None = None  # it waits for those that are squashed after it
         wrong_path: list[tuple[Site, Ticks]] = []
-        sequence = None
+        turns, sequence, is_unbroken = Turns(program), None, True
         for record in in_order(records(lines), lines):
             if sequence is not None and record.sequence - sequence > _MOST_MISSING_RECORDS:
                 program.warn(_MISSING, record.sequence)
+            is_unbroken &= sequence == record.sequence - 1
             sequence = record.sequence
             site, cycles = sites.at(record.pc, record.text), clock.cycles(record)
             if not record.ticks.retire:
@@ -69,10 +72,14 @@ class PipeViewTrace(Gem5Trace):
             row = clock.retire(record, cycles)
             step = Step(site, site.addresses(None), any(starmap(_traps, wrong_path)), row)
             if elder:
+                if record.micro_pc and site.pc == elder.site.pc:
+                    step = step._replace(continues=True)
+                elif is_unbroken and not step.after_gap and not elder.site.leads_to(site.pc):
+                    turns.leap(elder.site.successors, site.pc)
                 yield _with_wrong_path(elder, wrong_path, step)
             else:
                 step = step._replace(squashed=_squashed(wrong_path, 0, cycles.fetch))
-            elder, wrong_path = step, []
+            elder, wrong_path, is_unbroken = step, [], True
         if elder:
             yield _with_wrong_path(elder, wrong_path, None)
 

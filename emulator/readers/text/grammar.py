@@ -3,11 +3,11 @@
 import re
 
 HEX = "[0-9a-fA-F]"
-SPIKE_HART = r"core +(?P<hart>\d{1,9}): +"
+SPIKE_HART = r"core *(?P<hart>\d{1,9}): +"
 _PC_AND_ENCODING = rf"0x(?P<pc>{HEX}{{8,16}}) +\(0x(?P<encoding>{HEX}{{4,16}})\)"
 
-# Older versions do not name the hart in a commit line.
-SPIKE_COMMIT = re.compile(rf"(?:{SPIKE_HART})?[0-3] +{_PC_AND_ENCODING}")
+# Older versions do not name the hart in a commit line, and some put a second number after the privilege.
+SPIKE_COMMIT = re.compile(rf"(?:{SPIKE_HART})?[0-3] +(?:\d{{1,9}} +)?{_PC_AND_ENCODING}")
 SPIKE_INSTRUCTION = re.compile(SPIKE_HART + _PC_AND_ENCODING)
 
 GEM5_EXEC = re.compile(rf" T(?P<thread>\d{{1,9}}) : (?=0x{HEX}|@)")
@@ -15,3 +15,8 @@ GEM5_FETCH = re.compile(
     rf"O3PipeView:fetch:(?P<tick>\d{{1,18}}):0x(?P<pc>{HEX}{{1,16}})"
     r":(?P<micro_pc>\d{1,9}):(?P<sequence>\d{1,18}):(?P<text>.*)"
 )
+
+# What tells one instruction from another, for counting them quickly.
+SPIKE_SITE = re.compile(r"0x(\w{8,16} +\(0x\w+)\)")
+GEM5_EXEC_SITE = re.compile(r" : ((?:0x|@).{1,1100}? : [^:\n]*)")
+GEM5_FETCH_SITE = re.compile(r"O3PipeView:fetch:\d+:(\w+):\d+:\d+:(.*)")

@@ -15,10 +15,21 @@ _MADE_UP_LOAD, _MADE_UP_STORE = 0x40, 0x48
 TRAP_RETURNS = ("mret", "sret")
 MOST_SITES = 1 << 20  # each takes about 1 kB
 LONGEST_NAME_CHARACTERS = 1024  # of a function; the rest is dropped
+_UNNAMED_HARTS = (
+    "The log seems to mix several harts or threads without naming them, first at pc {:#x}. They are replayed "
+    "as one, which makes every figure wrong; record one at a time."
+)
 
 
 class LimitError(Exception):
     """The reader names the line."""
+
+
+def too_many_sites() -> str:
+    return (
+        f"the log has more than the limit of {MOST_SITES:,} distinct instructions; "
+        "replay a part of it, as with --instructions"
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +67,7 @@ class Step(NamedTuple):
     after_gap: bool = False  # something that the log does not show may have come before it
     timing: Row = ()
     squashed: Sequence[tuple[Site, Row]] = ()
+    continues: bool = False  # it is a further micro-operation of the instruction before
 
 
 class Program:
@@ -94,7 +106,7 @@ class Program:
             successors = ()
         shape = self.shapes.add(pc, decoded, number, has_values)
         if shape >= MOST_SITES:
-            raise LimitError(f"the log has more than the limit of {MOST_SITES:,} distinct instructions")
+            raise LimitError(too_many_sites())
         made_up = (_MADE_UP_LOAD,) * (opcode.load_bytes > 0) + (_MADE_UP_STORE,) * (opcode.store_bytes > 0)
         return Site(shape, pc, decoded, next_pc, successors, is_reliable, made_up)
 
@@ -107,11 +119,32 @@ class Program:
         )
 
 
+class Turns:
+    """Notices harts that take turns in a log which does not name them.
+
+    A trap handler goes back by a trap return. Only another hart's turn ends in a leap to where one broke off.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._broken_off: set[int] = set()
+
+    def leap(self, expected: Iterable[int], pc: int) -> None:
+        """The log goes to `pc`, though the program would have gone to one of `expected`."""
+        if pc in self._broken_off:
+            self._program.warn(_UNNAMED_HARTS, pc)
+        self.expect(expected)
+
+    def expect(self, pcs: Iterable[int]) -> None:
+        self._broken_off.update(pcs)
+
+
 def with_gaps(steps: Iterable[Step]) -> Iterator[Step]:
     """Mark each step that the one before it cannot have led to."""
     successors: tuple[int, ...] = ()
     for step in steps:
-        yield step._replace(after_gap=True) if successors and step.site.pc not in successors else step
+        is_gap = successors and step.site.pc not in successors and not step.continues
+        yield step._replace(after_gap=True) if is_gap else step
         successors = step.site.successors
 
 

@@ -5,15 +5,15 @@ from bisect import bisect_right, insort
 from collections.abc import Iterable, Iterator
 from itertools import repeat
 
-from emulator.readers.text.grammar import HEX, SPIKE_COMMIT, SPIKE_HART, SPIKE_INSTRUCTION
+from emulator.readers.text.grammar import HEX, SPIKE_COMMIT, SPIKE_HART, SPIKE_INSTRUCTION, SPIKE_SITE
 from emulator.readers.text.lines import Lines, remembering
-from emulator.readers.text.program import LONGEST_NAME_CHARACTERS, Program, Site, Step, is_rv64_only
+from emulator.readers.text.program import LONGEST_NAME_CHARACTERS, Program, Site, Step, Turns, is_rv64_only
 from emulator.readers.text.text_trace import MADE_UP_ADDRESSES, OTHER_THREADS, STORES_LIVE, TextTrace
 from emulator.riscv.decode import FIRST_FP_REGISTER, Decoded, decode
 from emulator.riscv.shapes import value_registers
 
 _ANY_LINE = re.compile(SPIKE_HART + "(?P<rest>.*)")
-_LIKE_AN_INSTRUCTION = re.compile(rf"core +\d+: +(?:[0-3] +)?0x|^[0-3] 0x{HEX}+ \(")
+_LIKE_AN_INSTRUCTION = re.compile(rf"core *\d+: +(?:\d+ +){{0,2}}0x|^[0-3] 0x{HEX}+ \(")
 _SYMBOL = re.compile(r">>>> +(\S.*)")
 _EXCEPTION = re.compile(rf"exception ++(?P<cause>[^,]+), +epc +0x(?P<pc>{HEX}{{1,16}})")
 _REPEATS = re.compile(r"Executed (\d{1,20}) times")
@@ -49,6 +49,11 @@ def _decode(digits: str, xlen: int) -> Decoded:
     return decode(int(digits, 16) & 0xFFFFFFFF, xlen)
 
 
+def _candidate_lines(lines: Lines) -> Iterator[str]:
+    """Other output is spared the patterns, which are slow to fail."""
+    return (line for line in lines if "core" in line or (" (" in line and "0x" in line))
+
+
 class _Hart:
     """The first hart of a log, and its code."""
 
@@ -59,6 +64,10 @@ class _Hart:
         self._sites: dict[tuple[str, str, bool], Site] = {}
         self._symbols, self._symbol_pcs = {0: ""}, [0]
         self._announced: str | None = None
+
+    @property
+    def is_named(self) -> bool:
+        return self._name is not None
 
     def owns(self, name: str | None) -> bool:
         """A line without a name is from the hart that was last named."""
@@ -116,6 +125,7 @@ def _register_bytes(head: Lines, pattern: re.Pattern[str]) -> int:
 
 class InstructionTrace(TextTrace):
     format, deadness = "spike-log", "dataflow"
+    _site_pattern = SPIKE_SITE
 
     def _examine(self, head: Lines) -> None:
         self.register_bytes = _register_bytes(head, SPIKE_INSTRUCTION)
@@ -125,7 +135,7 @@ class InstructionTrace(TextTrace):
         hart = _Hart(program, 8 * self.register_bytes)
         held: Step | None = None  # it is printed before it runs, so it may yet trap
         trapped = False
-        for line in lines:
+        for line in _candidate_lines(lines):
             if found := SPIKE_INSTRUCTION.search(line):
                 lines.accept()
                 if not hart.owns(found["hart"]):
@@ -155,6 +165,7 @@ class InstructionTrace(TextTrace):
 
 class CommitTrace(TextTrace):
     format, deadness = "spike-commit", "values"
+    _site_pattern = SPIKE_SITE
 
     def _examine(self, head: Lines) -> None:
         self.register_bytes = _register_bytes(head, SPIKE_COMMIT)
@@ -164,7 +175,7 @@ class CommitTrace(TextTrace):
         hart = _Hart(program, 8 * self.register_bytes)
         registers = _Registers(program)
         commit_of = remembering(SPIKE_COMMIT.search)
-        for line in lines:
+        for line in _candidate_lines(lines):
             # Most lines begin as an earlier one did, up to the end of the encoding.
             if found := commit_of(line[: line.find(")") + 1]) or SPIKE_COMMIT.search(line):
                 effects = line[found.end() :]
@@ -196,6 +207,7 @@ class _Registers:
         self._program = program
         self._values = {0: 0}
         self._successors: tuple[int, ...] = ()
+        self._turns: Turns | None = None
 
     def retire(self, hart: _Hart, commit: re.Match[str], effects: str) -> Step:
         writes = {}
@@ -204,8 +216,13 @@ class _Registers:
         site = hart.site(commit, True, writes)
         decoded = site.decoded
         after_gap = bool(self._successors) and site.pc not in self._successors
+        if not self._turns:
+            self._turns = Turns(self._program)
+            self._turns.expect([site.pc])  # where every hart starts
         if after_gap:  # the missing lines may have written any of them
             self._values = {0: 0}
+            if not hart.is_named:
+                self._turns.leap(self._successors, site.pc)
         values = self._values
         data: tuple[int, ...] = ()
         if operands := value_registers(decoded):

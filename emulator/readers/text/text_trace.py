@@ -1,5 +1,6 @@
 """What the readers of all logs share."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,6 +9,7 @@ from itertools import islice
 from emulator.readers.stream_trace import StreamTrace
 from emulator.readers.streams import ByteStream
 from emulator.readers.text.lines import Lines, line_end, text_chunks
+from emulator.readers.text.lookahead import within_limit
 from emulator.readers.text.program import LimitError, Program, Step, with_gaps
 from emulator.riscv.shapes import REGISTER_FILES
 from monitor.instructions import BLOCK_INSTRUCTIONS, SYSTEM_CALL, Block, linked
@@ -41,11 +43,12 @@ _CUT_OFF = "The log is cut off: {:,} whole instructions were read."
 
 class TextTrace(StreamTrace):
     register_files = REGISTER_FILES
+    _site_pattern: re.Pattern[str]
 
-    def __init__(self, stream: ByteStream, head: str) -> None:
+    def __init__(self, stream: ByteStream, head: str, length: int | None = None) -> None:
         """`head` is how the log begins. The stream is still at its start."""
         super().__init__(stream)
-        self._is_unread = True
+        self._is_unread, self._length = True, length
         self.functions: list[str] = [""]
         self._line_end = line_end(head)
         self.warnings = []
@@ -73,7 +76,9 @@ class TextTrace(StreamTrace):
         if not self._is_unread:
             self._reopen()
         self._is_unread = False
-        lines = Lines(self._stream.name, text_chunks(self._stream), self._line_end)
+        name, end = self._stream.name, self._line_end
+        chunks = within_limit(name, text_chunks(self._stream), self._site_pattern, end, self._length)
+        lines = Lines(name, chunks, end)
         program = Program(8 * self.register_bytes, self.functions)
         steps: list[Step] = []
         count = squashed = 0
