@@ -120,7 +120,7 @@ def refusal(*arguments):
         (elf(EXIT)[:4100], "damaged"),
         (b"#!/bin/sh\n", "neither an ELF executable nor C source"),
         (elf([0x02008057]), "at 0x10000: instruction 0x02008057 is not supported"),
-        (elf([encode("csrrs", 5, imm=0xC00)]), "control register 0xc00 is not supported"),
+        (elf([encode("csrrs", 5, imm=0xC03)]), "control register 0xc03 is not supported"),
         (elf(system_call(198)), "system call 198 is not supported, which would reach the network"),
         (elf(system_call(220)), "would reach another process"),
         (elf([li(5, 1), encode("ld", 5)]), "at 0x10004: after 2 instructions, it read unmapped memory"),

@@ -20,6 +20,7 @@ def capture(
     writable: program_options.Writable = None,
     most_instructions: program_options.MostInstructions = MOST_INSTRUCTIONS,
     json: options.Json = False,
+    live_memory: program_options.LiveMemory = False,
 ) -> None:
     """Run a RISC-V program and record its trace.
 
@@ -31,21 +32,18 @@ def capture(
     with progress_bar(program) as advance, ExitStack() as outputs:
         file = outputs.enter_context(saving(output, program, stdin, *(readable or ()), *(writable or ())))
         from emulator.programs.capture import Capture
+        from emulator.programs.linux.process import KEPT_MEMORY
 
         loaded = program_options.chosen_program(
-            program, arguments, stdin, readable, writable, most_instructions, "ref"
+            program, arguments, stdin, readable, writable, most_instructions, "ref", live_memory
         )
         running = Capture(loaded)
-        instructions, _ = write_trace(running, file, advance, "capturing")
+        instructions, warnings = write_trace(running, file, advance, "capturing")
         outcome = running.guest.outcome()
+        outcome.files.pop(KEPT_MEMORY, None)
         for name, content in outcome.files.items():
             outputs.enter_context(saving(Path(name), program)).write(content)
 
-    warnings = [
-        f"It could not open {path}; name it with --read or --write." for path in running.guest.files.refused
-    ]
-    if running.guest.files.ran_out_of_space:
-        warnings.append("Its output is incomplete: a write beyond 256 MiB failed as on a full disk.")
     if len(running.functions) == 1:
         warnings.append("It has no function symbols, so there will be no figures by function.")
     printed = {

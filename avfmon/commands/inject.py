@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from avfmon.commands import options, program_options
-from avfmon.commands.console import print_json, print_table, progress_bar
+from avfmon.commands.console import print_json, print_table, progress_bar, warn
 from dashboard.text import percent
 from emulator.programs import MOST_INSTRUCTIONS
 
@@ -25,6 +25,7 @@ def inject(
     most_instructions: program_options.MostInstructions = MOST_INSTRUCTIONS,
     seed: options.Seed = 0,
     json: options.Json = False,
+    live_memory: program_options.LiveMemory = False,
 ) -> None:
     """Flip register bits and check the analysis against the outcomes.
 
@@ -36,9 +37,10 @@ def inject(
         from emulator.programs import injection
 
         loaded = program_options.chosen_program(
-            program, arguments, stdin, readable, writable, most_instructions, "train"
+            program, arguments, stdin, readable, writable, most_instructions, "train", live_memory
         )
         report = injection.inject(loaded, faults, seed, registers.lower(), advance)
+    warn(program, report["warnings"])
     if json:
         print_json(report)
         return

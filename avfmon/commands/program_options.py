@@ -30,6 +30,9 @@ Writable = Annotated[
 MostInstructions = Annotated[
     int, typer.Option("--max-instructions", parser=count, metavar="N", help="Give up if it runs longer.")
 ]
+LiveMemory = Annotated[
+    bool, typer.Option("--live-memory", help="Count what it leaves in memory as its result.")
+]
 
 
 def chosen_program(
@@ -40,6 +43,7 @@ def chosen_program(
     writable: list[str] | None,
     most_instructions: int,
     default_input: str,
+    live_memory: bool = False,
 ) -> "Program":
     from emulator.programs import catalogue
     from emulator.programs.program import load_program
@@ -50,6 +54,11 @@ def chosen_program(
             warn(name, ["A bundled workload uses no files, so --stdin, --read and --write have no effect."])
         program = workload_program(*catalogue.workload_and_input(name, default_input))
         return replace(
-            program, arguments=tuple(arguments or program.arguments), most_instructions=most_instructions
+            program,
+            arguments=tuple(arguments or program.arguments),
+            most_instructions=most_instructions,
+            keeps_memory_live=live_memory,
         )
-    return load_program(name, arguments or (), stdin, readable or (), writable or (), most_instructions)
+    return load_program(
+        name, arguments or (), stdin, readable or (), writable or (), most_instructions, live_memory
+    )

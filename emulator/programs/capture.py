@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from emulator.programs.guest import CALL_NUMBER, FIRST_ARGUMENT, Guest
+from emulator.programs.linux.signals import SIGILL, SIGSEGV
 from emulator.programs.program import Program
 from emulator.programs.recorder import Recorder
+from emulator.programs.unsupported import BARE_METAL, why_unsupported
 from emulator.readers.trace import Trace
 from emulator.riscv.decode import Decoded
-from emulator.riscv.opcodes import FP_CSRS
 from emulator.riscv.shapes import REGISTER_FILES, Shapes
 from monitor.errors import InputError
 from monitor.instructions import EFFECT, Block, linked
 
-_PRIVILEGED = ("unknown", "mret", "sret", "wfi", "sfence.vma")
+_MOST_REMARKS = 3
 
 
 class Capture(Trace):
@@ -45,36 +46,42 @@ class Capture(Trace):
         effects: list[tuple[int, int, int, int]] = []
         guest.on_effects = lambda new: effects.extend((recorder.count - 1, *effect) for effect in new)
         while not guest.ending:
-            if guest.pc not in self._program.executable.code:
-                raise self._error(guest.pc, "it jumped out of its code")
+            if not recorder.can_record(guest.pc):
+                raise self._error(guest.pc, "it jumped out of its code", SIGSEGV)
             numbers, data, taken = recorder.run_block()
             count += len(numbers)
             if guest.ending and guest.ending.exit_status is None:
-                raise self._error(recorder.pc, f"after {count:,} instructions, {guest.ending}")
+                raise self._error(
+                    recorder.pc, f"after {count:,} instructions, {guest.ending}", guest.ending.signal
+                )
             if count > self._program.most_instructions:
                 limit = f"{self._program.most_instructions:,} instructions"
                 raise InputError(
                     f"{self.name}: it has not ended after {limit}; --max-instructions raises that limit"
+                    + self._remarks()
                 )
-            yield replace(self._shapes.block(numbers, data, taken), effects=np.array(effects, EFFECT))
+            warnings = tuple(guest.process.warnings) if guest.ending else ()
+            block = self._shapes.block(numbers, data, taken)
+            yield replace(block, effects=np.array(effects, EFFECT), warnings=warnings)
             effects.clear()
 
     def _new_shape(self, pc: int, decoded: Decoded) -> int:
-        name = decoded.opcode.name
-        if name in _PRIVILEGED:
-            raise self._error(
-                pc, f"instruction {decoded.encoding:#010x} is not supported; avfmon runs user-level RV64GC"
-            )
-        if decoded.opcode.immediate == "csr" and decoded.immediate not in FP_CSRS.values():
-            raise self._error(pc, f"{name} of control register {decoded.immediate:#x} is not supported")
-        if name == "ecall":  # its arguments differ from call to call, so they come as effects
+        if cause := why_unsupported(decoded):
+            raise self._error(pc, cause, SIGILL)
+        if decoded.opcode.name == "ecall":  # its arguments differ from call to call, so they come as effects
             decoded = decoded._replace(rd=FIRST_ARGUMENT, rs1=CALL_NUMBER)
         return self._shapes.add(pc, decoded, self._program.executable.function_at(pc))
 
-    def _error(self, pc: int, cause: str) -> InputError:
+    def _error(self, pc: int, cause: str, signal: int = 0) -> InputError:
         function = self.functions[self._program.executable.function_at(pc)]
         said = self.guest.files.stderr.decode(errors="replace").strip().splitlines()[-1:]
         place = f"{pc:#x} in {function}" if function else f"{pc:#x}"
-        return InputError(
-            f"{self.name}: at {place}: {cause}" + "".join(f"; it said: {line[:200]}" for line in said)
-        )
+        remarks = "" if BARE_METAL in cause else self._remarks(signal)
+        quoted = "".join(f"; it said: {line[:200]}" for line in said)
+        return InputError(f"{self.name}: at {place}: {cause}{remarks}{quoted}")
+
+    def _remarks(self, signal: int = 0) -> str:
+        remarks = self.guest.process.remarks(signal)[:_MOST_REMARKS]
+        if self._program.executable.has_tohost:
+            remarks.append(f"It has a symbol tohost; {BARE_METAL}")
+        return "".join(f". {remark.removesuffix('.')}" for remark in remarks)

@@ -33,6 +33,7 @@ class Executable:
     functions: list[str]  # the first is "", for code outside any
     _starts: list[int]
     _extents: list[tuple[int, int]]  # for each start: its end and its function
+    has_tohost: bool = False  # the symbol through which bare-metal code talks to a simulator
 
     @property
     def code(self) -> range:
@@ -76,16 +77,18 @@ def _parse(name: str, elf: Any) -> Executable:
     if not any(segment.flags & EXECUTABLE for segment in segments):
         raise ValueError("it has no code")
     program_headers = (segments[0].address - loads[0]["p_offset"] + elf["e_phoff"], elf["e_phnum"])
-    executable = Executable(name, base + elf["e_entry"], segments, program_headers, *_functions(elf, base))
+    table = next(elf.iter_sections("SHT_SYMTAB"), None)
+    symbols = list(table.iter_symbols()) if table else []
+    has_tohost = any(symbol.name == "tohost" for symbol in symbols)
+    entry = base + elf["e_entry"]
+    executable = Executable(name, entry, segments, program_headers, *_functions(symbols, base), has_tohost)
     if len(executable.code) > _MOST_CODE_BYTES:
         raise InputError(f"{name}: its code spans more than {_MOST_CODE_BYTES >> 20} MiB")
     return executable
 
 
-def _functions(elf: Any, base: int) -> tuple[list[str], list[int], list[tuple[int, int]]]:
+def _functions(every_symbol: list[Any], base: int) -> tuple[list[str], list[int], list[tuple[int, int]]]:
     """Their names, starts and extents, as Executable holds them."""
-    table = next(elf.iter_sections("SHT_SYMTAB"), None)
-    every_symbol = table.iter_symbols() if table else ()
     symbols = [each for each in every_symbol if each["st_info"]["type"] == "STT_FUNC" and each["st_size"]]
     # Of several names for one address, the plainest wins.
     symbols.sort(key=lambda symbol: (symbol["st_value"], -len(symbol.name), symbol.name))

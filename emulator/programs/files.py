@@ -1,5 +1,6 @@
 """The guest's files, under the names that programs import."""
 
-from emulator.programs.linux.files import GuestFiles, OpenFile
+from emulator.programs.linux.files import GuestFiles
+from emulator.programs.linux.inodes import OpenFile
 
 __all__ = ["GuestFiles", "OpenFile"]

@@ -48,7 +48,7 @@ def inject(
         raise InputError(f"the register file must be int or fp, not {file!r}")
     capture = Capture(program)
     with tempfile.TemporaryFile() as stored:
-        instructions, _ = write_trace(capture, stored, on_progress, "capturing")
+        instructions, warnings = write_trace(capture, stored, on_progress, "capturing")
         with Analysis(TraceFile(stored, capture.name), on_progress) as analysis:
             random = np.random.default_rng(seed)
             times = np.sort(random.integers(instructions, size=count))
@@ -80,6 +80,7 @@ def inject(
         "masked_and_predicted": (predicted - len(false_dead)) / masked if masked else None,
         "false_dead": len(false_dead),
         "false_dead_faults": [fault._asdict() | {"outcome": outcome} for fault, outcome in false_dead[:100]],
+        "warnings": warnings,
     }
 
 

@@ -1,5 +1,15 @@
-"""The guest's address space on a Unicorn engine."""
+"""The guest's address space on a bare Unicorn engine."""
 
-from emulator.programs.linux.memory import PAGE_BYTES, STACK_BYTES, STACK_TOP, GuestError, GuestMemory
+import unicorn
+
+from emulator.programs.elf import Executable
+from emulator.programs.linux.errors import GuestError
+from emulator.programs.linux.memory import PAGE_BYTES, STACK_BYTES, STACK_TOP, AddressSpace
+from emulator.programs.unicorn_hart import UnicornHart
 
 __all__ = ["PAGE_BYTES", "STACK_BYTES", "STACK_TOP", "GuestError", "GuestMemory"]
+
+
+class GuestMemory(AddressSpace):
+    def __init__(self, uc: unicorn.Uc, executable: Executable) -> None:
+        super().__init__(UnicornHart(uc), executable)

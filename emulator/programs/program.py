@@ -1,5 +1,6 @@
 """A program with all that it will ever see of the world."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,6 +21,9 @@ class Program:
     readable: dict[str, bytes] = field(default_factory=dict)  # by the name that the user gave
     writable: tuple[str, ...] = ()
     most_instructions: int = MOST_INSTRUCTIONS
+    keeps_memory_live: bool = False  # what it has stored is a result, at exit or when it is unmapped
+    replaced: tuple[str, ...] = ()  # the writable files that the host has already
+    is_bundled: bool = False
 
 
 def load_program(
@@ -29,6 +33,7 @@ def load_program(
     readable: Sequence[str] = (),
     writable: Sequence[str] = (),
     most_instructions: int = MOST_INSTRUCTIONS,
+    keeps_memory_live: bool = False,
 ) -> Program:
     """Every input is read here, once, so the running program never touches the host's files."""
     content, files = _read(path), {name: _read(name) for name in readable}
@@ -36,7 +41,17 @@ def load_program(
     if Path(path).suffix.lower() == ".c":
         content = compile_c(Path(path))
     executable = parse_executable(path, content)
-    return Program(executable, tuple(arguments), stdin_bytes, files, tuple(writable), most_instructions)
+    replaced = tuple(name for name in writable if os.path.isfile(name))  # noqa: PTH113, for it never raises
+    return Program(
+        executable,
+        tuple(arguments),
+        stdin_bytes,
+        files,
+        tuple(writable),
+        most_instructions,
+        keeps_memory_live,
+        replaced,
+    )
 
 
 def _read(path: str) -> bytes:

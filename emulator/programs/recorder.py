@@ -1,18 +1,14 @@
-"""Records what a guest executes, from a compiled hook: a Python hook is some twenty times slower."""
+"""Records what a guest executes, from a compiled hook."""
 
-import ctypes
 from collections.abc import Callable
 from typing import Any
 
-import llvmlite.binding
-import numba
 import numpy as np
-import unicorn
 from numba import types
-from numba.extending import intrinsic
-from unicorn.unicorn_py3.unicorn import uclib
 
 from emulator.programs.guest import Guest, unicorn_register
+from emulator.programs.hooks import begin_instruction, read_register, record_at, stop
+from emulator.programs.linux.signals import TRAMPOLINE
 from emulator.riscv.decode import Decoded
 from emulator.riscv.shapes import value_registers
 from monitor.instructions import BLOCK_INSTRUCTIONS
@@ -22,6 +18,7 @@ _MOST_WORDS = 2  # of data, per instruction
 _STATE = np.dtype(
     [
         *((name, "i8") for name in ("count", "words", "pc", "next_pc", "code_start", "code_slots", "value")),
+        ("hart_address", "i8"),
         ("numbers", "u4", BLOCK_INSTRUCTIONS),
         ("taken", "u1", BLOCK_INSTRUCTIONS),
         ("data", "i8", _MOST_WORDS * BLOCK_INSTRUCTIONS),
@@ -34,29 +31,8 @@ _PLAN = np.dtype(
 )
 _STATE_BYTES, _PLAN_BYTES = _STATE.itemsize, _PLAN.itemsize
 _VALUE_OFFSET = _STATE.fields["value"][1]  # type: ignore[index]
-
-
-def _from_unicorn(name: str, *arguments: Any) -> Any:
-    """By name and not by address, so that the hook can be cached."""
-    llvmlite.binding.add_symbol(f"avfmon_{name}", ctypes.cast(getattr(uclib, name), ctypes.c_void_p).value)
-    return types.ExternalFunction(f"avfmon_{name}", types.int32(*arguments))
-
-
-_read_register = _from_unicorn("uc_reg_read", types.intp, types.int32, types.intp)
-_stop = _from_unicorn("uc_emu_stop", types.intp)
-
-
-def _record_at(dtype: np.dtype[np.void]) -> Any:
-    """A compiled function from an address to the record there."""
-    record = numba.from_dtype(dtype)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(record))
-
-    return intrinsic(lambda _, address: (record(types.intp), emit))
-
-
-_state_at, _plan_at = _record_at(_STATE), _record_at(_PLAN)
+_TRAMPOLINE_START, _TRAMPOLINE_SLOTS = TRAMPOLINE.start, len(TRAMPOLINE) // 2  # after those of the code
+_state_at, _plan_at = record_at(_STATE), record_at(_PLAN)
 
 
 @inline
@@ -65,7 +41,7 @@ def _record(uc: int, plan: Any, state: Any, state_address: int) -> None:
     state.count += 1
     state.next_pc = state.pc + plan.length
     for k in range(plan.words):
-        _read_register(uc, np.int32(plan.registers[k]), state_address + _VALUE_OFFSET)
+        read_register(uc, np.int32(plan.registers[k]), state_address + _VALUE_OFFSET)
         state.data[state.words] = state.value + plan.offset
         state.words += 1
 
@@ -76,31 +52,30 @@ def _before_instruction(uc: int, pc: int, size: int, state_address: int) -> None
     if state.count and pc != state.next_pc:
         state.taken[state.count - 1] = True
     state.pc, slot = pc, (pc - state.code_start) >> 1
+    if not 0 <= slot < state.code_slots:
+        slot = (pc - _TRAMPOLINE_START) >> 1
+        slot = state.code_slots + slot if 0 <= slot < _TRAMPOLINE_SLOTS else -1
     plan = _plan_at(state_address + _STATE_BYTES + slot * _PLAN_BYTES)
-    if state.count < BLOCK_INSTRUCTIONS and 0 <= slot < state.code_slots and plan.length:
+    if state.count < BLOCK_INSTRUCTIONS and slot >= 0 and plan.length:
         _record(uc, plan, state, state_address)
+        begin_instruction(uc, pc, state.hart_address)
     else:
-        _stop(uc)  # before this instruction runs
+        stop(uc)  # before this instruction runs
 
 
 class Recorder:
     def __init__(self, guest: Guest, code: range, new_shape: Callable[[int, Decoded], int]) -> None:
         self._guest, self._code, self._new_shape = guest, code, new_shape
         slots = (len(code) + 1) // 2
-        self._memory = np.zeros(_STATE_BYTES + slots * _PLAN_BYTES, np.uint8)
+        self._memory = np.zeros(_STATE_BYTES + (slots + _TRAMPOLINE_SLOTS) * _PLAN_BYTES, np.uint8)
         self._state = self._memory[:_STATE_BYTES].view(_STATE)[0]
         self._plans = self._memory[_STATE_BYTES:].view(_PLAN)
         self._state["code_start"], self._state["code_slots"] = code.start, slots
-        status = uclib.uc_hook_add(
-            guest.uc._uch,
-            ctypes.byref(ctypes.c_size_t()),
-            unicorn.UC_HOOK_CODE,
-            ctypes.c_void_p(_before_instruction.address),
-            ctypes.c_void_p(self._memory.ctypes.data),
-            ctypes.c_uint64(1),  # a start beyond the end means every address
-            ctypes.c_uint64(0),
-        )
-        assert status == unicorn.UC_ERR_OK
+        self._state["hart_address"] = guest.state_address
+        guest.hook_instructions(_before_instruction, self._memory.ctypes.data)
+
+    def can_record(self, pc: int) -> bool:
+        return pc in self._code or pc in TRAMPOLINE
 
     @property
     def count(self) -> int:
@@ -116,7 +91,7 @@ class Recorder:
         """Shape numbers, data and taken flags, until the block is full or the program cannot go on."""
         guest, state = self._guest, self._state
         state["count"] = state["words"] = 0
-        while not guest.ending and self.count < BLOCK_INSTRUCTIONS and guest.pc in self._code:
+        while not guest.ending and self.count < BLOCK_INSTRUCTIONS and self.can_record(guest.pc):
             self._plan(guest.pc)
             guest.run()
             guest.pc = self.pc
@@ -126,6 +101,8 @@ class Recorder:
     def _plan(self, pc: int) -> None:
         """Instructions are decoded when they are first reached, so data between them never is."""
         slot = (pc - self._code.start) // 2
+        if pc in TRAMPOLINE:
+            slot = int(self._state["code_slots"]) + (pc - TRAMPOLINE.start) // 2
         if self._plans["length"][slot]:
             return
         decoded = self._guest.decode(pc)

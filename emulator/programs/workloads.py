@@ -23,7 +23,7 @@ from monitor.cache import cache_folder
 
 
 def workload_program(name: str, input_name: str) -> Program:
-    return Program(parse_executable(name, catalogue.executable_bytes(name)), (input_name,))
+    return Program(parse_executable(name, catalogue.executable_bytes(name)), (input_name,), is_bundled=True)
 
 
 @cache

@@ -10,7 +10,7 @@ RETURN_ADDRESS, STACK_POINTER, FIRST_ARGUMENT, CALL_NUMBER = 1, 2, 10, 17
 class Hart(Protocol):
     """Registers 0 to 31 are x0-x31, and 32 to 63 are f0-f31. Values are unsigned, and ranges whole pages."""
 
-    # In a system call this is the address after the ecall. The engine goes on from where it points afterwards.
+    # In a system call, the address after the ecall. The engine goes on from where it points afterwards.
     pc: int
     fcsr: int
 
