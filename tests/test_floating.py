@@ -1,12 +1,12 @@
 """The F and D arithmetic against Unicorn and QEMU, which run each instruction over a table of operands."""
 
-import shutil
 import subprocess
 from pathlib import Path
 
 import float_cases
 import numpy as np
 import pytest
+from needs import needs
 from riscv import A0, A1, A2, BASE, DATA, EXIT, POINT_AT_DATA, elf, encode, li, system_call
 
 from emulator.programs.guest import Guest
@@ -127,7 +127,7 @@ def test_results_and_flags_are_unicorns(opcode):
     check_against_unicorn(opcode, 0, 1000)
 
 
-@pytest.mark.skipif(not shutil.which("qemu-riscv64"), reason="qemu-riscv64 is not installed")
+@needs("qemu-riscv64")
 @pytest.mark.parametrize("opcode", ARITHMETIC, ids=lambda opcode: opcode.name)
 def test_results_and_flags_are_qemus(opcode):
     assert_same(*both_tables(opcode, run_qemu, 1, 3000))

@@ -1,6 +1,5 @@
 """What the random programs cover, judged by what Unicorn executes."""
 
-import shutil
 import subprocess
 from collections import defaultdict, deque
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import pytest
 import unicorn
 from compressed_forms import FORMS, form_of
+from needs import needs
 from random_instructions import DYNAMIC
 from random_programs import DATA_BYTES, PAGE_BYTES, random_program
 from unicorn import riscv_const
@@ -146,7 +146,7 @@ def test_a_seed_gives_one_program_which_capture_runs_to_its_end(length):
     assert len(captured_output(saved("random.elf", 7, length))) >= DATA_BYTES
 
 
-@pytest.mark.skipif(not shutil.which("qemu-riscv64"), reason="qemu-riscv64 is not installed")
+@needs("qemu-riscv64")
 @pytest.mark.parametrize("seed", SEEDS[:2])
 def test_qemu_prints_the_same_unless_a_program_goes_beyond_unicorn(seed):
     for beyond_unicorn in (False, True):

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 from builders import json_of
+from needs import require
 
 from emulator.machine import load_machine
 from emulator.machine_toml import as_toml
@@ -125,6 +126,8 @@ ODD_WORDS = ["", "\0", '"', "[]", "{}", "true", "null", "=", ";", ",", "(", "é"
 
 
 def sample(name, request):
+    if name.startswith("cells."):
+        require("circuit extra")
     text, use = FILES[name]
     if callable(text):
         text = text(request.getfixturevalue("data") if name.endswith(".txt") else None)
