@@ -17,7 +17,8 @@ COLUMNS = [
 ]
 EXPLANATION = (
     "AVFs are true means. SDC FIT counts silent errors in a billion hours, Hottest is the highest mean of a "
-    "unit, and the 1-TTF is the time until 1% of chips fail, relative to the qualification point."
+    "unit, and the 1-TTF is the time until 1% of chips fail, relative to the qualification point. "
+    "A run that is too short or still warming has none."
 )
 
 
@@ -31,7 +32,7 @@ def of_summary(summary: Mapping[str, Any]) -> list[float | None]:
         *(_at(summary, "structures", name, "avf") for name in ("rob", "iq", "ldb")),
         _at(summary, "soft_errors", "sdc_fit"),
         max(kelvin) - ZERO_CELSIUS_K if kelvin else None,
-        _at(summary, "lifetime", "nttf_years", "1"),
+        None if _at(summary, "lifetime", "settled") is False else _at(summary, "lifetime", "nttf_years", "1"),
     ]
 
 

@@ -7,12 +7,13 @@ from dash import html
 from dash.development.base_component import Component
 
 from dashboard.library import Entry, Listing
-from dashboard.text import percent, years
+from dashboard.text import UNSETTLED, percent, years
 from dashboard.view import address
 from dashboard.widgets import badge, button, list_entry, note, tile
 from emulator.runs.reader import Run
 from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
 
+_LEAST_SHOWN = 0.0005  # less would read as 0.0%
 _STATE_NOTES = {
     "interrupted": "The replay was stopped before its end. These are its finished windows; "
     "for the rest, replay it again under Runs.",
@@ -94,12 +95,20 @@ def verdict(run: Run, percent_failed: str, target_years: float) -> Component:
     if reached is None:
         cause = "the die ran away thermally" if run.window_count else "no window has finished"
         return html.P([html.Strong("No verdict: "), f"{cause}."], className="verdict")
+    if (settled := run.summary["lifetime"]["settled"]) is False:
+        is_running = run.state == "running"
+        advice = "" if is_running else " Its warning says how to replay it."
+        return html.P(
+            [html.Strong(f"No verdict{' yet' * is_running}: "), f"{UNSETTLED}.{advice}"], className="verdict"
+        )
+    unchecked = " This run was stored without a check of its warm-up." * (settled is None)
     is_met = reached >= target_years
     so_far = "" if run.state == "complete" else " so far"
     return html.P(
         [
             html.Strong(f"{'✓ Meets' if is_met else '✗ Misses'} the {target_years:g}-year target{so_far}. "),
             f"If this work repeats, {percent_failed}% of chips fail within {years(reached)} years.",
+            unchecked,
         ],
         className=f"verdict {'met' if is_met else 'missed'}",
     )
@@ -112,6 +121,8 @@ def headline(run: Run, predictor: str) -> list[Component]:
     kelvin = {unit: last[0] for unit, last in latest.items() if np.isfinite(last).any()}
     hottest = max(kelvin, key=kelvin.__getitem__, default=None)
     one_percent_years = summary["lifetime"]["nttf_years"]["1"]
+    one_percent = "unknown" if one_percent_years is None else f"{years(one_percent_years)} years"
+    is_unsettled = summary["lifetime"]["settled"] is False
     windows = f"{summary['windows']:,} window{'s' * (summary['windows'] != 1)}"
     return [
         tile(
@@ -136,8 +147,8 @@ def headline(run: Run, predictor: str) -> list[Component]:
         ),
         tile(
             "1-TTF",
-            "unknown" if one_percent_years is None else f"{years(one_percent_years)} years",
-            "until 1% fail (relative; see below)",
+            "no verdict" if is_unsettled else one_percent,
+            "too short or still warming" if is_unsettled else "until 1% fail (relative; see below)",
         ),
     ]
 
@@ -146,7 +157,10 @@ def structure_note(run: Run, structure: str, predictor: str) -> str:
     if not run.window_count:
         return "No window has finished."
     span = "So far" if run.state == "running" else "On average"
-    truth = f"{span} {percent(run.summary['structures'][structure]['avf'])} true"
+    means = run.summary["structures"][structure]
+    truth = f"{span} {percent(means['avf'])} true"
+    if (means["unknown"] or 0) >= _LEAST_SHOWN:
+        truth += f" (including {percent(means['unknown'])} unknown)"
     if score := run.summary["predictors"][predictor].get(structure):
         return f"{truth}, {percent(score['estimate'])} estimated."
     return f"{truth}. {predictor} has no monitor here."

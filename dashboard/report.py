@@ -123,9 +123,12 @@ def _table(name: str, title: str, formats: dict[str, str], rows: Iterable[Iterab
 
 
 def _structures(run: Run) -> Table:
-    formats = {"Structure": "", **dict.fromkeys(("Occupancy", "Committed", "HVF", "True AVF"), ".1%")}
+    formats = {
+        "Structure": "",
+        **dict.fromkeys(("Occupancy", "Committed", "HVF", "True AVF", "Unknown"), ".1%"),
+    }
     rows = (
-        [name.upper(), *(means[key] for key in ("occupancy", "committed_occupancy", "hvf", "avf"))]
+        [name.upper(), *(means[key] for key in ("occupancy", "committed_occupancy", "hvf", "avf", "unknown"))]
         for name, means in run.summary["structures"].items()
     )
     return _table("structures", "Means over the run", formats, rows)

@@ -20,6 +20,7 @@ MECHANISM_NAMES = (
     "Mechanisms: electromigration (EM), stress migration (SM), oxide breakdown (TDDB), thermal cycling (TC) "
     "and bias instability (NBTI)."
 )
+UNSETTLED = "the run is too short or still warming"
 
 
 def percent(fraction: float | None) -> str:

@@ -248,6 +248,11 @@ def x86_loop(iterations, cloudsuite=False):
     return once * iterations
 
 
+# 500 dependent loads that miss in one set of each cache: over 2^19 cycles of steady work, at next to no cost.
+SLOW_LOOP = b"".join(record(to=[3], of=[3], loads=[i + 1 << 20]) for i in range(500))
+SLOW_MACHINE = {"memory.latency_cycles": 1100, "monitor.window_cycles": 1 << 20}
+
+
 def command(*arguments, **options):
     done = subprocess.run([*AVFMON, *map(str, arguments)], capture_output=True, timeout=300, **options)
     done.stderr = without_notice(done.stderr)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import x86_loop
+from builders import SLOW_LOOP, x86_loop
 from pytest import approx
 
 import avfmon
@@ -136,8 +136,9 @@ def test_runs_with_other_qualification_points_neither_continue_nor_mix():
 
 
 def test_the_command_prints_the_life_left(capsys):
-    arguments = f"run synthetic --instructions 50k --time-scale 1e12 --continue {replay().path}"
-    app(arguments.split(), standalone_mode=False)
+    Path("loop").write_bytes(SLOW_LOOP)
+    arguments = f"run loop --warmup 500 --repeat 11 --time-scale 1e10 --continue {replay().path}"
+    app([*arguments.split(), "--set=memory.latency_cycles=1100"], standalone_mode=False)
     assert "Years left" in capsys.readouterr().out
 
 
@@ -167,7 +168,7 @@ def test_a_slowdown_is_that_of_a_whole_replay_on_the_degraded_core():
     for group, settings in halves.items():
         study, slower = lifetime(run, degrade=group), replay(**how, settings=settings)
         assert study.summary["slowdown"] == slower.summary["cycles"] / run.summary["cycles"] > 1.01
-        assert not study.warnings
+        assert [warning.partition(" for")[0] for warning in study.warnings] == ["No lifetime verdict"]
 
 
 def test_measured_slowdowns_stay_with_the_run_when_its_trace_is_gone():

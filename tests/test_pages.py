@@ -12,7 +12,7 @@ from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
 import numpy as np
 import pytest
-from builders import json_of, record, x86_loop
+from builders import SLOW_LOOP, SLOW_MACHINE, json_of, record, x86_loop
 from pages import (
     Viewers,
     answer,
@@ -195,16 +195,16 @@ def test_the_live_page_says_what_is_stored_and_a_click_explains_a_window(site):
     for text in (
         f"IPC{summary['ipc']:.2f}",
         f"ROB{100 * summary['predictors']['baseline']['rob']['mae']:.1f}%",
-        f"{summary['lifetime']['nttf_years']['1']:#.3g} years",
+        "1-TTFno verdict",
     ):
         expect(page.locator("#headline")).to_contain_text(text)
     assert lines(page, "soft-errors")["ROB"] == run.windows["rob_sdc_fit"].to_pylist()
     last_c = run.windows["lsu_temperature_k"][-1].as_py() - 273.15
     expect(page.locator("#floorplan-plot")).to_contain_text(f"LSU{last_c:.1f}")
     assert lines(page, "running", "text")["Function"][:2] == ["generate_keys", "partition"]
-    expect(page.locator("#verdict")).to_contain_text("Meets the 7-year target")
+    expect(page.locator("#verdict")).to_contain_text("No verdict: the run is too short or still warming")
     page.locator(".short input").fill("99")
-    expect(page.locator("#verdict")).to_contain_text("Misses the 99-year target")
+    expect(page).to_have_url(re.compile("target=99"))
     table = downloaded(page, page.locator("a.csv").first)
     assert [float(window["rob_avf"]) for window in table] == run.windows["rob_avf"].to_pylist()
     press(page, "iq-3")
@@ -231,7 +231,19 @@ def test_the_live_page_says_what_is_stored_and_a_click_explains_a_window(site):
     instructions = downloaded(page, page.locator("[data-csv=pipeline]"))
     assert min(int(each["leave_cycle"]) for each in instructions) >= 3 * 32768
     page.go_back()
-    expect(page.locator("#verdict")).to_contain_text("99-year")
+    expect(page.locator(".short input")).to_have_value("99")
+
+
+def test_a_settled_run_gets_a_verdict(site):
+    Path("loop").write_bytes(SLOW_LOOP)
+    run = site.replay("loop", None, SLOW_MACHINE, warmup=500, repeat=5)
+    page, years = site.visit(), f"{run.summary['lifetime']['nttf_years']['1']:#.3g} years"
+    expect(page.locator("#headline")).to_contain_text(years)
+    expect(page.locator("#verdict")).to_contain_text("Meets the 7-year target")
+    page.locator(".short input").fill("99")
+    expect(page.locator("#verdict")).to_contain_text("Misses the 99-year target")
+    page.get_by_role("link", name="Lifetime").click()
+    expect(page.locator("#ttf-1 .value")).to_have_text(years)
 
 
 def test_runs_are_searched_sorted_renamed_compared_and_deleted(site):
@@ -275,7 +287,7 @@ def test_a_spare_lengthens_life_and_voltage_shortens_it(site):
 
     def assert_says(**options):
         years = avfmon.lifetime(run, **options).summary["nttf_years"]["1"]
-        expect(page.locator("#ttf-1 .value")).to_have_text(f"{years:#.3g} years")
+        expect(page.locator("#ttf-1")).to_contain_text(f"no verdictprovisionally {years:#.3g} years")
         assert lines(page, "metrics")["As set here"][2] == pytest.approx(years)
         return years
 

@@ -8,7 +8,7 @@ import typer
 
 from avfmon.commands import options, service_options
 from avfmon.commands.console import print_json, print_table, progress_bar, say, warn
-from dashboard.text import percent, years
+from dashboard.text import UNSETTLED, percent, years
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -111,10 +111,19 @@ def _check_all(names: list[str], how: "Options") -> list["Trace | None"]:
     return traces
 
 
+def _lifetime_rows(lifetime: dict[str, Any]) -> list[tuple[str, str]]:
+    if lifetime["settled"] is False:
+        return [("Years to fail", f"no verdict: {UNSETTLED}; the warning says what to do")]
+    failures = [f"{n}-TTF {years(value)}" for n, value in lifetime["nttf_years"].items()]
+    return [
+        ("Years to fail", ", ".join([*failures, f"MTTF {years(lifetime['mttf_years'])}"])),
+        ("", f"relative to {lifetime['relative_to']}"),
+    ]
+
+
 def _print_summary(summary: dict[str, Any]) -> None:
     lifetime, dead = summary["lifetime"], summary["dead_fraction"]
     rates = summary["soft_errors"]["structures"]
-    failures = [f"{n}-TTF {years(value)}" for n, value in lifetime["nttf_years"].items()]
     temperatures = {unit: kelvin for unit, kelvin in summary["temperature_k"].items() if kelvin}
     hottest = max(temperatures, key=temperatures.__getitem__, default=None)
     windows = f"{summary['windows']:,} window{'s' * (summary['windows'] != 1)}"
@@ -135,9 +144,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
                 "Hottest unit",
                 f"{hottest.upper()}, {temperatures[hottest]:.1f} K on average" if hottest else "unknown",
             ),
-            ("Years to fail", ", ".join([*failures, f"MTTF {years(lifetime['mttf_years'])}"])),
-            ("", f"relative to {lifetime['relative_to']}"),
-            *service_options.service_rows(summary["service"]),
+            *_lifetime_rows(lifetime),
+            *service_options.service_rows(summary["service"], lifetime["settled"] is not False),
             ("Raw upsets", f"{summary['soft_errors']['raw_fit_per_bit']:g} FIT per bit"),
         ]
     )
@@ -151,7 +159,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
             )
             for name, truth in summary["structures"].items()
         ],
-        ("Structure", "Occupancy", "Committed", "HVF", "True AVF", "SDC FIT", "DUE FIT"),
+        ("Structure", "Occupancy", "Committed", "HVF", "True AVF", "Unknown", "SDC FIT", "DUE FIT"),
     )
     print()
     print_table(

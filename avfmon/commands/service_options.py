@@ -18,9 +18,11 @@ TimeScale = Annotated[
 ]
 
 
-def service_rows(service: dict[str, Any]) -> list[tuple[str, str]]:
+def service_rows(service: dict[str, Any], has_verdict: bool = True) -> list[tuple[str, str]]:
     rows: list[tuple[str, str]] = []
-    if service["years"]:
+    if service["years"] and not has_verdict:
+        rows.append(("In service", f"{years(service['years'])} years"))
+    elif service["years"]:
         left, figures = service["life_left"], "unknown, as next to no chip lives this long"
         if left:
             times = {f"{n}-TTF": time for n, time in left["nttf_years"].items()} | {
@@ -31,5 +33,6 @@ def service_rows(service: dict[str, Any]) -> list[tuple[str, str]]:
         rows += [("In service", survive), ("Years left", figures)]
     if (monitor := service["monitor"]) and monitor["mttf_years"]:
         error = f"{monitor['mttf_error']:+.1%} beside the exact counters"
-        rows.append(("Aging monitor", f"MTTF {years(monitor['mttf_years'])}, {error}"))
+        figure = f" {years(monitor['mttf_years'])}," if has_verdict else ""
+        rows.append(("Aging monitor", f"MTTF{figure} {error}"))
     return rows

@@ -188,11 +188,13 @@ def _life(run: Run, asked: _Asked) -> list[Component]:
         study, as_run = _study(run, asked)
     except InputError as error:
         return [widgets.warning_list([f"{error}. Lower the voltage or the ambient temperature."])]
+    is_unsettled = study.summary["settled"] is False
     tiles = [
         widgets.tile(
             "MTTF, the mean life" if metric == MTTF else f"{metric_title(metric)}, until {metric}% fail",
-            f"{years(value)} years",
-            f"{value / as_run[metric]:#.3g}× the chip as run" if as_run else "",
+            "no verdict" if is_unsettled else f"{years(value)} years",
+            f"provisionally {years(value)} years, " * is_unsettled
+            + (f"{value / as_run[metric]:#.3g}× the chip as run" if as_run else ""),
             id=f"ttf-{metric.replace('.', '')}",
         )
         for metric, value in years_by_metric(study.summary).items()

@@ -38,6 +38,9 @@ class Core:
         pipeline.warm_caches(self._caches, block.instructions, block.addresses)
         finish_fills(self._caches)
 
+    def l2_lines_held(self) -> int:
+        return int(np.count_nonzero(self._caches.l2["tag"] >= 0))
+
     def advance(self, block: Block) -> Array:
         """The block's timeline, after the rows of older instructions that may still be in flight."""
         older = rows_still_needed(self._timings, self._look_back)

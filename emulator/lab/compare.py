@@ -14,7 +14,7 @@ from emulator.lab.scores import Track, protection, score
 from emulator.lab.sources import ALL, Source, choose
 from emulator.machine import Machine
 from emulator.replay.options import Options
-from emulator.runs import columns
+from emulator.runs import columns, doubts
 from emulator.runs.reader import Run
 from monitor.avf.predictors.causes import CAUSES
 from monitor.errors import InputError
@@ -114,5 +114,5 @@ def _tracks(run: Run, options: Options, sources: tuple[Source, ...]) -> Result:
     return {
         "structures": structures,
         "state_bits": run.manifest["state_bits"][name],
-        "warnings": run.summary["warnings"],
+        "warnings": doubts.in_general(run.summary["warnings"], doubts.UNKNOWN),
     }

@@ -14,6 +14,7 @@ from emulator.lab.points import Point, Result
 from emulator.lab.sources import Source, choose
 from emulator.machine import Machine, load_machine
 from emulator.replay.options import Options
+from emulator.runs import doubts
 from emulator.runs.reader import Run
 from monitor.errors import InputError
 
@@ -79,5 +80,6 @@ def _changes_nothing(key: str, points: list[dict[str, Any]]) -> bool:
 
 
 def _figures(run: Run, options: Options, sources: tuple[Source, ...]) -> Result:
-    summary = run.summary
+    warnings = doubts.in_general(run.summary["warnings"], doubts.NO_VERDICT, doubts.UNKNOWN)
+    summary = run.summary | {"warnings": warnings}
     return {"cpi": summary["cycles"] / summary["instructions"], **{key: summary[key] for key in _KEPT}}

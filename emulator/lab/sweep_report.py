@@ -101,13 +101,13 @@ def _grouped(points: list[Point], key: Callable[[Point], Any]) -> dict[Any, list
 
 
 def _mean(points: list[Point]) -> list[Cell]:
-    """In the order of the figures' columns. A lifetime is unknown after a thermal runaway."""
+    """In the order of the figures' columns. A lifetime is unknown unless it has settled."""
     rows = [
         [
             point["cpi"],
             *(point["structures"][structure][measure] for measure in ("hvf", "avf") for structure in _SHOWN),
             *(point["soft_errors"][rate] for rate in ("sdc_fit", "due_fit")),
-            point["lifetime"]["mttf_years"],
+            None if point["lifetime"].get("settled") is False else point["lifetime"]["mttf_years"],
         ]
         for point in points
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from emulator.lifetime import degraded, service
 from emulator.runs.reader import Run
 from emulator.runs.summary import qualification_point, values
-from monitor.aging.core_wear import YEAR_S, CoreWear, Service, WearSettings
+from monitor.aging.core_wear import STEP_CYCLES, YEAR_S, CoreWear, Service, WearSettings
 from monitor.aging.qualification import lives_years
 from monitor.aging.service_report import monitor_report
 from monitor.aging.settings import MECHANISMS
@@ -27,10 +27,13 @@ def chip_of_run(run: Run, settings: WearSettings | None = None, most_steps: int 
     stored, notes, warnings = service.stored_settings(run), [], []
     settings, has_monitor = settings or stored, service.SERVICE_COLUMN in run.windows.column_names
     if settings == stored or not len(run.windows):
-        now = service.last_service(run)
+        now, clipped = service.last_service(run), run.manifest.get("monitor_warnings", [])
     else:
-        now, has_monitor = _aged_again(run, stored, settings, most_steps), len(run.windows) <= most_steps
-        averaged = "" if has_monitor else f", from its windows averaged into {most_steps:,} steps"
+        now, clipped = _aged_again(run, stored, settings, most_steps)
+        has_monitor = clipped is not None
+        averaged = (
+            "" if len(run.windows) <= most_steps else f", from its windows averaged into {most_steps:,} steps"
+        )
         notes.append(f"Heat and wear were worked out again for the changed settings{averaged}.")
         if earlier_s := service.earlier_service(run).seconds:
             warnings.append(
@@ -52,7 +55,8 @@ def chip_of_run(run: Run, settings: WearSettings | None = None, most_steps: int 
         relative_to=qualification_point({"aging": dict(settings.aging), "chip": dict(settings.chip)}),
         monitor=_monitor(settings, now) if has_monitor else None,
         notes=notes,
-        warnings=[*run.manifest["warnings"], *of_heat, *service.unfinished(run), *warnings],
+        warnings=[*service.wear_warnings(run), *of_heat, *(clipped or ()), *warnings],
+        is_settled=service.is_settled(run),
     )
     kept = degraded.kept_slowdowns(run)
     return replace(chip, slowdown=kept.by_groups.get) if kept else chip
@@ -81,7 +85,10 @@ def _monitor(settings: WearSettings, now: Service) -> dict[str, Any]:
     return {**monitor_report(settings, now), "wear_rate": by_unit}
 
 
-def _aged_again(run: Run, stored: WearSettings, settings: WearSettings, most_steps: int) -> Service:
+def _aged_again(
+    run: Run, stored: WearSettings, settings: WearSettings, most_steps: int
+) -> tuple[Service, list[str] | None]:
+    """And the hardware monitor's warnings, or None if averaging leaves its counters unknown."""
     earlier, time_scale = service.earlier_service(run), _time_scale(run)
     if earlier.seconds:
         service.require_one_calibration(f"what {run.path} continues", stored, "this study", settings)
@@ -91,17 +98,21 @@ def _aged_again(run: Run, stored: WearSettings, settings: WearSettings, most_ste
     if is_averaged := len(firsts) < len(activity):
         activity = np.add.reduceat(activity * window_cycles[:, None], firsts) / cycles[:, None]
 
-    def aged(under: WearSettings) -> Service:
+    # Windows that straddle the model's steps have averaged the activity already.
+    is_coarse = is_averaged or (len(cycles) > 1 and STEP_CYCLES % cycles[0] != 0) or cycles[0] > STEP_CYCLES
+
+    def aged(under: WearSettings) -> CoreWear:
         wear = CoreWear(under, earlier, time_scale)
         for step in zip(activity, cycles, strict=True):
             wear.add(*step)
-        return wear.service
+        return wear
 
     try:
-        now = aged(settings)
-        if not is_averaged or run.summary["lifetime"]["mttf_years"] is None:
-            return now
-        averaged_s = aged(stored).age_s - earlier.age_s
+        wear = aged(settings)
+        now, clipped = wear.service, None if is_averaged else wear.monitor.warnings()
+        if not is_coarse or run.summary["lifetime"]["mttf_years"] is None:
+            return now, clipped
+        averaged_s = aged(stored).service.age_s - earlier.age_s
     except ThermalRunawayError:
         raise InputError(
             f"{run.path}: thermal runaway: with these settings the die does not stay below {RUNAWAY_K:g} K"
@@ -109,4 +120,5 @@ def _aged_again(run: Run, stored: WearSettings, settings: WearSettings, most_ste
     # Averaging hides peaks. What it loses under the run's own settings is put back.
     true_s = service.last_service(run).age_s - earlier.age_s
     lost = np.divide(true_s, averaged_s, out=np.ones_like(true_s), where=averaged_s > 0)
-    return now._replace(age_s=earlier.age_s + (now.age_s - earlier.age_s) * lost)
+    ages_s = (old + (new - old) * lost for old, new in zip(earlier[1:], now[1:], strict=True))
+    return Service(now.seconds, *ages_s), clipped

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from emulator.lifetime.numbers import MTTF, PERCENTS, checked_percents, metric_title, metrics
-from emulator.lifetime.study import chip_notes
+from emulator.lifetime.study import chip_notes, marked, verdict_notes
 from emulator.lifetime.tables import METRIC, YEARS
 from emulator.studies.results import Axis, Cell, Chart, Column, Series, Study, Table
 from monitor.errors import InputError, suggestion
@@ -59,6 +59,7 @@ def design_study(
         "excess_benefit": {key: benefit for key, (_, benefit) in excess.items()},
         "best_benefit": {key: float(designs.benefits(metric).max()) for metric, key in enumerate(keys)},
         "relative_to": chip.relative_to,
+        "settled": chip.is_settled,
     }
     unmet = [
         f"{metric_title(key)} (at most {summary['best_benefit'][key]:.3f}×)"
@@ -75,9 +76,9 @@ def design_study(
         kind="design",
         title=f"Choice of {_NAMES[technique]} for {chip.name}",
         summary=summary,
-        tables=[_choices(summary), _configurations(designs, keys)],
+        tables=marked(chip, [_choices(summary), _configurations(designs, keys)]),
         figures=[_frontier(designs, keys, technique)],
-        notes=[*notes, *chip_notes(chip)],
+        notes=[*notes, *verdict_notes(chip), *chip_notes(chip)],
         warnings=chip.warnings + [f"No configuration reaches {target}× in {', '.join(unmet)}."] * bool(unmet),
     )
 

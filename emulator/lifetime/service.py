@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from emulator.runs import columns
+from emulator.runs import columns, doubts
 from emulator.runs.reader import Run
 from emulator.runs.summary import values
 from monitor.aging.core_wear import NEW, YEAR_S, Service, WearSettings
@@ -87,6 +87,8 @@ def last_service(run: Run) -> Service:
     (last,) = run.windows.slice(len(run.windows) - 1).to_pylist()
     if last["mttf_years"] is None:
         raise InputError(f"{run.path}: the run ends in a thermal runaway, so its age is unknown")
+    if final := run.manifest.get("final_service"):
+        return _service(final)
     replayed_s = (last["start_cycle"] + last["cycles"]) / (stored_settings(run).chip.frequency_ghz * 1e9)
     ages_s = [last[column] for column in AGE_COLUMNS]
     counted_s = [last.get(column, age_s) for column, age_s in zip(MONITOR_COLUMNS, ages_s, strict=True)]
@@ -99,7 +101,19 @@ def service_to_continue(folder: Path, settings: WearSettings) -> tuple[Service, 
     """And any warnings."""
     run = Run(folder)
     require_one_calibration(str(folder), stored_settings(run), "this run", settings)
-    return last_service(run), unfinished(run)
+    unsettled = [f"{folder} was too short or still warming, so the age that it hands on is provisional."]
+    return last_service(run), unfinished(run) + unsettled * (is_settled(run) is False)
+
+
+def is_settled(run: Run) -> bool | None:
+    """Whether the run is long and warm enough for a verdict on lifetime; None if that was not checked."""
+    settled: bool | None = run.summary["lifetime"]["settled"]
+    return settled
+
+
+def wear_warnings(run: Run) -> list[str]:
+    """What any study of the run's heat or wear must pass on."""
+    return [*run.manifest["warnings"], *doubts.of_lifetime(run.summary["warnings"]), *unfinished(run)]
 
 
 def unfinished(run: Run) -> list[str]:
@@ -121,8 +135,10 @@ def earlier_facts(service: Service) -> dict[str, Any]:
 
 
 def earlier_service(run: Run) -> Service:
-    if not (facts := run.manifest.get("earlier_service")):
-        return NEW
+    return _service(facts) if (facts := run.manifest.get("earlier_service")) else NEW
+
+
+def _service(facts: Mapping[str, Any]) -> Service:
     return Service(facts["seconds"], np.array(facts["age_s"]), np.array(facts["monitor_age_s"]))
 
 

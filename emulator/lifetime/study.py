@@ -5,7 +5,7 @@ from typing import Any
 
 from emulator.lifetime import charts, numbers, tables
 from emulator.lifetime.numbers import Question
-from emulator.studies.results import Study
+from emulator.studies.results import Study, Table
 from monitor.lifetime.chip import Chip
 from monitor.lifetime.exact import Exact, life_left
 from monitor.lifetime.monte_carlo import simulate
@@ -57,17 +57,34 @@ def lifetime_study(
         "service": life_left(Exact(life, survived_years), question.percents) if survived_years else None,
         "monitor": chip.monitor,
         "relative_to": chip.relative_to,
+        "settled": chip.is_settled,
     }
     curve = charts.Curve(exact, base, sample)
     return Study(
         kind="lifetime",
         title=f"Lifetime of {chip.name}",
         summary=summary,
-        tables=[*tables.lifetime_tables(chip, summary, base is not None), curve.table()],
+        tables=marked(chip, [*tables.lifetime_tables(chip, summary, base is not None), curve.table()]),
         figures=[*curve.charts(), *charts.rvf_charts(chip, summary)],
-        notes=[*_protection_notes(summary, protection), *_method_notes(summary), *chip_notes(chip)],
+        notes=[
+            *verdict_notes(chip),
+            *_protection_notes(summary, protection),
+            *_method_notes(summary),
+            *chip_notes(chip),
+        ],
         warnings=[*chip.warnings, *_warnings(summary, question)],
     )
+
+
+def marked(chip: Chip, found: list[Table]) -> list[Table]:
+    """A table travels without its study's notes, so its title says when it is provisional."""
+    mark = " (provisional, no verdict)" * (chip.is_settled is False)
+    return [table.model_copy(update={"title": table.title + mark}) for table in found]
+
+
+def verdict_notes(chip: Chip) -> list[str]:
+    note = "No verdict: the run is too short or still warming, so these figures and charts are provisional."
+    return [note] * (chip.is_settled is False)
 
 
 def chip_notes(chip: Chip) -> list[str]:

@@ -14,6 +14,7 @@ from emulator.progress import OnProgress, reported, silent
 from emulator.readers.trace import Trace
 from monitor.avf import deadness
 from monitor.avf.liveness import Analysed, Liveness
+from monitor.avf.unknown import with_certain
 from monitor.errors import InputError
 from monitor.instructions import Block
 
@@ -78,6 +79,15 @@ class Analysis(ExitStack):
         if self._trace.deadness == "none":
             return ((block, None) for block in blocks)
         return deadness.analyse(blocks)
+
+    def blocks_with_certain(self) -> Iterator[Analysed]:
+        """As `blocks`. Where the trace leaves something open, each liveness also has its `certain`."""
+        trace, blocks = self._trace, self.blocks()
+        has_values = trace.deadness == "values"
+        if trace.deadness == "none" or (has_values and trace.ends_at_exit):
+            return blocks
+        granularity_bytes = self.pvf.granularity_bytes if self.pvf else 1
+        return with_certain(blocks, has_values, granularity_bytes, trace.register_bytes)
 
     def _temporary_file(self) -> BinaryIO:
         return self.enter_context(tempfile.TemporaryFile())

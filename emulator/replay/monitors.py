@@ -16,6 +16,7 @@ from emulator.runs import columns
 from emulator.runs.columns import Row
 from monitor.avf.predictors.causes import CAUSES
 from monitor.avf.predictors.counters import read_counters
+from monitor.avf.predictors.losses import loss_warnings
 from monitor.avf.predictors.sampling import SamplingPredictor
 from monitor.avf.predictors.wiring import Commits, Wiring
 from monitor.avf.pvs import PvsRegisters
@@ -52,6 +53,8 @@ class Monitors:
                 env, hardware, files, pvs, sampler.tap, self._counters.listen, self._commits.listen
             )
             self._connect(wiring, turn, options.explain)
+            if turn == 0:
+                self._tallies = wiring.tallies
             env.process(sampler.run(spans.listen()))
         if self._commits.is_heard:
             env.process(self._commit_port(spans.listen()))
@@ -73,6 +76,10 @@ class Monitors:
 
     def warnings(self) -> list[str]:
         return [warning for built in self._built.values() for warning in built.warnings]
+
+    def losses(self) -> list[str]:
+        """Warnings of counters that have clipped, once the replay has ended."""
+        return loss_warnings(self._tallies)
 
     def note(self, block: Block) -> None:
         """Each block that the core executes, before its spans."""

@@ -15,6 +15,7 @@ from emulator.prefetch import abandon, prefetch
 from emulator.progress import OnProgress, silent
 from emulator.readers.trace import Trace
 from emulator.replay.analysis import Analysis
+from emulator.replay.cold_start import ColdStart
 from emulator.replay.core_process import Executed, core_for, core_process, execute
 from emulator.replay.feed import after_warm_up, feed
 from emulator.replay.monitors import Monitors
@@ -50,16 +51,16 @@ class Replay:
         files = trace.register_files
         self._core = core = core_for(trace, machine)
         wrong_path = RecordedFiller(core) if isinstance(core, RecordedCore) else Filler(machine.core, files)
-        self._truth = Truth(machine, trace, wrong_path)
+        self._truth, self._cold_start = Truth(machine, trace, wrong_path), ColdStart(core, machine)
 
         env = self._env = simpy.Environment()
         self._spans, self._for_truth = Broadcast(env), simpy.Store(env)
-        counts, truth, wear = Broadcast(env), simpy.Store(env), simpy.Store(env)
+        counts, pieces, truth, wear = Broadcast(env), simpy.Store(env), simpy.Store(env), simpy.Store(env)
         self._row_parts = (counts.listen(), truth, wear)
-        env.process(event_counters(machine, self._spans.listen(), counts))
+        env.process(event_counters(machine, self._spans.listen(), counts, pieces))
         env.process(self._truth.run(self._for_truth, truth))
         self._wear = Wear(machine, options.continues, options.time_scale)
-        env.process(self._wear.run(counts.listen(), wear))
+        env.process(self._wear.run(pieces, wear))
 
         self._software = Software(env, trace, options.pvs, machine.monitor.window_cycles)
         self._monitors = Monitors(env, machine, trace, options, self._software.registers, self._spans)
@@ -71,15 +72,16 @@ class Replay:
         with Analysis(self._trace, on_progress) as analysis:
             if options.pvf:
                 analysis.reuse(options.pvf)
-            source = prefetch(feed(analysis.blocks, options))
+            source = prefetch(feed(analysis.blocks_with_certain, options))
             analysis.callback(abandon, source)
             blocks = self._software.build(source, on_progress)
             trainees = self._core.warm_up, self._software.warm_up, self._note
             blocks = after_warm_up(blocks, options.warmup, self._trace.name, *trainees)
+            self._cold_start.begin()
             with (
                 suppress(Stopped),
                 RunWriter(runs, self._manifest(analysis)) as writer,
-                closing(prefetch(execute(self._core.advance, blocks))) as executed,
+                closing(prefetch(execute(self._cold_start.advance, blocks))) as executed,
             ):
                 self.folder = writer.folder
                 self._steering = Steering(writer.folder, options.pace_windows_per_s)
@@ -95,7 +97,9 @@ class Replay:
                         f"The trace ended after {replayed:,} of the {wanted:,} instructions asked for."
                     )
                 self._warnings += self._trace.check_so_far() + self._software.warnings()
-                writer.update(**self._progress, **self._wear.facts(), trace=self._trace_facts())
+                self._cold_start.look(int(env.now))
+                facts = self._so_far(int(env.now), has_ended=True) | self._wear.facts()
+                writer.update(**facts, predictor_warnings=self._monitors.losses(), trace=self._trace_facts())
         return writer.folder
 
     def _noted(self, executed: Iterable[Executed]) -> Iterator[Executed]:
@@ -115,6 +119,7 @@ class Replay:
         self._on_progress("replaying", self._instructions_read, block.fraction_read)
 
     def _recorder(self, writer: RunWriter) -> Process:
+        cycles = 0
         for window in itertools.count():
             row: Row = {}
             for part in self._row_parts:
@@ -122,8 +127,13 @@ class Replay:
             row |= yield from self._monitors.close_window(row)
             row |= self._software.close_window(int(self._env.now))
             writer.add_functions(window, self._truth.window_functions.popleft())
-            writer.add(row, **self._progress, functions=self._truth.functions())
+            cycles += int(row["cycles"] or 0)
+            writer.add(row, **self._so_far(cycles), functions=self._truth.functions())
             self._steering.end_window()
+
+    def _so_far(self, cycles: int, has_ended: bool = False) -> dict[str, Any]:
+        heat = self._wear.so_far(self._cold_start.share(cycles), has_ended)
+        return {**self._progress, **heat, "unknown": self._truth.unknown()}
 
     def _trace_facts(self) -> dict[str, Any]:
         return {"name": self._trace.name, "format": self._trace.format, **self._trace.identity()}

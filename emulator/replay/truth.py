@@ -1,6 +1,6 @@
 """The process that works out true occupancy, HVF and AVF, window by window."""
 
-from collections import deque
+from collections import Counter, deque
 from typing import Any, Protocol
 
 import numpy as np
@@ -18,6 +18,7 @@ from monitor.avf.function_ace import CYCLES, FunctionAce
 from monitor.avf.liveness import DEAD, masking_of
 from monitor.avf.register_ace import NeededValues, RegisterAce
 from monitor.avf.soft_errors import failure_rates
+from monitor.avf.unknown import CertainAce, OpenValues
 from monitor.instructions import Block
 from monitor.jit import Array
 from monitor.signals import Process
@@ -39,8 +40,13 @@ class Truth:
         self._queues = QueueAce(machine.fields, machine.core.loads_held_to_commit)
         self._registers = RegisterAce(files, self._needed)
         self._by_function: FunctionAce | None = None
+        self._certain: CertainAce | None = None
+        self._open_values = None if self._needed else OpenValues(files)
+        self._ace_bit_cycles: Counter[str] = Counter()
+        self._cycles = 0
         # One entry per row of the latest timeline, which ends at instruction `_count`.
         self._masking: Array = np.zeros(0, np.uint8)
+        self._certain_masking: Array = np.zeros(0, np.uint8)
         self._functions: Array = np.zeros(0, np.int64)
         self._count = 0
         self._bits = {structure: machine.bits(structure) for structure in machine.entries()}
@@ -64,9 +70,24 @@ class Truth:
                 exposures = self._queues.close_window() | self._registers.close_window()
                 for structure, exposure in exposures.items():
                     row |= self._fractions(structure, exposure, fillers.get(structure, 0), cycles)
+                    self._ace_bit_cycles[structure] += sum(exposure.ace_bit_cycles.values())
+                self._cycles += cycles
+                if self._certain:
+                    self._certain.close_window(cycles)
                 self.window_functions.append(self._functions_of_window())
                 rows.put(row)
                 cycles = dead_instructions = filler_entry_cycles[:] = 0
+
+    def unknown(self) -> dict[str, float]:
+        """By structure, the part of its AVF so far that is there only because the trace cannot tell."""
+        ace, counts = self._ace_bit_cycles, {}
+        if self._certain:
+            counts = {name: ace[name] - count for name, count in self._certain.bit_cycles.items()}
+        elif self._open_values:
+            counts = self._open_values.bit_cycles(self._cycles)
+        return {
+            name: max(0, counts.get(name, 0)) / (bits * self._cycles) for name, bits in self._bits.items()
+        }
 
     def functions(self) -> dict[str, dict[str, Any]]:
         """For each function that has run so far, the longest first: its instructions, cycles and AVF."""
@@ -108,17 +129,31 @@ class Truth:
         self._count += len(block)
         self._wrong_path.add(block)
         self._masking = _last(rows, self._masking, masking_of(block, liveness))
+        timings = step.timings[-len(block) :]
         if self._needed and liveness:
-            self._needed.add(block.instructions, liveness, step.timings[-len(block) :])
+            self._needed.add(block.instructions, liveness, timings)
+        if self._open_values:
+            self._open_values.add(block.instructions, timings)
+        if liveness and liveness.certain:
+            self._certain = self._certain or self._new_certain()
+            self._certain.add(block.instructions, liveness.certain, timings)
+            self._certain_masking = _last(rows, self._certain_masking, masking_of(block, liveness.certain))
         if block.details is not None:
             self._by_function = self._by_function or FunctionAce(self._queues)
             self._functions = _last(rows, self._functions, block.functions())
+
+    def _new_certain(self) -> CertainAce:
+        machine = self._machine
+        queues = QueueAce(machine.fields, machine.core.loads_held_to_commit)
+        return CertainAce(queues, self._trace.register_files, machine.monitor.window_cycles)
 
     def _add_span(self, span: Span) -> int:
         """Returns how many dead instructions commit in it."""
         first = span.first_instruction - self._count + len(self._masking)
         masking = self._masking[first:]
         self._registers.add(span, self._queues.add(span, masking))
+        if self._certain:
+            self._certain.add_span(span, self._certain_masking[first:])
         if self._by_function:
             functions = self._functions[min(first, len(self._functions) - 1) :]
             self._by_function.add(span, masking, functions, len(self._trace.functions))

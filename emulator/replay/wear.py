@@ -1,6 +1,8 @@
 """The processes that turn the core's activity into power, heat, age and a projected lifetime."""
 
 from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +14,12 @@ from emulator.lifetime import service
 from emulator.machine import Machine
 from emulator.runs import columns
 from emulator.runs.columns import NTTF_PERCENTS, Row
-from monitor.aging.core_wear import NEW, CoreWear, WearSettings
+from monitor.aging.core_wear import NEW, STEP_CYCLES, CoreWear, WearSettings
+from monitor.aging.drift import ActivityHistory
 from monitor.aging.service_report import monitor_report, survivors_report
 from monitor.lifetime.series import SeriesLifetime
 from monitor.signals import Broadcast, Process
+from monitor.thermal.arrays import Array
 from monitor.thermal.die import ThermalRunawayError
 from monitor.thermal.settings import UNITS
 from monitor.timeline import Span
@@ -33,13 +37,31 @@ _WEAR_COLUMNS = (
 )
 
 
-def event_counters(machine: Machine, spans: simpy.Store, rows: Broadcast) -> Process:
-    """The core's performance counters, read and cleared at the end of each window."""
+_GROWTH_BETWEEN_DRIFTS = 1.5  # of a run that is still going
+
+Piece = tuple[Array, int]  # activity by unit, and cycles, within both one window and one step of wear
+
+
+def event_counters(
+    machine: Machine, spans: simpy.Store, rows: Broadcast, pieces: simpy.Store | None = None
+) -> Process:
+    """The core's performance counters, read and cleared at the end of each window.
+
+    `pieces` gets a list for each window.
+    """
     window_cycles, sample_cycles = machine.monitor.window_cycles, machine.monitor.sample_cycles
     events: Counter[str] = Counter()
+    piece_events: Counter[str] = Counter()
+    piece_start, found = 0, []
     while True:
         span: Span = yield spans.get()
-        events += count_events(span, machine)
+        for part in _within_steps(span):
+            piece_events += count_events(part, machine)
+            if part.ends_window or part.stop % STEP_CYCLES == 0:
+                activity = unit_activity(piece_events, part.stop - piece_start, machine)
+                found.append((np.array([activity[unit] for unit in UNITS]), part.stop - piece_start))
+                events += piece_events
+                piece_start, piece_events = part.stop, Counter()
         if span.ends_window:
             window = span.start // window_cycles
             start = window * window_cycles
@@ -56,7 +78,19 @@ def event_counters(machine: Machine, spans: simpy.Store, rows: Broadcast) -> Pro
             }
             activity = unit_activity(events, cycles, machine)
             rows.send(row | {f"{unit}_activity": activity[unit] for unit in UNITS})
-            events.clear()
+            if pieces is not None:
+                pieces.put(found)
+            events, found = Counter(), []
+
+
+def _within_steps(span: Span) -> Iterator[Span]:
+    edges = range((span.start // STEP_CYCLES + 1) * STEP_CYCLES, span.stop, STEP_CYCLES)
+    if not edges:
+        yield span
+        return
+    for start, stop in pairwise([span.start, *edges, span.stop]):
+        ends_window = span.ends_window and stop == span.stop
+        yield Span.cut(span.timings, span.first_instruction, start, stop, ends_window)
 
 
 class Wear:
@@ -73,16 +107,40 @@ class Wear:
         )
         self._core = CoreWear(settings, self._earlier, self._time_scale)
         self._ran_away = False
+        self._shown_age_s = np.array([self._earlier.age_s, self._earlier.monitor_age_s])
+        self._history = ActivityHistory()
+        self._drift: float | None = 0.0
+        self._drift_cycles = 0  # when it was worked out
 
     def run(self, counts: simpy.Store, rows: simpy.Store) -> Process:
-        """From a thermal runaway on, every value is unknown."""
+        """`counts` brings each window's row or pieces. From a thermal runaway on, every value is unknown."""
         while True:
             window = yield counts.get()
+            if isinstance(window, dict):
+                window = [(np.array([window[f"{unit}_activity"] for unit in UNITS]), window["cycles"])]
             try:
                 row = dict.fromkeys(_WEAR_COLUMNS) if self._ran_away else self._age(window)
             except ThermalRunawayError:
                 row, self._ran_away = dict.fromkeys(_WEAR_COLUMNS), True
             rows.put(row)
+
+    def so_far(self, cold_share: float | None, has_ended: bool = False) -> dict[str, Any]:
+        """For the manifest, after a window. Until the end, the drift is worked out only now and then."""
+        cycles = self._history.cycles
+        is_due = has_ended or cycles >= _GROWTH_BETWEEN_DRIFTS * self._drift_cycles
+        if self._ran_away:
+            return {"settling": None}
+        if is_due and cycles > STEP_CYCLES:
+            self._drift_cycles = cycles
+            try:
+                self._drift = self._history.drift(self._settings)
+            except ThermalRunawayError:
+                self._drift = None
+        kelvin = self._core.counters.mean_temperature_k.tolist()
+        return {
+            "mean_temperature_k": dict(zip(UNITS, kelvin, strict=True)),
+            "settling": {"drift": self._drift, "cold_share": cold_share},
+        }
 
     def facts(self) -> dict[str, Any]:
         """For the manifest. What follows from the counters is unknown until there is a window."""
@@ -92,17 +150,28 @@ class Wear:
             if self._continues or self._time_scale > 1:
                 report |= survivors_report(self._settings, now, _PERCENTS)
         continues = self._continues and str(self._continues)
+        is_shown = self._ran_away or np.array_equal(self._shown_age_s, now[1:])
         return {
+            "monitor_warnings": self._core.monitor.warnings() if report["monitor"] else [],
+            "final_service": None if is_shown else service.earlier_facts(now),
             "service": {"continues": continues, "time_scale": self._time_scale, **report},
             "earlier_service": service.earlier_facts(self._earlier) if continues else None,
         }
 
-    def _age(self, window: dict[str, float]) -> Row:
-        core = self._core
-        heat = core.add(np.array([window[f"{unit}_activity"] for unit in UNITS]), window["cycles"])
-        life, (seconds, age_s, monitor_age_s) = (
-            SeriesLifetime(core.mttf_years(), self._settings.aging.sigma),
-            core.service,
+    def _age(self, pieces: list[Piece]) -> Row:
+        core, cycles = self._core, sum(cycles for _, cycles in pieces)
+        heat = sum(np.multiply(core.add(*piece), piece[1] / cycles) for piece in pieces)
+        for piece in pieces:
+            self._history.add(*piece)
+        life = SeriesLifetime(core.mttf_years(), self._settings.aging.sigma)
+        # A step that begins hot and ends cool is revised downwards, but a stored counter never falls.
+        age_s, monitor_age_s = self._shown_age_s = np.maximum(self._shown_age_s, core.service[1:])
+        values = (
+            heat,
+            age_s,
+            life.mean(),
+            life.time_to_fail(_FRACTIONS),
+            core.service.seconds,
+            monitor_age_s,
         )
-        values = (*heat, age_s, life.mean(), life.time_to_fail(_FRACTIONS), seconds, monitor_age_s)
         return dict(zip(_WEAR_COLUMNS, np.concatenate(values, axis=None).tolist(), strict=True))

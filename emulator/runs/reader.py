@@ -1,6 +1,7 @@
 """Reads stored runs, finished or not."""
 
 import fcntl
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from emulator.formats.json_file import parse_json
-from emulator.runs import columns
+from emulator.runs import columns, doubts
 from emulator.runs.summary import Totals, values
 from monitor.errors import InputError, check_version
 from monitor.text_file import read_text
@@ -34,9 +35,18 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         _ = manifest["started"], manifest["fraction_done"], manifest["error"], manifest["summary"]["windows"]
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path}: damaged: an entry is missing or malformed ({error})") from None
+    _add_newer_keys(manifest["summary"])
     if manifest["state"] == "running" and not alive and not _is_being_written(folder):
         manifest["state"] = "interrupted"
     return manifest
+
+
+def _add_newer_keys(summary: dict[str, Any]) -> None:
+    """What an older run did not measure is null."""
+    with suppress(KeyError, TypeError, AttributeError):  # whoever needs a damaged entry says so
+        for structure in summary["structures"].values():
+            structure.setdefault("unknown", None)
+        summary["lifetime"] = summary["lifetime"] | doubts.settling({}, 0) | summary["lifetime"]
 
 
 def _is_being_written(folder: Path) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from emulator.runs import columns
+from emulator.runs import columns, doubts
 from monitor.avf.soft_errors import RATES
 from monitor.thermal.settings import UNITS
 
@@ -63,7 +63,9 @@ class Totals:
         trained_fraction = _on_training_data(manifest, instructions) / instructions if instructions else None
         memory_ops_per_million = 1e6 * self._total("pvs_memory_ops") / instructions if instructions else None
         ran_away = self._runaway_window is not None
-        return {
+        # Windows of any length give the stored mean. A run without one has only its windows.
+        kelvin = manifest.get("mean_temperature_k") or {}
+        summary = {
             "run": str(folder),
             "trace": manifest["trace"]["name"],
             "state": manifest["state"],
@@ -79,8 +81,7 @@ class Totals:
                 "memory_ops_per_million": memory_ops_per_million,
             },
             "structures": {
-                structure: {measure: self._mean(f"{structure}_{measure}") for measure in _MEASURES}
-                for structure in columns.STRUCTURES
+                structure: self._structure(structure, manifest) for structure in columns.STRUCTURES
             },
             "predictors": {
                 predictor: {
@@ -95,16 +96,31 @@ class Totals:
             "soft_errors": self._soft_errors(manifest["machine"].get("soft_errors")),
             "functions": manifest["functions"],
             "temperature_k": {
-                unit: None if ran_away else self._mean(f"{unit}_temperature_k") for unit in UNITS
+                unit: None if ran_away else kelvin.get(unit, self._mean(f"{unit}_temperature_k"))
+                for unit in UNITS
             },
             "lifetime": {
                 "mttf_years": self._last.get("mttf_years"),
                 "nttf_years": {n: self._last.get(columns.nttf(n)) for n in columns.NTTF_PERCENTS},
                 "relative_to": qualification_point(manifest["machine"]),
+                **doubts.settling(manifest, cycles),
             },
             "service": manifest.get("service"),
-            "warnings": [*manifest["warnings"], *self._warnings(manifest, trained_fraction)],
         }
+        summary["warnings"] = [
+            *manifest["warnings"],
+            *doubts.settling_warnings(manifest, summary),
+            *doubts.unknown_warnings(summary),
+            *manifest.get("monitor_warnings", ()),
+            *manifest.get("predictor_warnings", ()),
+            *self._warnings(manifest, trained_fraction),
+        ]
+        return summary
+
+    def _structure(self, name: str, manifest: dict[str, Any]) -> dict[str, float | None]:
+        means = {measure: self._mean(f"{name}_{measure}") for measure in _MEASURES}
+        unknown, avf = manifest.get("unknown", {}).get(name), means["avf"]
+        return {**means, "unknown": None if unknown is None or avf is None else min(unknown, avf)}
 
     def _soft_errors(self, settings: dict[str, Any] | None) -> dict[str, Any] | None:
         if settings is None or not self._windows:

@@ -5,6 +5,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from threading import Event
 
 import numpy as np
@@ -75,7 +76,9 @@ def replay_threads(traces: Sequence[Trace], setup: Setup, on_block: Callable[[in
         sources, readers, is_over = [], [], Event()
         for thread, (trace, meter) in enumerate(zip(traces, meters, strict=True)):
             analysis = stack.enter_context(Analysis(trace))
-            wanted = itertools.takewhile(lambda _: not is_over.is_set(), feed(analysis.blocks, setup.options))
+            wanted = itertools.takewhile(
+                lambda _: not is_over.is_set(), feed(analysis.blocks_with_certain, setup.options)
+            )
             readers.append(stack.enter_context(closing(prefetch(wanted))))
             sources.append(_noted(readers[-1], thread, meter.warnings, on_block))
         sources = _warm_up(core, traces, sources, setup.options.warmup)
@@ -141,7 +144,8 @@ class _Meter:
         self.activities: list[list[float]] = []
         counts, truth = Broadcast(env), simpy.Store(env)
         env.process(event_counters(part, self.spans.listen(), counts))
-        env.process(Truth(setup.machine, trace, _NoFiller()).run(self.for_truth, truth))
+        self.truth = Truth(setup.machine, trace, _NoFiller())
+        env.process(self.truth.run(self.for_truth, truth))
         env.process(self._record(counts.listen(), truth))
 
     def _record(self, counts: simpy.Store, truth: simpy.Store) -> Process:
@@ -183,4 +187,9 @@ def _gather(meters: list[_Meter], filler_entry_cycles: dict[str, int], setup: Se
         structure: dict(zip(MEASURES, row, strict=True))
         for structure, row in zip(STRUCTURES, fractions, strict=True)
     }
+    unknown_cycles = sum(
+        np.array(itemgetter(*STRUCTURES)(meter.truth.unknown())) * meter.counts["cycles"] for meter in meters
+    )
+    for measures, unknown in zip(structures.values(), unknown_cycles / copy_cycles[:, 0], strict=True):
+        measures["unknown"] = float(unknown)
     return Replayed(threads, structures, Load(cycles, demand))

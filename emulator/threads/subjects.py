@@ -61,7 +61,7 @@ def from_run(folder: Path, sharing: Iterable[str], threads: int) -> tuple[Subjec
     activity = service.stored_activity(run)
     with service.reading_the_machine(run):
         machine = Machine.model_validate(run.manifest["machine"])
-    warnings = [*run.manifest["warnings"], *service.unfinished(run)]
+    warnings = service.wear_warnings(run)
     subject = modelled_core(run.summary["trace"], machine, classes, warnings)
     firsts, notes = _steps(len(activity), len(UNITS) * threads, "windows")
     load = Load(values(run.windows, "cycles"), activity[:, None])

@@ -48,6 +48,7 @@ _TITLES_AND_FORMATS = {
     "structure": ("Structure", ""),
     "occupancy": ("Occupancy", ".1%"),
     "hvf": ("HVF", ".1%"),
+    "unknown": ("Unknown", ".1%"),
     "avf": ("AVF", ".1%"),
     "avf_in_turn": ("AVF in turn", ".1%"),
     "soft_errors_per_job": ("Soft errors per job", ".2f"),
@@ -158,7 +159,7 @@ def _replay_tables(summary: Summary) -> list[Table]:
         _table(
             "avf",
             "True AVF, beside that of the same traces in turn on one thread",
-            "threads structure class occupancy hvf avf avf_in_turn soft_errors_per_job",
+            "threads structure class occupancy hvf avf unknown avf_in_turn soft_errors_per_job",
             (
                 {"threads": int(count), "structure": name, "class": summary["sharing"][name], **report}
                 for count, replay in replays

@@ -73,7 +73,7 @@ def from_run(folder: Path, changes: dict[str, str]) -> tuple[Subject, Machine]:
         machine.thermal,
     )
     notes = ["The die is the run's core alone, at its mean activity."]
-    warnings = [*run.manifest["warnings"], *service.unfinished(run)]
+    warnings = service.wear_warnings(run)
     return Subject(run.summary["trace"], design, notes, warnings), machine
 
 

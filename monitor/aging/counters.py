@@ -29,15 +29,19 @@ class AgingCounters:
 
     def add(self, stress: Stress, seconds: float) -> None:
         self.elapsed_s += seconds
-        self._kelvin_seconds += stress.temperature_k * seconds
+        self._kelvin_seconds = self._kelvin_seconds + stress.temperature_k * seconds
         rate, age_s = self._qualification.rate, self.age_s.copy()
         for place, name in enumerate(MECHANISMS):
             if place != TC:
                 age_s[:, place] += seconds * rate(name, stress)
         # A thermal cycle spans the whole run, so its age follows from the mean temperature. It never falls.
-        mean = replace(stress, temperature_k=self._kelvin_seconds / self.elapsed_s)
+        mean = replace(stress, temperature_k=self.mean_temperature_k)
         age_s[:, TC] = np.maximum(age_s[:, TC], self.elapsed_s * rate("tc", mean))
         self.age_s = age_s
+
+    @property
+    def mean_temperature_k(self) -> Array:
+        return self._kelvin_seconds / self.elapsed_s
 
     def projection(self) -> SeriesLifetime:
         """The core's lifetime in years, if the workload so far repeats."""

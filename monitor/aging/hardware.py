@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from monitor.aging.clipping import Extremes, clipping_warnings
 from monitor.aging.counters import TC
 from monitor.aging.qualification import Qualification
 from monitor.aging.settings import MECHANISMS, AgingSettings
@@ -29,16 +30,19 @@ class HardwareMonitor:
         qualified = power.switching(np.array([aging.qualification_activity]))
         qualification = Qualification(aging, qualified)
         by_code = Stress(design.sensor_codes_k(), ambient_k, power.voltage_ratio, qualified)
-        self._by_temperature = self._table(qualification.rates(by_code))
+        self._exact_by_temperature = qualification.rates(by_code)
+        self._by_temperature = self._table(self._exact_by_temperature)
         current = relative_current(power, np.linspace(0, 1, 1 << design.activity_bits))
         by_level = replace(by_code, temperature_k=np.array([aging.qualification_k]), current=current)
-        self._em_by_activity = self._table(qualification.rate("em", by_level))
+        self._exact_em_by_activity = qualification.rate("em", by_level)
+        self._em_by_activity = self._table(self._exact_em_by_activity)
         self.clear()
 
     def clear(self) -> None:
         self._counters = self._start
         self._elapsed_s, self._ticks = 0.0, 0
         self._code_ticks = np.zeros(len(self._start), object)  # for the mean temperature
+        self._seen, self._lost = Extremes(), 0  # lost to full counters, at most
 
     def add(self, temperature_k: Array, activity: Array, seconds: float) -> None:
         design = self._design
@@ -53,11 +57,26 @@ class HardwareMonitor:
         rates = self._by_temperature[codes]
         rates[:, _EM] = rates[:, _EM] * self._em_by_activity[levels] >> design.rate_fraction_bits
         counters = self._counters + rates * ticks
-        self._code_ticks += codes.astype(object) * ticks
+        self._code_ticks = self._code_ticks + codes.astype(object) * ticks
         mean_codes = ((self._code_ticks + self._ticks // 2) // self._ticks).astype(int)
         cycling = self._start[:, TC] + self._by_temperature[mean_codes, TC] * self._ticks
         counters[:, TC] = np.maximum(self._counters[:, TC], cycling)
         self._counters = np.minimum(counters, (1 << design.counter_bits) - 1)
+
+        entries = self._exact_by_temperature[codes]
+        entries[:, TC] = self._exact_by_temperature[mean_codes, TC]
+        factors, products = entries.copy(), entries.copy()
+        factors[:, _EM] = self._exact_em_by_activity[levels]
+        products[:, _EM] *= factors[:, _EM]
+        largest = counters.max()
+        self._seen = self._seen.widened(
+            temperature_k + design.sensor_offset_k, np.r_[entries, factors], products, largest + self._lost
+        )
+        self._lost += largest - self._counters.max()
+
+    def warnings(self) -> list[str]:
+        """Of whatever has saturated or underflowed so far."""
+        return clipping_warnings(self._design, self._seen, self._elapsed_s) if self._elapsed_s else []
 
     @property
     def age_s(self) -> Array:

@@ -52,10 +52,24 @@ class RobBits:
     ends_window: bool
 
 
-def hmu(design: Design, pvs: PvsRegisters, bursts: simpy.Store, rob_bits: simpy.Store) -> Process:
+@dataclass
+class Tally:
+    """Kept by the emulator, and seen by no monitor."""
+
+    fired: int = 0
+    marked: int = 0
+
+
+def hmu(
+    design: Design, pvs: PvsRegisters, bursts: simpy.Store, rob_bits: simpy.Store, tally: Tally | None = None
+) -> Process:
+    tally = tally or Tally()
     while True:
         burst: Burst = yield bursts.get()
-        hits = marked(design, burst.committed, fires(design, burst.committed, pvs))
+        fired = fires(design, burst.committed, pvs)
+        hits = marked(design, burst.committed, fired)
+        tally.fired += int(np.count_nonzero(fired))
+        tally.marked += len(hits)
         rob_bits.put(RobBits(burst.samples, burst.committed["write"][hits], burst.ends_window))
 
 

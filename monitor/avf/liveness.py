@@ -32,6 +32,7 @@ BITS_SET = np.array([mask.bit_count() for mask in range(256)])
 class Liveness:
     instructions: Array  # of LIVENESS
     live_in: Array  # by register: the bytes that are needed before the block
+    certain: "Liveness | None" = None  # the same, if what the trace leaves open is taken as not needed
 
     def dead_count(self) -> int:
         return int(np.count_nonzero(self.instructions["masking"] == DEAD))
@@ -63,8 +64,10 @@ def split(analysed: Analysed, count: int) -> tuple[Analysed, Analysed]:
     head, tail = block.split(count)
     if liveness is None:
         return (head, None), (tail, None)
-    before = Liveness(liveness.instructions[:count], liveness.live_in)
-    return (head, before), (tail, Liveness(liveness.instructions[count:], liveness.live_before(block, count)))
+    (_, certain_before), (_, certain_after) = split((block, liveness.certain), count)
+    before = Liveness(liveness.instructions[:count], liveness.live_in, certain_before)
+    after = Liveness(liveness.instructions[count:], liveness.live_before(block, count), certain_after)
+    return (head, before), (tail, after)
 
 
 @inline

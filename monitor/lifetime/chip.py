@@ -43,6 +43,7 @@ class Chip:
     monitor: dict[str, Any] | None = None  # what the hardware aging monitor made of it
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    is_settled: bool | None = None  # whether the runs behind it were long and warm enough, if that is known
 
     @cached_property
     def units(self) -> list[str]:
@@ -165,6 +166,7 @@ def mixed(chips: Sequence[Chip], shares: Sequence[float]) -> Chip:
         ]
         return None if None in each else float(weights @ np.array(each))
 
+    settled = [chip.is_settled for chip, weight in zip(chips, weights, strict=True) if weight]
     described = ", ".join(f"{weight:.1%} {chip.name}" for weight, chip in zip(weights, chips, strict=True))
     return replace(
         first,
@@ -175,6 +177,7 @@ def mixed(chips: Sequence[Chip], shares: Sequence[float]) -> Chip:
         service_years=0.0,
         relative_to=next((chip.relative_to for chip in chips if chip.relative_to), None),
         monitor=None,
+        is_settled=False if False in settled else None if None in settled else True,
         notes=[f"Shares of time: {described}.", *_once(chip.notes for chip in chips)],
         warnings=_once(chip.warnings for chip in chips)
         + _never_degraded(in_some, "Not all of the mix give a slowdown for"),

@@ -41,7 +41,7 @@ class Die:
     def step(self, dynamic_w: Array, seconds: float) -> tuple[Array, Array]:
         """Each block's mean temperature and total power over the next `seconds`."""
         blocks = self._blocks
-        self._dynamic_energy_j += dynamic_w * seconds
+        self._dynamic_energy_j = self._dynamic_energy_j + dynamic_w * seconds  # a copy must not follow
         self._elapsed_s += seconds
         mean_w = self._with_leakage(
             np.full(blocks, self._ambient_k),

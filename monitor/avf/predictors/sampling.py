@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import simpy
 
 from monitor.avf.acu import acu
-from monitor.avf.hmu import Design, hmu
+from monitor.avf.hmu import Design, Tally, hmu
 from monitor.avf.predictors.causes import causes
 from monitor.avf.predictors.variant import HmuTable, designs
 from monitor.avf.predictors.wiring import LFSR_BITS, PVS_BITS, Hardware, Wiring, index_bits
@@ -30,8 +30,9 @@ class SamplingPredictor:
 
     def connect(self, name: str, wiring: Wiring) -> dict[str, simpy.Store]:
         def start(design: Design, bursts: simpy.Store, estimates: simpy.Store) -> None:
-            rob_bits = simpy.Store(wiring.env)
-            wiring.env.process(hmu(design, wiring.pvs, bursts, rob_bits))
+            rob_bits, tally = simpy.Store(wiring.env), Tally()
+            wiring.tallies.append((name, design, tally))
+            wiring.env.process(hmu(design, wiring.pvs, bursts, rob_bits, tally))
             wiring.env.process(acu(design, wiring.pvs, rob_bits, estimates))
 
         return self._start_each(name, wiring, start)

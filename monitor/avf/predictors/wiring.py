@@ -1,12 +1,13 @@
 """What a predictor is, and all that it can reach."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import simpy
 
 from monitor.avf.fields import QUEUES, REGISTER_BITS, Field, FieldTables
+from monitor.avf.hmu import Design, Tally
 from monitor.avf.pvs import PvsRegisters
 from monitor.avf.sampler import Clock
 from monitor.avf.settings import MonitorSettings
@@ -67,6 +68,7 @@ class Wiring:
     tap: Callable[[str, str, Clock], simpy.Store]  # Sampler.tap
     counters: Callable[[], simpy.Store]  # a new store of each window's performance counters
     commits: Callable[[], simpy.Store]  # a new store of each span's Commits
+    tallies: list[tuple[str, Design, Tally]] = field(default_factory=list)  # of each HMU, by predictor
 
 
 class Monitor(Protocol):
