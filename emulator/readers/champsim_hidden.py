@@ -86,7 +86,9 @@ def _annotate(
     last_pc, may_jump = state.last_pc, state.may_jump
     for i in range(len(rows)):
         row, key = rows[i], names[i].names
-        uses = np.uint64(1 + 2 * (row.loads > 0) + 4 * (row.stores > 0) + 8 * row.branch)
+        uses = np.uint64(row.traits) + np.uint64(
+            1
+        )  # they show loads, stores and branches; 0 is an empty entry
         entry = known[(key + uses) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - _MEMO_BITS)]
         if rarely(entry.names != key) or rarely(entry.uses != uses):
             entry.names, entry.uses, entry.hidden = key, uses, _hidden(row, kinds, is_pin, state)
