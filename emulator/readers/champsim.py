@@ -220,7 +220,12 @@ def _other_size(head: bytes, fits_a_layout: bool) -> int | None:
     if fits_a_layout:  # as every second or third of shorter records may, or the parts of longer ones
         sizes = (16, 24, 32, 48, *known, 128, 192, 256)
         size = next((size for size in sizes if _follow_a_path(head, size)), None)
-        return None if size in known else size
+        # Threads that take turns each follow a path of their own.
+        is_mixed = size and any(
+            size % usual == 0 and _follow_a_path(head[usual : _SIZE_CHECK_RECORDS * size], size)
+            for usual in known
+        )
+        return None if size in known or is_mixed else size
     for size in range(12, min(_LONGEST_RECORD_BYTES, len(head) // 4) + 1):
         # A few long records fit by chance too easily.
         if _follow_a_path(head, size) or (size <= 512 and _fits(head, size)):
