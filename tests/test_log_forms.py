@@ -180,12 +180,15 @@ def test_new_code_after_a_long_loop_is_counted_whole(monkeypatch):
 
 @pytest.mark.usefixtures("small_chunks")
 def test_a_replay_that_stops_short_of_the_limit_is_not_refused(monkeypatch):
-    Path("log").write_text(long_log("commit", 4000))
+    Path("log").write_text(long_log("listing", 4000))
     trace = open_trace("log", length=100)
     monkeypatch.setattr(program, "MOST_SITES", 3000)
     monkeypatch.setattr("emulator.readers.text.text_trace.BLOCK_INSTRUCTIONS", 100)
     assert len(next(trace.blocks())) == 100
     trace.close()
+    Path("log").write_text(long_log("commit", 4000))  # which is read whole for its deadness
+    with pytest.raises(InputError, match="by line"):
+        pcs_of(open_trace("log", length=100))
 
 
 @pytest.mark.usefixtures("small_chunks")

@@ -228,7 +228,7 @@ def _other_size(head: bytes, fits_a_layout: bool) -> int | None:
         return None if size in known or is_mixed else size
     for size in range(12, min(_LONGEST_RECORD_BYTES, len(head) // 4) + 1):
         # A few long records fit by chance too easily.
-        if _follow_a_path(head, size) or (size <= 512 and _fits(head, size)):
+        if _follow_a_path(head, size) or (size <= min(512, len(head) // 8) and _fits(head, size)):
             # Every other record of a damaged trace may well be whole.
             is_damage = any(size % usual == 0 and _begins_like(head, usual) for usual in known)
             return None if is_damage else size

@@ -28,7 +28,7 @@ class LimitError(Exception):
 def too_many_sites() -> str:
     return (
         f"the log has more than the limit of {MOST_SITES:,} distinct instructions; "
-        "replay a part of it, as with --instructions"
+        "keep only a part of it, as with `head`"
     )
 
 

@@ -77,7 +77,8 @@ class TextTrace(StreamTrace):
             self._reopen()
         self._is_unread = False
         name, end = self._stream.name, self._line_end
-        chunks = within_limit(name, text_chunks(self._stream), self._site_pattern, end, self._length)
+        length = None if self.deadness == "values" else self._length  # values are analysed from the end
+        chunks = within_limit(name, text_chunks(self._stream), self._site_pattern, end, length)
         lines = Lines(name, chunks, end)
         program = Program(8 * self.register_bytes, self.functions)
         steps: list[Step] = []
