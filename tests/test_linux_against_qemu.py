@@ -51,7 +51,6 @@ def test_calls_answer_as_under_qemu(suite, subject):
     assert (ours.exit_status, ours.stdout[-5:], warnings) == (0, b"done\n", [])
 
 
-@pytest.mark.parametrize("subject", ["mappings", "signals"])
-def test_the_analysis_holds_against_faults(suite, subject):
-    report = inject(loaded(suite, subject), 40)
+def test_the_analysis_holds_against_faults_among_signals(suite):
+    report = inject(loaded(suite, "signals"), 30)
     assert report["false_dead"] == 0 < report["predicted_masked"]

@@ -2,7 +2,7 @@
 
 import io
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from elftools.common.exceptions import ELFError
@@ -34,6 +34,7 @@ class Executable:
     _starts: list[int]
     _extents: list[tuple[int, int]]  # for each start: its end and its function
     has_tohost: bool = False  # the symbol through which bare-metal code talks to a simulator
+    content: bytes = field(default=b"", repr=False)  # of the file
 
     @property
     def code(self) -> range:
@@ -49,14 +50,15 @@ def parse_executable(name: str, content: bytes) -> Executable:
     if not content.startswith(MAGIC):
         raise InputError(f"{name}: neither an ELF executable nor C source, whose name ends in .c")
     try:
-        return _parse(name, ELFFile(io.BytesIO(content)))
+        return _parse(name, content)
     except InputError:
         raise
     except (ELFError, ValueError, OverflowError, MemoryError) as error:
         raise InputError(f"{name}: the ELF file is damaged: {error}") from None
 
 
-def _parse(name: str, elf: Any) -> Executable:
+def _parse(name: str, content: bytes) -> Executable:
+    elf: Any = ELFFile(io.BytesIO(content))
     if elf["e_machine"] != "EM_RISCV" or elf.elfclass != 64 or not elf.little_endian:
         raise InputError(
             f"{name}: it is for {elf.elfclass}-bit {elf.get_machine_arch()}, and avfmon runs RV64 only"
@@ -81,7 +83,9 @@ def _parse(name: str, elf: Any) -> Executable:
     symbols = list(table.iter_symbols()) if table else []
     has_tohost = any(symbol.name == "tohost" for symbol in symbols)
     entry = base + elf["e_entry"]
-    executable = Executable(name, entry, segments, program_headers, *_functions(symbols, base), has_tohost)
+    executable = Executable(
+        name, entry, segments, program_headers, *_functions(symbols, base), has_tohost, content
+    )
     if len(executable.code) > _MOST_CODE_BYTES:
         raise InputError(f"{name}: its code spans more than {_MOST_CODE_BYTES >> 20} MiB")
     return executable

@@ -19,6 +19,7 @@ _SYSTEM_FILES = {
         f"Mem{name}: {MEMORY_BYTES >> 10} kB\n" for name in ("Total", "Free", "Available")
     ),
 }
+OWN_EXECUTABLE = "/proc/self/exe"
 _NO_TIME_ZONE = "/etc/localtime"  # its absence says that the machine keeps UTC
 _MOST_INODES = 1 << 16
 _MOST_REFUSED = 1000
@@ -44,7 +45,7 @@ class Folders:
         self.ran_out_of_space = False
         self.writable = {joined(self.start, name): name for name in program.writable}
         self._replaced = {joined(self.start, name) for name in program.replaced}
-        self._last_number = 0
+        self._last_number, self._executable = 0, program.executable.content
         for folder in (self.start, "/tmp", *map(posixpath.dirname, self.writable)):
             self._add_folder(folder)
         for name, data in program.readable.items():
@@ -61,6 +62,8 @@ class Folders:
         if path not in self.names:  # the system's files appear when asked for, to keep snapshots small
             if path in _SYSTEM_FILES:
                 self._add(path, REGULAR | 0o444, _SYSTEM_FILES[path].encode()).may_write = False
+            elif path == OWN_EXECUTABLE:
+                self._add(path, REGULAR | 0o555, self._executable).may_write = False
             elif path.removeprefix("/dev/") in DEVICES:
                 self._add(path, DEVICE | 0o666).device = posixpath.basename(path)
             elif path in (*_TEMPORARY_FOLDERS, "/dev"):

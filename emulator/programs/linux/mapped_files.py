@@ -16,10 +16,10 @@ if TYPE_CHECKING:
     from emulator.programs.linux.kernel import Linux
 
 
-def _shared_views(linux: "Linux", inode: Inode, offset: int, count: int) -> Iterator[Region]:
-    """The parts of shared mappings that show a range of the file."""
+def _views(linux: "Linux", inode: Inode, offset: int, count: int, is_shared: bool = True) -> Iterator[Region]:
+    """The parts of the shared mappings, or of the private ones, that show a range of the file."""
     for region in linux.memory.regions if inode.number in linux.mapped_inodes else ():
-        if region.inode == inode.number and region.is_shared:
+        if region.inode == inode.number and region.is_shared == is_shared:
             start = region.start + offset - region.offset
             start, stop = max(start, region.start), min(start + count, region.stop)
             if start < stop:
@@ -50,13 +50,15 @@ def write_back(linux: "Linux", region: Region) -> None:
 
 
 def before_read(linux: "Linux", inode: Inode, offset: int, count: int) -> None:
-    for view in list(_shared_views(linux, inode, offset, count)):
+    for view in list(_views(linux, inode, offset, count)):
         write_back(linux, view)
 
 
 def after_write(linux: "Linux", inode: Inode, offset: int, count: int, source: int | None = None) -> None:
-    for view in _shared_views(linux, inode, offset, count):
-        if view.start != source:
+    for view in (*_views(linux, inode, offset, count), *_views(linux, inode, offset, count, False)):
+        if view.was_writable and not view.is_shared:
+            linux.warn("mmap: a file changed under a writable private mapping, which keeps the old bytes.")
+        elif view.start != source:
             data = inode.content[view.offset : view.offset + view.stop - view.start]
             linux.memory.put(view.start, bytes(data))
 
@@ -66,7 +68,7 @@ def after_resize(linux: "Linux", inode: Inode, old_bytes: int) -> None:
         return
     memory, size_bytes = linux.memory, len(inode.content)
     least = min(size_bytes, old_bytes)
-    for view in _shared_views(linux, inode, least, whole_pages_bytes(least) - least):
+    for view in _views(linux, inode, least, whole_pages_bytes(least) - least):
         memory.put(view.start, bytes(view.stop - view.start))
     for region in [region for region in memory.regions if region.inode == inode.number]:
         end = region.start + max(0, whole_pages_bytes(size_bytes) - region.offset)
@@ -78,7 +80,7 @@ def after_resize(linux: "Linux", inode: Inode, old_bytes: int) -> None:
 
 
 def check_aliases(linux: "Linux", inode: Inode) -> None:
-    views = sorted(_shared_views(linux, inode, 0, ADDRESS_LIMIT), key=lambda view: view.offset)
+    views = sorted(_views(linux, inode, 0, ADDRESS_LIMIT), key=lambda view: view.offset)
     end = writable_end = 0
     for view in views:
         if view.offset < (end if view.was_writable else writable_end):

@@ -64,8 +64,8 @@ class AddressSpace:
         self.kept_checksum = 0
         self.mapped_bytes = self.peak_bytes = 0
         self.ran_out = False
-        self._break, self._stack_bytes = _HEAP, STACK_BYTES
-        self._used_up_to: dict[int, int] = {}  # by zone: pages beyond it have never been mapped
+        self._break, self.stack_bytes = _HEAP, STACK_BYTES
+        self._released: dict[int, tuple[int, int]] = {}  # by zone: a range around all that was unmapped
         self._most_bytes = ADDRESS_LIMIT
         self._load(executable)
         self.map(Region(STACK_TOP - STACK_BYTES, STACK_TOP))
@@ -74,12 +74,12 @@ class AddressSpace:
     def copy(self, hart: Hart) -> "AddressSpace":
         twin = object.__new__(AddressSpace)
         vars(twin).update(
-            vars(self), hart=hart, effects=[], regions=self.regions[:], _used_up_to=self._used_up_to.copy()
+            vars(self), hart=hart, effects=[], regions=self.regions[:], _released=self._released.copy()
         )
         return twin
 
     def state(self) -> object:
-        return self.regions, self._break, self._stack_bytes, self.kept_checksum, self.peak_bytes
+        return self.regions, self._break, self.stack_bytes, self.kept_checksum, self.peak_bytes
 
     def read(self, address: int, count: int) -> bytes:
         require(self.reach(address, count, READ) == count, Errno.EFAULT)
@@ -144,9 +144,8 @@ class AddressSpace:
         self._set(start, stop, [region])
         self.mapped_bytes += stop - start
         self.peak_bytes = max(self.peak_bytes, self.mapped_bytes)
-        used_up_to = self._used_up_to.get(start >> _ZONE_BITS, start)
-        self.note(WRITES_MEMORY, start, min(stop, used_up_to) - start)  # what was stored there is gone
-        self._used_up_to[start >> _ZONE_BITS] = max(stop, used_up_to)
+        low, high = self._released.get(start >> _ZONE_BITS, (0, 0))
+        self.note(WRITES_MEMORY, max(start, low), min(stop, high) - max(start, low))  # old stores are gone
 
     def change(self, region: Region) -> None:
         """New properties for pages that are mapped."""
@@ -160,6 +159,8 @@ class AddressSpace:
                 self.keep(region)
             self.hart.unmap(region.start, region.stop)
             self.mapped_bytes -= region.stop - region.start
+            low, high = self._released.get(zone := region.start >> _ZONE_BITS, region[:2])
+            self._released[zone] = min(low, region.start), max(high, region.stop)
         self._set(address, stop, [])
 
     def keep(self, region: Region) -> None:
@@ -208,10 +209,10 @@ class AddressSpace:
 
     def grow_stack(self, size_bytes: int) -> None:
         size_bytes = whole_pages_bytes(min(size_bytes, MOST_PIECE_BYTES))
-        start, stop = STACK_TOP - size_bytes, STACK_TOP - self._stack_bytes
+        start, stop = STACK_TOP - size_bytes, STACK_TOP - self.stack_bytes
         if start < stop and not self.within(start, stop):
             self.map(Region(start, stop))
-            self._stack_bytes = size_bytes
+            self.stack_bytes = size_bytes
 
     def _places(self, start: int, stop: int) -> tuple[int, int]:
         return bisect_right(self.regions, start, key=_STOP), bisect_left(self.regions, stop, key=_START)

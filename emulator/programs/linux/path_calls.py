@@ -10,7 +10,7 @@ from emulator.programs.linux import mapped_files
 from emulator.programs.linux.clocks import EPOCH_NS, SECOND_NS
 from emulator.programs.linux.errors import Errno, GuestError, require
 from emulator.programs.linux.files import CURRENT_FOLDER
-from emulator.programs.linux.folders import DEVICES, joined
+from emulator.programs.linux.folders import DEVICES, OWN_EXECUTABLE, joined
 from emulator.programs.linux.identity import PROCESS_ID, USER_ID, program_name
 from emulator.programs.linux.inodes import FIFO, FOLDER, KIND, LINK, REGULAR, Inode
 from emulator.programs.linux.memory import PAGE_BYTES
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _NO_FOLLOW, _REMOVE_FOLDER, _FOLLOW, _NO_AUTOMOUNT, _EMPTY_PATH = 0x100, 0x200, 0x400, 0x800, 0x1000
 _NO_REPLACE = 1
 _TIME_NOW, _TIME_OMITTED = (1 << 30) - 1, (1 << 30) - 2
-_OWN_EXECUTABLE = ("/proc/self/exe", f"/proc/{PROCESS_ID}/exe")
+_OWN_EXECUTABLE = (OWN_EXECUTABLE, f"/proc/{PROCESS_ID}/exe")
 _DEVICE_NUMBER, _TMPFS = 1, 0x01021994
 
 
@@ -114,7 +114,7 @@ def _statx(linux: "Linux", folder: Int, name: int, flags: Int, _: Int, address: 
     links, size_bytes, blocks, minor, accessed, modified = _facts(inode)
     linux.memory.pack(
         address, "II8xIIIH2xQQQ8x2q16x4q4I112x", 0x7FF, PAGE_BYTES, links, USER_ID, USER_ID, inode.mode,
-        inode.number, size_bytes, blocks, *accessed, *modified, *modified, 
+        inode.number, size_bytes, blocks, *accessed, *modified, *modified,
         bool(minor), minor, 0, _DEVICE_NUMBER,
     )  # fmt: skip
 

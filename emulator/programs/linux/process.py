@@ -7,9 +7,9 @@ from emulator.programs.linux.errors import Errno, ProgramEndedError
 from emulator.programs.linux.files import GuestFiles
 from emulator.programs.linux.hart import CALL_NUMBER, FIRST_ARGUMENT, STACK_POINTER, Hart
 from emulator.programs.linux.kernel import Linux
-from emulator.programs.linux.memory import AddressSpace
+from emulator.programs.linux.memory import MOST_PIECE_BYTES, STACK_TOP, AddressSpace
 from emulator.programs.linux.numbers import NUMBERS
-from emulator.programs.linux.signals import signal_name
+from emulator.programs.linux.signals import SIGSEGV, signal_name
 from emulator.programs.linux.stack import start_stack
 from emulator.programs.program import MOST_FILE_BYTES, Program
 from monitor.instructions import READS_REGISTER
@@ -82,7 +82,10 @@ class Process:
     def warnings(self) -> list[str]:
         """Wherever it may have gone otherwise than on Linux, or its results are not seen."""
         linux, files = self._linux, self.files
-        found = _about(list(files.refused), "It could not open {}; name it with --read or --write.")
+        special = [path for path in files.refused if path.startswith(("/proc/", "/sys/", "/dev/"))]
+        ordinary = [path for path in files.refused if path not in special]
+        found = _about(ordinary, "It could not open {}; name it with --read or --write.")
+        found += _about(special, "It could not open {}, which is not emulated.")
         found += _about(list(files.unseen), "It was told that {} is not there; name it with --read as well.")
         if files.ran_out_of_space:
             limit = f"{MOST_FILE_BYTES >> 20} MiB"
@@ -96,9 +99,13 @@ class Process:
 
     def remarks(self, signal: int = 0) -> list[str]:
         """What may explain why it did not exit. A fault comes with the signal that Linux would send."""
-        if signal and self._linux.signals.has_handler(signal):
-            return [f"Its handler for {signal_name(signal)} is not run for a fault.", *self.warnings]
-        return self.warnings
+        linux, found = self._linux, []
+        beyond_bytes = STACK_TOP - linux.memory.stack_bytes - linux.hart[STACK_POINTER]
+        if signal == SIGSEGV and 0 < beyond_bytes < MOST_PIECE_BYTES:
+            found.append(f"Its stack of {linux.memory.stack_bytes >> 20} MiB is full; setrlimit enlarges it.")
+        if signal and linux.signals.has_handler(signal):
+            found.append(f"Its handler for {signal_name(signal)} is not run for a fault.")
+        return found + self.warnings
 
     def copy(self, hart: Hart) -> "Process":
         """An independent snapshot, for a hart that holds the same registers and memory."""
@@ -144,8 +151,7 @@ class Process:
         on_host = {*program.readable, *program.replaced}
         gone = [name for path, name in files.writable.items() if path in files.removed and not files.at(path)]
         found += _about([name for name in gone if name in on_host], "It removed {}, which stays as it was.")
-        has_files = any(inode.content for inode in files.inodes.values() if inode.modified_ns or inode.is_own)
-        has_files |= any(inode.content for path in files.writable if (inode := files.at(path)))
+        has_files = any(inode.content for path in files.writable if (inode := files.at(path)))
         if not (files.stdout or files.stderr or has_files or program.keeps_memory_live):
             found.append(
                 "It outputs nothing, so work that does not decide its exit status is dead; print its result, "

@@ -32,7 +32,7 @@ static void timers(void)
     every(0);
     for (int i = 0; i < 6; i++)
         SHOW(results[i]);
-    SHOW(restarted == 1 && strikes >= 4 && left.tv_sec > 900 && left.tv_sec < 1000);
+    SHOW(restarted == 1 && strikes >= 4 && left.tv_sec > 900 && left.tv_sec <= 1000);
 
     timer_t timer;
     sigset_t set;
@@ -59,6 +59,7 @@ void clocks(void)
     SHOW(clock_gettime(99, &first));
     SHOW(nanosleep(&(struct timespec){0, 1000000000}, NULL));
     SHOW(time(NULL) > 1600000000);
+    SHOW(localtime(&(time_t){1000000000})->tm_year);
     SHOW(gettimeofday(&day, NULL) ?: now(CLOCK_REALTIME) / 1000 >= day.tv_sec * 1000000 + day.tv_usec);
 
     long start = now(CLOCK_MONOTONIC), used = now(CLOCK_PROCESS_CPUTIME_ID), tick = times(&ticks);

@@ -76,7 +76,9 @@ static void of_files(void)
     SHOW(pwrite(fd, "c", 1, 2) + shared[2]);
     SHOW(pwrite(fd, "d", 1, 2 * PAGE) + shared[2 * PAGE]);
     shared[3] = 'e';
-    SHOW(((char *)mmap(NULL, PAGE, PROT_READ, MAP_PRIVATE, fd, 0))[3]);
+    volatile char *view = mmap(NULL, PAGE, PROT_READ, MAP_PRIVATE, fd, 0);
+    SHOW(view[3]);
+    SHOW(pwrite(fd, "v", 1, 0) + view[0]);
     SHOW((ftruncate(fd, 4) | ftruncate(fd, 4 * PAGE)) ?: shared[PAGE + 9] + shared[3]);
     shared[2 * PAGE] = 'f';
     SHOW(munmap((char *)shared + 2 * PAGE, PAGE));

@@ -38,7 +38,7 @@ void process(void)
     SHOW(sysconf(_SC_PHYS_PAGES) == machine.totalram * machine.mem_unit / getpagesize());
     SHOW(uname(&names));
     TEXT(names.sysname), TEXT(names.machine);
-    SHOW(sched_getaffinity(0, sizeof processors, &processors) ?: CPU_ISSET(sched_getcpu(), &processors));
+    SHOW(sched_getaffinity(0, sizeof processors, &processors) ?: !!CPU_ISSET(sched_getcpu(), &processors));
     SHOW(sched_setaffinity(0, sizeof processors, &processors));
     SHOW(sysconf(_SC_NPROCESSORS_ONLN) >= CPU_COUNT(&processors));
     SHOW(sched_get_priority_max(SCHED_FIFO) + sched_yield());
@@ -50,6 +50,7 @@ void process(void)
     SHOW(strstr((char *)getauxval(AT_EXECFN), "suite") != NULL);
     SHOW(readlink("/proc/self/exe", text, sizeof text - 1) > 0 && text[0] == '/');
     TEXT(strrchr(text, '/'));
+    SHOW(read(open("/proc/self/exe", O_RDONLY), text, 4) + memcmp(text, "\177ELF", 4));
     SHOW(prctl(PR_SET_NAME, "a name that is too long") | prctl(PR_GET_NAME, text));
     TEXT(text);
     SHOW(getrandom(text, 100, 0));
