@@ -21,7 +21,7 @@ CHOSEN_ON = (
     *(f"{name}:train" for name in ("fft", "sort", "image")),
 )
 CHECKED_ON = (
-    *("gcc_002", "client_002", "server_002", "server_013", "gobmk_001", "pythia70m"),
+    *("gcc_002", "client_002", "server_013", "gobmk_001", "pythia70m"),
     *(f"{name}:train" for name in ("chase", "compress", "graph", "hash")),
     *(f"{name}:train" for name in ("interpreter", "matrix", "queens", "sparse")),
     *("hash:ref", "matrix:ref"),

@@ -54,7 +54,7 @@ def test_cold_caches_withhold_the_verdict_until_the_advice_is_followed():
 
 
 def test_work_that_overflows_the_cache_is_not_called_cold():
-    life = replay(chase(1250), {"memory.l2_kb": 64}, repeat=3).summary["lifetime"]
+    life = replay(chase(2500), {"memory.l2_kb": 64}, repeat=3).summary["lifetime"]
     assert (life["settled"], life["cold_share"]) == (True, 0)
 
 

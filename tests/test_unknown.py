@@ -1,10 +1,18 @@
 """The share of AVF that is there only because the trace cannot tell."""
 
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
 import pytest
-from builders import Op, random_ops, replay_ops
+from builders import ListTrace, Op, random_ops, replay_ops
 from pytest import approx
 
 import avfmon
+from emulator.machine import load_machine
+from emulator.replay.options import Options
+from emulator.replay.replay import Replay
+from emulator.runs.reader import Run
 from monitor import instructions as isa
 from monitor.avf import unknown
 
@@ -52,6 +60,13 @@ def test_a_value_that_is_read_after_the_limit_is_known():
 def test_a_system_call_that_may_read_a_register_does_not_make_it_known():
     ops = [branch(1)] * 300 + [Op(operation=isa.SYSTEM_CALL)]
     assert structures(ops)["fp_rf"]["unknown"] == approx(3 / 256)
+
+
+def test_an_operand_that_may_be_lost_does_not_make_a_register_known():
+    trace = ListTrace([branch(1)] * 300)
+    trace._block = replace(trace._block, hidden=np.full(300, isa.READS_ANY_REGISTER, np.uint8))
+    run = Run(Replay(trace, load_machine(), Options(("baseline",))).run(Path("runs")))
+    assert run.summary["structures"]["fp_rf"]["unknown"] == approx(3 / 256)
 
 
 def test_a_constant_stays_known_across_repeats_and_look_aheads(monkeypatch):

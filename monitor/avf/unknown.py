@@ -15,7 +15,7 @@ from monitor.avf.fields import REGISTER_BITS
 from monitor.avf.liveness import BITS_SET, Analysed, Liveness
 from monitor.avf.register_ace import FILES, NeededValues
 from monitor.errors import InputError
-from monitor.instructions import EFFECT, NO_FILE, OPERAND_SLOTS, REGISTERS
+from monitor.instructions import EFFECT, HAS_OTHER_EFFECTS, NO_FILE, OPERAND_SLOTS, REGISTERS, Block
 from monitor.jit import Array, kernel
 from monitor.timeline import Span
 
@@ -33,9 +33,7 @@ def with_certain(
         backward, done, following = BackwardPass(has_values, granularity_bytes, int_bytes, True), [], 0
         for block, liveness in waiting[::-1]:
             assert liveness
-            # System calls and devices read nothing that the trace does not show.
-            shown = block if block.effects is not None else replace(block, effects=_NO_EFFECTS)
-            certain = backward.analyse(shown)
+            certain = backward.analyse(_as_shown(block))
             if following >= held_back:
                 done.append((block, replace(liveness, certain=certain)))
             following += len(block)
@@ -53,6 +51,13 @@ def with_certain(
         yield from hand_over(0)  # the replay may well stop before the damage
         raise
     yield from hand_over(0)
+
+
+def _as_shown(block: Block) -> Block:
+    """No system call, device or lost operand reads what the trace does not show."""
+    effects = _NO_EFFECTS if block.effects is None else block.effects
+    hidden = None if block.hidden is None else block.hidden & HAS_OTHER_EFFECTS
+    return replace(block, effects=effects, hidden=hidden)
 
 
 class CertainAce:
