@@ -17,22 +17,31 @@ ON_COMPILING: list[Callable[[], None]] = []  # called whenever a kernel is not i
 
 _KEPT_UNUSED_S = 30 * 86400
 _IMPORT = re.compile(r"^ *from ((?:monitor|emulator)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT_BY_NAME = re.compile(
+    r'import_module\(f"((?:monitor|emulator)[\w.]*)\.\{'
+)  # any module of the package
+
+
+def _path(module: str) -> Path | None:
+    stem = _ROOT.joinpath(*module.split("."))
+    return next(filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py")), None)
 
 
 @cache
 def _source(module: str) -> str:
-    """Empty for a package, or for a name that is not a module."""
-    try:
-        return _ROOT.joinpath(*module.split(".")).with_suffix(".py").read_text("utf-8")
-    except OSError:
-        return ""
+    """A source that went unread would leave stale kernels in use, so a missing one is an error."""
+    if (path := _path(module)) is None:
+        raise ModuleNotFoundError(f"the source of {module} is not under {_ROOT}", name=module)
+    return path.read_text("utf-8")
 
 
 @cache
 def _imports(module: str) -> list[str]:
     found = []
     for origin, names in _IMPORT.findall(_source(module)):
-        found += [origin] if _source(origin) else [f"{origin}.{name}" for name in re.findall(r"\w+", names)]
+        found += [origin, *filter(_path, (f"{origin}.{name}" for name in re.findall(r"\w+", names)))]
+    for package in _IMPORT_BY_NAME.findall(_source(module)):
+        found += [f"{package}.{path.stem}" for path in _ROOT.joinpath(*package.split(".")).glob("[a-z]*.py")]
     return found
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.core.branches import Tables, predict
+from emulator.core.branch.tables import Tables
+from emulator.core.branches import predict
 from emulator.core.caches import Caches, access_data, fetch_line, line_tag, touch
 from emulator.core.ports import STORE_PORT, Ports, book, day_of, issued_in
 from emulator.core.settings import MOST_ENTRIES

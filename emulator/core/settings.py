@@ -2,8 +2,10 @@
 
 from typing import Literal, Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
+from emulator.core.branch import DIRECTION_PREDICTORS
+from monitor.errors import suggestion
 from monitor.settings import Section, setting
 
 MOST_ENTRIES = 4096
@@ -76,8 +78,9 @@ def _is_power_of_two(number: float) -> bool:
 
 
 class BranchSettings(Section):
-    """Branch prediction: gshare, a BTB, a table of indirect targets and a return stack."""
+    """Branch prediction: a direction predictor, a BTB, a table of indirect targets and a return stack."""
 
+    predictor: str = setting("gshare", "", f"direction predictor: {', '.join(DIRECTION_PREDICTORS)}")
     history_bits: int = setting(14, "bits", "gshare history; the table has 2^bits two-bit counters", 1, 24)
     taken_threshold: int = setting(
         2, "count", "least counter value that predicts taken; counters start 1 below", 1, 3
@@ -87,6 +90,13 @@ class BranchSettings(Section):
     btb_ways: int = setting(8, "ways", "branch target buffer", 1, 64)
     indirect_bits: int = setting(12, "bits", "the table of indirect targets has 2^bits entries", 1, 20)
     return_stack: int = setting(64, "entries", "return address stack", 1, MOST_ENTRIES)
+
+    @field_validator("predictor")
+    @classmethod
+    def _check_predictor(cls, name: str) -> str:
+        if name not in DIRECTION_PREDICTORS:
+            raise ValueError(f"there is no such predictor; {suggestion(name, DIRECTION_PREDICTORS)}")
+        return name
 
     @model_validator(mode="after")
     def _check_sets(self) -> Self:

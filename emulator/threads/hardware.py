@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emulator.core.branches import Tables, new_tables
+from emulator.core.branch.direction import new_tables
+from emulator.core.branch.tables import Tables
 from emulator.core.caches import Caches, new_caches
 from emulator.core.core import accesses_in_flight, new_limits, new_states, rows_before_start
 from emulator.core.filler import filler_shares
