@@ -19,7 +19,7 @@ _KEPT_UNUSED_S = 30 * 86400
 _IMPORT = re.compile(r"^ *from ((?:monitor|emulator)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _IMPORT_BY_NAME = re.compile(
     r'import_module\(f"((?:monitor|emulator)[\w.]*)\.\{'
-)  # any module of the package
+)  # any of its modules
 
 
 def _path(module: str) -> Path | None:

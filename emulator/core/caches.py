@@ -115,6 +115,12 @@ def access_data(caches: Caches, line: Record, cycle: int, dispatch_cycle: int) -
 
 
 @inline
+def first_accepting_cycle(caches: Caches, tag: int, cycle: int) -> int:
+    """From `cycle` on, for a core that makes each access in its own cycle. A miss needs a free MSHR."""
+    return _first_free_fill(caches, cycle) if rarely(lru.find(caches.l1d, tag).tag != tag) else cycle
+
+
+@inline
 def _forget_fills(caches: Caches, cycle: int) -> None:
     kept = 0
     for i in range(caches.state[0].fills):

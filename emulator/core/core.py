@@ -93,11 +93,11 @@ def accesses_in_flight(machine: Microarchitecture) -> int:
 def new_states(machine: Microarchitecture, threads: int = 1) -> Array:
     state = np.zeros(threads, pipeline.STATE)
     state["fetch_tag"], state["free_iq"], state["free_ldb"] = -1, machine.core.iq, machine.core.ldb
-    state["uses_by_kind"], state["operation_cycles"] = ports.uses_by_kind(), _operation_cycles(machine)
+    state["uses_by_kind"], state["operation_cycles"] = ports.uses_by_kind(), operation_cycles(machine)
     return state
 
 
-def _operation_cycles(machine: Microarchitecture) -> list[int]:
+def operation_cycles(machine: Microarchitecture) -> list[int]:
     """In the order of the operations' numbers; the last is the system call."""
     units = machine.units
     return [
@@ -145,7 +145,7 @@ def new_limits(machine: Microarchitecture, register_files: Array) -> pipeline.Li
         load_cycles=load_cycles,
         forward_cycles=units.forward_cycles,
         slowest_instruction_cycles=(_MOST_ACCESSES + 2) * (miss_cycles + 1)
-        + max(_operation_cycles(machine))
+        + max(operation_cycles(machine))
         + load_cycles
         + units.forward_cycles,
         loads_held_to_commit=core.loads_held_to_commit,

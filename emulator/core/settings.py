@@ -26,6 +26,9 @@ class CoreSettings(Section):
     ldb_release: Literal["commit", "complete"] = setting(
         "commit", "", "when a load gives up its entry: commit or complete"
     )
+    recovery: Literal["walk", "checkpoint"] = setting(
+        "walk", "", "how the executing core undoes renaming: walk the ROB, or restore a checkpoint"
+    )
     int_registers: int = setting(256, "registers", "physical integer registers", 8, MOST_ENTRIES)
     fp_registers: int = setting(256, "registers", "physical floating-point registers", 8, MOST_ENTRIES)
     fetch_queue: int = setting(64, "entries", "instructions between fetch and decode", 1, MOST_ENTRIES)

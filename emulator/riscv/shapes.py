@@ -49,7 +49,7 @@ class Shapes:
         instruction: dict[str, object] = {
             "pc": pc,
             "operation": opcode.operation,
-            "branch": _branch_kind(decoded),
+            "branch": branch_kind(decoded),
             "sources": registers[:OPERAND_SLOTS],
             "named_sources": registers[:OPERAND_SLOTS],
             "source_bytes": ([mask for _, mask in sources] + unused)[:OPERAND_SLOTS],
@@ -135,7 +135,7 @@ def _table(rows: tuple[dict[str, object], ...], dtype: np.dtype[np.void]) -> Arr
     return table
 
 
-def _branch_kind(decoded: Decoded) -> int:
+def branch_kind(decoded: Decoded) -> int:
     """Calls and returns are jumps through the link registers, as the calling convention has it."""
     links = decoded.rd in _LINK_REGISTERS
     match decoded.opcode.name:

@@ -1,0 +1,108 @@
+"""What the core takes from a machine, and the machines that it cannot be."""
+
+import numpy as np
+
+from emulator.core import ports
+from emulator.core.core import new_limits, operation_cycles
+from emulator.core.executing import bits
+from emulator.core.executing.state import LIMITS
+from emulator.core.functional.pages import ADDRESS_BITS
+from emulator.core.settings import Microarchitecture
+from emulator.riscv.shapes import REGISTER_FILES
+from monitor.avf.fields import REGISTER_BITS, FieldTables
+from monitor.errors import InputError
+from monitor.jit import Array
+
+_HANG_FACTOR = 10
+
+
+def index_bits(entries: int) -> int:
+    return (entries - 1).bit_length()
+
+
+def tag_bits(machine: Microarchitecture) -> int:
+    return index_bits(max(machine.core.int_registers, machine.core.fp_registers))
+
+
+def bits_with_a_job(machine: Microarchitecture) -> dict[str, dict[str, int]]:
+    """By queue and field. Any more are spare, except in an address, where every bit counts."""
+    core, tag, history = machine.core, tag_bits(machine), machine.branch.history_bits
+    rob, ldb, stb = map(index_bits, (core.rob, core.ldb, core.stb))
+    return {
+        "iq": {
+            "opcode": bits.OPCODE_BITS,
+            "rob_index": rob,
+            "source_1": bits.TAG_SHIFT + tag,
+            "source_2": bits.TAG_SHIFT + tag,
+            "destination": tag,
+            "displacement": bits.DISPLACEMENT_BITS,
+            "branch_control": bits.CONTROL_INDEX_SHIFT + history,
+            "memory_control": bits.CONTROL_INDEX_SHIFT + max(ldb, stb),
+        },
+        "rob": {
+            "status": bits.STATUS_BITS,
+            "program_counter": ADDRESS_BITS,
+            "architectural_register": bits.ARCHITECTURAL_BITS,
+            "new_register": tag,
+            "old_register": tag,
+            "branch_outcome": bits.OUTCOME_INDEX_SHIFT + history,
+            "memory_index": max(stb, bits.FP_FLAG_BITS),
+        },
+        "ldb": {
+            "control": bits.LDB_ROB_SHIFT + rob,
+            "destination": tag,
+            "size_and_sign": bits.SIZE_AND_SIGN_BITS,
+            "address": ADDRESS_BITS,
+        },
+        "stb": {"control": bits.STB_ROB_SHIFT + rob, "address": ADDRESS_BITS, "data": REGISTER_BITS},
+    }
+
+
+def check_machine(machine: Microarchitecture, fields: FieldTables) -> None:
+    refusal = "the executing core cannot be this machine"
+    if not machine.core.loads_held_to_commit:
+        raise InputError(
+            f"{refusal}: stores search the LDB until a load commits, so it needs --set core.ldb_release=commit"
+        )
+    if machine.units.stores_in_order:
+        raise InputError(
+            f"{refusal}: a store forwards as soon as it has issued, so it needs --set units.stores_in_order=false"
+        )
+    wider = [
+        f"--set fields.{queue}.{name}.bits={needed}"
+        for queue, jobs in bits_with_a_job(machine).items()
+        for name, needed in jobs.items()
+        if getattr(fields, queue)[name].bits < needed
+    ]
+    if wider:
+        raise InputError(f"{refusal}: its field tables are too narrow, and need at least {' '.join(wider)}")
+    new_limits(machine, REGISTER_FILES)  # it refuses too few registers
+
+
+def limits_of(machine: Microarchitecture, fields: FieldTables) -> Array:
+    core, shared, limits = machine.core, new_limits(machine, REGISTER_FILES), np.zeros(1, LIMITS)
+    for name in set(LIMITS.names or ()) & set(shared._fields):
+        limits[name] = getattr(shared, name)
+    for queue in ("rob", "ldb", "stb"):
+        limits[f"{queue}_mask"] = (1 << index_bits(getattr(core, queue))) - 1
+    miss_cycles = machine.memory.l2_cycles + machine.memory.latency_cycles
+    front_end_cycles = shared.fetch_cycles + shared.decode_cycles + shared.redirect_cycles
+    own = {
+        "iq": core.iq,
+        "front_end_mask": (1 << index_bits(core.fetch_queue + core.decode_queue)) - 1,
+        # The oldest load may have to wait for an MSHR behind all the others.
+        "hang_cycles": _HANG_FACTOR
+        * (shared.slowest_instruction_cycles + front_end_cycles + core.ldb * miss_cycles),
+        "has_checkpoints": core.recovery == "checkpoint",
+        "port_headroom": shared.ports.headroom,
+        "load_port_fraction": shared.ports.load_port_fraction,
+        "tag_mask": (1 << tag_bits(machine)) - 1,
+        "predictor_mask": (1 << machine.branch.history_bits) - 1,
+        "pc_mask": (1 << min(fields.rob["program_counter"].bits, 62)) - 1,
+        "registers": (core.int_registers, core.fp_registers),
+        "uses_by_unit": ports.uses_by_kind(),
+        "operation_cycles": operation_cycles(machine),
+    }
+    for name, value in own.items():
+        limits[name] = value
+    return limits

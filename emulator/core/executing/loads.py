@@ -1,0 +1,92 @@
+"""The load buffer. Loads pass stores whose addresses are unknown, and take their data when it is due."""
+
+from emulator.core.caches import Caches, access_data, first_accepting_cycle, line_tag, touch
+from emulator.core.executing import bits
+from emulator.core.executing.state import WAIT_TABLE_ENTRIES, age, at, entry_at
+from emulator.core.executing.stores import forwarded
+from emulator.core.functional import pages, steps
+from emulator.core.functional.pages import ADDRESS_BITS, Memory
+from emulator.riscv.arithmetic import shift_right
+from emulator.riscv.semantics import TO_FP_FILE
+from monitor.instructions import FP_FILE, INT_FILE
+from monitor.jit import Record, inline
+
+_WAIT_EPOCH_BITS = 14  # the wait table is cleared every 16,384 cycles, as in the Alpha 21264
+
+
+@inline
+def _wait_epoch(core: Record) -> int:
+    return int(core.cycle >> _WAIT_EPOCH_BITS & 0xFFFFFFF) + 1
+
+
+@inline
+def must_wait(core: Record, pc: int) -> bool:
+    return bool(at(core.wait_table, pc >> 1 & WAIT_TABLE_ENTRIES - 1) == _wait_epoch(core))
+
+
+@inline
+def teach_to_wait(core: Record, pc: int) -> None:
+    core.wait_table[pc >> 1 & WAIT_TABLE_ENTRIES - 1] = _wait_epoch(core)
+
+
+@inline
+def load_of(core: Record, operation: Record) -> Record:
+    return entry_at(core.ldb, core.ldb_ring, operation.ldb_index)
+
+
+@inline
+def load_age(core: Record, load: Record) -> int:
+    return age(core, load.control >> bits.LDB_ROB_SHIFT)
+
+
+@inline
+def issue_load(
+    core: Record, caches: Caches, memory: Memory, operation: Record, control: int, address: int
+) -> bool:
+    """Whether the address fits the entry."""
+    if shift_right(address, ADDRESS_BITS):
+        return False
+    operation.ldb_index = control >> bits.CONTROL_INDEX_SHIFT & core.limits.ldb_mask
+    load = load_of(core, operation)
+    load.address = address
+    load.control |= bits.ADDRESS_KNOWN
+    request(core, caches, memory, operation)
+    return True
+
+
+@inline
+def request(core: Record, caches: Caches, memory: Memory, operation: Record) -> None:
+    """Sets when the data is due, or when to ask again because every MSHR is taken."""
+    load, limits = load_of(core, operation), core.limits
+    size = steps.size_bytes(load.size_and_sign)
+    operation.is_requested = True
+    if not pages.allows(memory, load.address, size, pages.READ):
+        operation.due = core.cycle + limits.load_cycles
+    elif forwarded(core, load.address, size, load_age(core, load))[1] == pages.low_bytes(size):
+        operation.due = core.cycle + limits.forward_cycles
+    else:
+        tag = line_tag(caches, load.address)
+        operation.due = first_accepting_cycle(caches, tag, core.cycle)
+        operation.is_requested = operation.due == core.cycle
+        if operation.is_requested:
+            line = touch(caches, caches.l1d, tag)
+            access_data(caches, line, core.cycle, core.cycle)
+            operation.due = max(core.cycle, line.filled) + limits.load_cycles
+
+
+@inline
+def return_data(core: Record, memory: Memory, operation: Record) -> None:
+    """Fills the operation in from its LDB entry: memory's bytes, under those of older stores."""
+    load = load_of(core, operation)
+    variant = load.size_and_sign & (1 << bits.SIZE_AND_SIGN_BITS) - 1
+    size = steps.size_bytes(variant)
+    load.control |= bits.DATA_RETURNED
+    operation.rob_index = load.control >> bits.LDB_ROB_SHIFT & core.limits.rob_mask
+    operation.file, operation.tag = FP_FILE if variant & TO_FP_FILE else INT_FILE, load.destination
+    if variant & bits.NO_DESTINATION == bits.NO_DESTINATION:
+        operation.file = bits.UNUSED
+    if pages.allows(memory, load.address, size, pages.READ):
+        stored, mask = forwarded(core, load.address, size, load_age(core, load))
+        operation.value = steps.extended(pages.load(memory, load.address, size) & ~mask | stored, variant)
+    else:
+        operation.status |= bits.EXCEPTION

@@ -1,0 +1,1 @@
+"""A program's architectural state, and an interpreter that advances it with no timing."""
