@@ -51,6 +51,7 @@ class ExecutingCore(CompiledHart):
         for file, mapped in enumerate((range(1, FIRST_FP_REGISTER), range(FIRST_FP_REGISTER, REGISTERS))):
             free = np.arange(len(mapped), state["limits"]["registers"][file])
             state["rename_map"][mapped] = state["retirement_map"][mapped] = np.arange(len(mapped))
+            state["register_owners"]["register"][file::FILES][: len(mapped)] = mapped
             state["free_tags"][file::FILES][: len(free)] = free
             state["free_lists"][file] = 0, len(free), len(free)
 

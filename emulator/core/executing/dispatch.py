@@ -121,11 +121,11 @@ def _note(core: Record, row: Record, fetched: Record, in_rob: Record, rob_index:
     note.issue, note.complete, note.redirect = NEVER, NEVER, fetched.redirect
     note.taken = note.a = note.b = note.c = note.address = note.result = 0
     if row.rd:
-        _own(at(core.register_owners, FILES * in_rob.new_register + file_of(row.rd)), note)
+        _own(at(core.register_owners, FILES * in_rob.new_register + file_of(row.rd)), note, row.rd)
     elif row.kind == semantics.STORE:
-        _own(at(core.stb_owners, in_rob.memory_index), note)
+        _own(at(core.stb_owners, in_rob.memory_index), note, row.rd)
 
 
 @inline
-def _own(owner: Record, note: Record) -> None:
-    owner.number, owner.dispatch, owner.pc, owner.row = note.number, note.dispatch, note.pc, note.row
+def _own(owner: Record, note: Record, register: int) -> None:
+    owner.number, owner.dispatch, owner.pc, owner.register = note.number, note.dispatch, note.pc, register

@@ -1,4 +1,4 @@
-"""Register read and the functional units. An operation's result waits in the unit's latches until it is due."""
+"""Register read and the functional units. A result waits in its unit's latches until it is due."""
 
 from emulator.core.branch.tables import Tables, indirect_index
 from emulator.core.caches import Caches, access_data, line_tag, touch

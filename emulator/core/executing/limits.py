@@ -62,11 +62,11 @@ def check_machine(machine: Microarchitecture, fields: FieldTables) -> None:
     refusal = "the executing core cannot be this machine"
     if not machine.core.loads_held_to_commit:
         raise InputError(
-            f"{refusal}: stores search the LDB until a load commits, so it needs --set core.ldb_release=commit"
+            f"{refusal}: stores search the LDB until commit, so it needs --set core.ldb_release=commit"
         )
     if machine.units.stores_in_order:
         raise InputError(
-            f"{refusal}: a store forwards as soon as it has issued, so it needs --set units.stores_in_order=false"
+            f"{refusal}: a store forwards once it has issued, so it needs --set units.stores_in_order=false"
         )
     wider = [
         f"--set fields.{queue}.{name}.bits={needed}"

@@ -57,7 +57,7 @@ NOTE = np.dtype(
     _words("number", "pc", "row", "fetch", "decode", "dispatch", "issue", "complete", "commit")
     + _words("redirect", "taken", "a", "b", "c", "address", "result")
 )
-OWNER = np.dtype(_words("number", "dispatch", "pc", "row"))
+OWNER = np.dtype(_words("number", "dispatch", "pc", "register"))
 
 LIMITS = np.dtype(
     [

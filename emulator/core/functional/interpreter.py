@@ -22,7 +22,7 @@ _STATE = np.dtype(
         ("written", "i8"),
     ]
 )
-# The state after a whole number of strides. `live` has a bit for each register that is read before it is written.
+# The state after a whole number of strides. `live` has a bit for each register whose value is read later.
 _MILESTONE = np.dtype(
     [
         ("control", steps.CONTROL),
@@ -79,9 +79,10 @@ class Interpreter(CompiledHart):
     def begin_milestones(self) -> None:
         self._state["notes_use"] = True
         self._stretches: list[tuple[Array, int]] = []
+        self.add_milestone()
 
     def add_milestone(self) -> None:
-        """Call it at the start, after each stride, and at the end."""
+        """Call it after each stride, and at the end."""
         state, milestone = self._state, np.zeros(1, _MILESTONE)
         for name in ("control", "pc", "registers"):
             milestone[name] = state[name]

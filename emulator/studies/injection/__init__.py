@@ -1,0 +1,1 @@
+"""Fault injection: AVF as a measurement."""
