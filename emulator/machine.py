@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from pydantic import ValidationError
 
@@ -25,6 +25,11 @@ Key = tuple[str, ...]
 
 
 class Machine(Microarchitecture):
+    RECORDED_SECTIONS: ClassVar = (
+        *Microarchitecture.model_fields,
+        "fields",
+    )  # with a trace of the executing core
+
     monitor: MonitorSettings = MonitorSettings.model_construct()
     soft_errors: SoftErrorSettings = SoftErrorSettings.model_construct()
     chip: ChipSettings = ChipSettings.model_construct()
@@ -59,6 +64,23 @@ def load_machine(name: str = "default", changes: Mapping[str, object] | None = N
         return Machine.model_validate(_nest(settings))
     except ValidationError as errors:
         raise InputError(_explain(errors.errors()[0], origins)) from None
+
+
+def as_recorded(machine: Machine, recorded: Mapping[str, Any], origin: str) -> tuple[Machine, list[str]]:
+    """The machine with the core that a trace was timed on, and the changed settings that gave way to it.
+
+    The user's changes to the field tables stay, as they move no timing.
+    """
+    given, default, overruled = _flatten(machine.model_dump()), _flatten(load_machine().model_dump()), []
+    for key, value in _flatten(recorded, origin).items():
+        is_changed = key in given and given[key] != default.get(key)
+        if key[0] in Machine.RECORDED_SECTIONS and not (is_changed and key[0] == "fields"):
+            overruled += [".".join(key)] * (is_changed and given[key] != value)
+            given[key] = value
+    try:
+        return load_machine("default", _nest(given)), overruled
+    except InputError as error:
+        raise InputError(f"{origin}: its recorded machine cannot be used: {error}") from None
 
 
 def _layers(name: str) -> list[tuple[str, dict[Key, Any]]]:

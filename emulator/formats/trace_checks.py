@@ -1,7 +1,7 @@
 """What a stored trace must satisfy, whoever wrote it. Kernels check no bounds, and rely on all of this."""
 
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -27,6 +27,7 @@ class Header(Facts):
     ]
     register_bytes: Literal[4, 8]
     is_timed: bool
+    recorded_machine: dict[str, dict[str, Any]] | None = None
     warnings: list[str]
 
 

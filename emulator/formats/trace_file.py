@@ -51,6 +51,7 @@ def write_trace(
         register_bytes=trace.register_bytes,
         is_timed=trace.is_timed,
         warnings=trace.warnings,
+        **({"recorded_machine": trace.recorded_machine} if trace.recorded_machine else {}),
     )
     packer = Packer()
     count = names_written = shapes = characters = 0
@@ -100,6 +101,7 @@ class TraceFile(Trace):
         self.deadness, self.warnings = header.deadness, header.warnings
         self.register_files = np.array(header.register_files, np.uint8)
         self.register_bytes, self.is_timed = header.register_bytes, header.is_timed
+        self.recorded_machine = header.recorded_machine
         with frames.checking("its table of instructions"):
             self.functions, self._shapes = self._read_tables()
             checks.check_shapes(self._shapes, header, len(self.functions))

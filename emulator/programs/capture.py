@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from emulator.programs.guest import CALL_NUMBER, FIRST_ARGUMENT, Guest
+from emulator.programs.linux import Process
 from emulator.programs.linux.signals import SIGILL, SIGSEGV
 from emulator.programs.program import Program
 from emulator.programs.recorder import Recorder
@@ -21,7 +23,7 @@ _MOST_REMARKS = 3
 
 
 class Capture(Trace):
-    """Reading its blocks runs the program. Afterwards `guest` has what it printed and wrote."""
+    """Reading its blocks runs the program. Afterwards `process` has what it printed and wrote."""
 
     format = "capture"
     deadness = "values"
@@ -32,7 +34,14 @@ class Capture(Trace):
     def __init__(self, program: Program) -> None:
         self._program, self._shapes = program, Shapes()
         self.name, self.functions, self.warnings = program.executable.name, program.executable.functions, []
-        self.guest = Guest(program)
+
+    @cached_property
+    def guest(self) -> Guest:
+        return Guest(self._program)
+
+    @property
+    def process(self) -> Process:
+        return self.guest.process
 
     def identity(self) -> dict[str, Any]:
         return {"path": self.name}

@@ -6,6 +6,7 @@ from functools import lru_cache
 from emulator.core.functional import steps
 from emulator.core.functional.hart import CompiledHart
 from emulator.programs.linux import Process, ProgramEndedError
+from emulator.programs.linux.signals import TRAMPOLINE, TRAMPOLINE_CODE
 from emulator.programs.program import Program
 from emulator.riscv.code import predecode
 
@@ -24,10 +25,10 @@ class Execution:
     @classmethod
     def start(cls, program: Program, hart: CompiledHart) -> "Execution":
         process = Process(program, hart)
-        pieces = tuple(
-            (code.start, hart.pages.read(code.start, len(code))) for code in [program.executable.code]
+        code = program.executable.code
+        hart.code = _predecoded(
+            ((code.start, hart.pages.read(code.start, len(code))), (TRAMPOLINE.start, TRAMPOLINE_CODE))
         )
-        hart.code = _predecoded(pieces)
         return cls(hart, process)
 
     def run(self, until_instruction: int) -> int:

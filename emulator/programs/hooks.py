@@ -12,8 +12,8 @@ from numba.extending import intrinsic, register_jitable
 from unicorn import riscv_const as riscv
 from unicorn.unicorn_py3.unicorn import uclib
 
-from emulator.programs.linux.counters import CYCLE, INSTRET, counter_value
 from emulator.programs.linux.hart import ADDRESS_LIMIT, EXECUTE, READ, WRITE
+from emulator.riscv.counters import CYCLE, INSTRET, counter_value
 from monitor.jit import callback, inline
 
 PAGE_BITS, CHUNK_BITS = 12, 26  # Unicorn gets memory in chunks, for it slows down with many regions

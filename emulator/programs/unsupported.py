@@ -1,6 +1,6 @@
 """Why an instruction cannot be captured, and what to do about it."""
 
-from emulator.programs.linux.counters import COUNTERS
+from emulator.riscv.counters import COUNTERS
 from emulator.riscv.decode import Decoded
 from emulator.riscv.opcodes import FP_CSRS
 

@@ -28,6 +28,7 @@ class Trace(ABC):
     functions: Sequence[str] = ("",)  # by DETAIL's index; it may grow while the trace is read
     register_bytes: int = 8  # of an integer register
     is_timed: bool = False  # whether its blocks come with recorded timing
+    recorded_machine: dict[str, Any] | None = None  # the settings behind that timing, where they are known
     ends_at_exit: bool = False  # of the program, so that nothing is live afterwards
 
     @abstractmethod

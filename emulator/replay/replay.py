@@ -10,7 +10,7 @@ import simpy
 
 from emulator.core.filler import Filler
 from emulator.core.recorded import RecordedCore, RecordedFiller
-from emulator.machine import Machine
+from emulator.machine import Machine, as_recorded
 from emulator.prefetch import abandon, prefetch
 from emulator.progress import OnProgress, silent
 from emulator.readers.trace import Trace
@@ -37,10 +37,17 @@ class Replay:
     def __init__(self, trace: Trace, machine: Machine, options: Options) -> None:
         if options.repeat > 1 and not trace.can_repeat:
             raise InputError(f"{trace.name}: a stream cannot be repeated; save it to a file first")
+        self._warnings = list(trace.warnings)
+        if trace.recorded_machine:
+            machine, overruled = as_recorded(machine, trace.recorded_machine, trace.name)
+            if overruled:
+                self._warnings.append(
+                    f"The trace has its own core's timing, so its {', '.join(overruled)} stayed as it was. "
+                    "To change the core, capture the program again with these settings."
+                )
         self._trace, self._machine, self._options = trace, machine, options
         self.folder: Path | None = None
         self._on_progress: OnProgress = silent
-        self._warnings = list(trace.warnings)
         self._instructions_read = 0
         self._progress: dict[str, Any] = {
             "warnings": self._warnings,

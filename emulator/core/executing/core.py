@@ -99,13 +99,17 @@ class ExecutingCore(CompiledHart):
             self.state[count] = 0
         return log
 
-    def is_sound(self) -> bool:
-        return is_sound(self._cores, np.zeros(FILES * (self.state["limits"]["tag_mask"] + 1), bool))
+    def is_sound(self, used_registers: int = -1) -> bool:
+        return is_sound(
+            self._cores, np.zeros(FILES * (self.state["limits"]["tag_mask"] + 1), bool), used_registers
+        )
 
-    def hand_over(self, interpreter: Interpreter) -> bool:
+    def hand_over(self, interpreter: Interpreter, used_registers: int = -1) -> bool:
         """Only a drained core whose state is all architectural does so."""
         state, registers = self.state, np.zeros(REGISTERS, np.int64)
-        if not (self.is_sound() and read_registers_at_rest(self._cores, registers)):
+        if not (
+            self.is_sound(used_registers) and read_registers_at_rest(self._cores, registers, used_registers)
+        ):
             return False
         oldest = state["front_end"][state["dispatched"] & state["limits"]["front_end_mask"]]
         interpreter.take_over(self.control, int(oldest["pc"]), registers)

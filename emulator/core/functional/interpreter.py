@@ -22,7 +22,8 @@ _STATE = np.dtype(
         ("written", "i8"),
     ]
 )
-# The state after a whole number of strides. `live` has a bit for each register whose value is read later.
+# The state after a whole number of strides. `live` has a bit for each register whose value is read later,
+# and `used` for each that is read or written.
 _MILESTONE = np.dtype(
     [
         ("control", steps.CONTROL),
@@ -30,6 +31,7 @@ _MILESTONE = np.dtype(
         ("registers", "i8", REGISTERS),
         ("digest", "i8"),
         ("live", "i8"),
+        ("used", "i8"),
     ]
 )
 NO_MILESTONES = np.zeros(0, _MILESTONE)
@@ -92,9 +94,11 @@ class Interpreter(CompiledHart):
 
     def finished_milestones(self) -> Array:
         milestones, live = np.concatenate([milestone for milestone, _ in self._stretches]), 0
+        used = 0
         for place in reversed(range(len(milestones))):
-            read_first, milestones["live"][place] = int(milestones["live"][place]), live
-            live = read_first | live & ~self._stretches[place][1]
+            read_first, written = int(milestones["live"][place]), self._stretches[place][1]
+            milestones["live"][place], milestones["used"][place] = live, used
+            live, used = read_first | live & ~written, used | read_first | written
         return milestones[:-1]
 
 

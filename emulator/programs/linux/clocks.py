@@ -1,4 +1,4 @@
-"""System calls that read clocks and sleep. counters.py says what time is."""
+"""System calls that read clocks and sleep. riscv/counters.py says what time is."""
 
 from typing import TYPE_CHECKING
 

@@ -23,7 +23,7 @@ INFO_BYTES = 128
 
 # A handler returns to `li a7, 139` (rt_sigreturn) and `ecall`, which are mapped when one first runs.
 TRAMPOLINE = range(STACK_TOP + 8 * PAGE_BYTES, STACK_TOP + 8 * PAGE_BYTES + 8)
-_TRAMPOLINE_CODE = struct.pack("<II", 139 << 20 | 17 << 7 | 0x13, 0x73)
+TRAMPOLINE_CODE = struct.pack("<II", 139 << 20 | 17 << 7 | 0x13, 0x73)
 # struct ucontext: the alternate stack, the mask, then pc, x1-x31, f0-f31 and fcsr.
 _CONTEXT, _CONTEXT_BYTES = "16xQI4xQQ128x64QI", 960
 
@@ -161,7 +161,7 @@ class Signals:
         memory.write(frame, taken.info + context.ljust(_CONTEXT_BYTES, b"\0"))
         if not memory.reach(TRAMPOLINE.start, 1):
             memory.map(Region(TRAMPOLINE.start, TRAMPOLINE.start + PAGE_BYTES, READ | EXECUTE, False))
-            memory.put(TRAMPOLINE.start, _TRAMPOLINE_CODE)
+            memory.put(TRAMPOLINE.start, TRAMPOLINE_CODE)
         for register, value in enumerate((taken.signal, frame, frame + INFO_BYTES), FIRST_ARGUMENT):
             hart[register] = value
         hart[RETURN_ADDRESS], hart[STACK_POINTER], hart.pc = TRAMPOLINE.start, frame, action.handler & ~1

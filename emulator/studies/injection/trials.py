@@ -104,17 +104,18 @@ class Injector:
     def _with_shortcuts(self, execution: Execution) -> str:
         """Once all that was in flight has left and the core is sound, the interpreter takes over."""
         core = self._faulty
+        used = int(self._milestones["used"][core.instructions // self._stride])
         stretch = int(core.state["rob_ring"]["count"]) + 1
         while (stop := execution.run(min(self._limit, core.instructions + stretch))) == steps.PAUSED:
             if core.instructions >= self._limit:
                 break
-            if core.is_sound():
+            if core.is_sound(used):
                 core.state["is_draining"] = True
                 stop = execution.run(self._limit)
                 core.state["is_draining"] = False
                 if stop != steps.DRAINED:
                     break
-                if core.hand_over(self._interpreter):
+                if core.hand_over(self._interpreter, used):
                     rest = Execution(self._interpreter, execution.process, is_borrowed=True)
                     return self._classified(rest, rest.run(self._limit))
             stretch *= 2

@@ -1,0 +1,39 @@
+"""Faults as uniform draws over a structure's bits and a run's cycles, and their trials as rows."""
+
+import zlib
+
+import numpy as np
+
+from emulator.core.executing.faults import Owner, Target
+from emulator.studies.injection.trials import Injector, Strike
+from emulator.studies.injection.verdicts import FAULT
+from monitor.jit import Array
+
+_WORDS_PER_FAULT = 4  # what Philox gives for one count
+
+
+def draw(structure: str, target: Target, cycles: int, seed: int, numbers: range) -> Array:
+    """Rows of FAULT. Each depends only on the seed, the structure and its number."""
+    generator = np.random.Philox(np.random.SeedSequence([seed, zlib.crc32(structure.encode())]))
+    generator.advance(numbers.start)
+    words = np.reshape(generator.random_raw(_WORDS_PER_FAULT * len(numbers)), (-1, _WORDS_PER_FAULT))
+    faults = np.zeros(len(numbers), FAULT)
+    faults["structure"], faults["number"] = structure, numbers
+    for place, (name, count) in enumerate(
+        {"cycle": cycles, "entry": target.entries, "bit": target.entry_bits}.items()
+    ):
+        faults[name] = words[:, place] % np.uint64(count)
+    return faults
+
+
+def tried(injector: Injector, faults: Array) -> Array:
+    """The same rows, with their outcomes and owners."""
+    rows = []
+    for structure, number, cycle, entry, bit in faults[
+        ["structure", "number", "cycle", "entry", "bit"]
+    ].tolist():
+        outcome, owner, committed = injector.trial(Strike(cycle, structure, entry, bit))
+        rows.append(
+            (structure, number, cycle, entry, bit, committed, *(owner or Owner()), owner is not None, outcome)
+        )
+    return np.array(rows, FAULT)
