@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 
 from emulator.runs.reader import Run
-from monitor.avf.predictors.custom import Predictor, Window
+from monitor.hardware.predictors.custom import Predictor, Window
 
 __all__ = ["Predictor", "Run", "Window", "open_run", "replay"]
 
@@ -35,9 +35,9 @@ def replay(
     `settings` takes the place of `--set`, as in `{"core.rob": 128}`. Bad input raises `InputError`.
     """
     from emulator.machine import load_machine
-    from emulator.readers.opening import open_trace
     from emulator.replay.options import Options
     from emulator.replay.replay import Replay
+    from emulator.workloads.opening import open_trace
 
     names = (predictors,) if isinstance(predictors, str | os.PathLike | type) else tuple(predictors or ())
     profile = Path(pvs) if isinstance(pvs, str | os.PathLike) else pvs

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar
 
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 Value = TypeVar("Value")
 

@@ -12,10 +12,10 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from avfmon.commands.console import announce_compiling, say, showing_input_warnings
-from emulator.formats.atomic import CLEAN_UPS
-from emulator.memory import reuse_memory
-from monitor.cache import ON_COMPILING
-from monitor.errors import InputError
+from monitor.base.allocator import reuse_memory
+from monitor.base.atomic import CLEAN_UPS
+from monitor.base.cache import ON_COMPILING
+from monitor.base.errors import InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 # Each is the function of that name in the module of that name.

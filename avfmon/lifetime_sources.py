@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from avfmon.changes import refuse_unused, with_plain_keys
-from emulator.progress import OnProgress, silent
-from monitor.errors import InputError
+from monitor.base.errors import InputError
+from monitor.base.progress import OnProgress, silent
 from monitor.lifetime.chip import Chip, mixed, regrouped, with_law
 from monitor.lifetime.table_file import read_table
 
 if TYPE_CHECKING:
+    from emulator.runs.core_wear import WearSettings
     from emulator.runs.reader import Run
-    from monitor.aging.core_wear import WearSettings
 
 # Opens a progress bar, given its name and what it counts.
 Progress = Callable[[str, str | None], AbstractContextManager[OnProgress]]
@@ -87,7 +87,7 @@ class Sources:
                 "--trace is for one run; measure each by itself first, and its slowdowns are kept"
             )
         for place, run in self._runs.items() if wanted else ():
-            from emulator.lifetime.slowdown import TraceMissingError, measure_slowdowns
+            from emulator.studies.lifetime.slowdown import TraceMissingError, measure_slowdowns
 
             chip = self._chips[place]
             try:
@@ -120,8 +120,8 @@ class Sources:
         return read_table(path)
 
     def _of_run(self, place: int, run: "Run") -> Chip:
-        from emulator.lifetime.chips import chip_of_run
-        from emulator.lifetime.service import require_one_calibration, stored_settings
+        from emulator.runs.service import require_one_calibration, stored_settings
+        from emulator.studies.lifetime.chips import chip_of_run
 
         settings, self._runs[place] = stored_settings(run), run
         if self._changes:
@@ -133,7 +133,7 @@ class Sources:
 
     def _of_floorplan(self, floorplan: Path, ptrace: Path, config: Path | None, ignored: list[str]) -> Chip:
         from avfmon.commands.thermal_input import floorplan_case
-        from emulator.lifetime.floorplans import chip_of_case
+        from emulator.studies.lifetime.floorplans import chip_of_case
 
         refuse_unused(self._changes, _why_unused_by_a_floorplan)
         of_wear = {key: value for key, value in self._changes.items() if key.startswith(_FLOORPLAN_SETTINGS)}
@@ -165,7 +165,7 @@ def _why_unused_by_a_floorplan(key: str) -> str | None:
 
 def _wear_settings(changes: Mapping[str, object]) -> "WearSettings":
     from emulator.machine import load_machine
-    from monitor.aging.core_wear import WearSettings
+    from emulator.runs.core_wear import WearSettings
 
     machine = load_machine("default", changes)
     return WearSettings(machine.chip, machine.thermal, machine.aging)

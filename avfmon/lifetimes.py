@@ -6,9 +6,9 @@ from itertools import combinations
 from typing import TYPE_CHECKING, TypeAlias
 
 from avfmon.lifetime_sources import PathName, Progress, Sources, no_progress, several
-from emulator.lifetime.design_study import check_goal, design_study
-from emulator.lifetime.numbers import AT_YEARS, PERCENTS, TRIALS, Question, checked_percents
-from emulator.lifetime.study import lifetime_study
+from emulator.studies.lifetime.design_study import check_goal, design_study
+from emulator.studies.lifetime.numbers import AT_YEARS, PERCENTS, TRIALS, Question, checked_percents
+from emulator.studies.lifetime.study import lifetime_study
 from emulator.studies.results import Study
 from monitor.lifetime.protection import ProtectedChip, Protection
 

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from measuring import AVFMON, measure, print_header, print_row
 
-from emulator.circuit.flow import Flow
-from emulator.circuit.request import Request
-from emulator.circuit.stages import Stages
 from emulator.machine import load_machine
-from monitor.circuit.activity import measure_activity
-from monitor.circuit.stress import Gauge, stress_from_tables
+from emulator.studies.circuit.flow import Flow
+from emulator.studies.circuit.models.activity import measure_activity
+from emulator.studies.circuit.models.stress import Gauge, stress_from_tables
+from emulator.studies.circuit.request import Request
+from emulator.studies.circuit.stages import Stages
 
 
 def router() -> bool:

@@ -4,9 +4,9 @@ import sys
 
 from measuring import print_header, print_row
 
-from emulator.programs import catalogue
-from emulator.programs.injection import inject
-from emulator.programs.workloads import workload_program
+from emulator.studies.injection.architectural import inject
+from emulator.workloads import catalogue
+from emulator.workloads.bundled import workload_program
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from measuring import AVFMON, TRACES, compare, measure, print_ratio, print_ratio_header
 
-from monitor.avf.catalogue import BUNDLED
+from monitor.hardware.catalogue import BUNDLED
 
 ROUNDS = 3
 TEN = [name for name in BUNDLED if name not in ("stb", "rob-all", "ldb-all")]

@@ -8,7 +8,7 @@ import tempfile
 
 from measuring import AVFMON, print_header, print_row, standard_traces
 
-from emulator.programs.catalogue import descriptions
+from emulator.workloads.catalogue import descriptions
 
 MOST_MEAN_MAE, MOST_MAE = 0.01, 0.03
 TARGETED = ("iq", "rob", "ldb")

@@ -12,7 +12,7 @@ import numpy as np
 from measuring import AVFMON, measure, print_header, print_row, take_turns
 
 from avfmon.lifetimes import lifetime
-from emulator.lifetime.numbers import PERCENTS, TRIALS, metric_title, years_by_metric
+from emulator.studies.lifetime.numbers import PERCENTS, TRIALS, metric_title, years_by_metric
 from monitor.lifetime.exact import Exact
 from monitor.lifetime.monte_carlo import simulate
 from monitor.lifetime.protection import ProtectedChip, Protection

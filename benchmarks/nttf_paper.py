@@ -11,9 +11,9 @@ import numpy as np
 import avfmon
 from avfmon.commands.study_output import publish
 from avfmon.lifetimes import design, lifetime
-from emulator.lifetime.numbers import PERCENTS, metric_title, metrics, years_by_metric
-from emulator.programs.catalogue import descriptions
+from emulator.studies.lifetime.numbers import PERCENTS, metric_title, metrics, years_by_metric
 from emulator.studies.results import Axis, Chart, Column, Series, Study, Table
+from emulator.workloads.catalogue import descriptions
 
 SYSTEMS = {
     **{f"GPD-{budget:g}X": ("gpd", budget) for budget in (1.05, 1.11, 1.25, 1.43, 1.67, 2)},

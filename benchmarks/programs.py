@@ -11,12 +11,12 @@ import numpy as np
 from measuring import AVFMON, measure, print_header, print_row, take_turns
 
 import avfmon
-from emulator.programs import catalogue
-from emulator.progress import silent
-from emulator.readers.opening import open_trace
-from emulator.replay.analysis import GRANULARITIES
-from emulator.replay.survey import pvf_report
-from emulator.replay.training import write_profile
+from emulator.workloads import catalogue
+from emulator.workloads.analysis import GRANULARITIES
+from emulator.workloads.opening import open_trace
+from emulator.workloads.profiling import write_profile
+from emulator.workloads.survey import pvf_report
+from monitor.base.progress import silent
 
 # The paper's: how much PVF tightens each bound, and the shares of the dead events.
 TIGHTENING = {"rf": "62%", "iq": "25%", "rob": "22%", "ldb": "27%", "stb": "30%"}

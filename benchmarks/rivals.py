@@ -3,13 +3,13 @@
 import numpy as np
 from measuring import print_header, print_row, standard_traces
 
-from emulator.lab.training import Examples, examples, train
 from emulator.machine import load_machine
-from emulator.programs.catalogue import descriptions
 from emulator.replay.options import Options
+from emulator.replay.predictors.training import Examples, examples, train
+from emulator.workloads.catalogue import descriptions
 from monitor.avf.fields import QUEUES
-from monitor.avf.predictors.counters import COUNTERS
-from monitor.avf.predictors.trained import Formula
+from monitor.hardware.predictors.counters import COUNTERS
+from monitor.hardware.predictors.trained import Formula
 
 WINDOWS_JOINED = 16  # training uses shorter windows than scoring
 

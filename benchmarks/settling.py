@@ -11,7 +11,7 @@ import numpy as np
 from measuring import TRACES, print_header, print_row
 
 import avfmon
-from emulator.lifetime import service
+from emulator.runs import service
 from monitor.aging.qualification import lives_years
 from monitor.lifetime.series import SeriesLifetime
 

@@ -16,7 +16,7 @@ from measuring import (
     take_turns,
 )
 
-from emulator.readers.opening import open_trace
+from emulator.workloads.opening import open_trace
 
 INSTRUCTIONS = 100_000_000
 

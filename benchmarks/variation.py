@@ -15,15 +15,15 @@ import numpy as np
 from measuring import AVFMON, measure, print_header, print_row
 from threadpoolctl import threadpool_limits
 
-from emulator.variation.die_study import DIES
-from emulator.variation.subjects import USUAL_HEATSINK_K_PER_W, own_die
+from emulator.machine.variation import VariationSettings
+from emulator.studies.variation.die_study import DIES
+from emulator.studies.variation.models.heat import SETTLED_K
+from emulator.studies.variation.models.maps import ThresholdMaps
+from emulator.studies.variation.models.population import Population
+from emulator.studies.variation.subjects import USUAL_HEATSINK_K_PER_W, own_die
 from monitor.aging.settings import AgingSettings
 from monitor.lifetime.monte_carlo import usable_cores
 from monitor.thermal.settings import ThermalSettings
-from monitor.variation.heat import SETTLED_K
-from monitor.variation.maps import ThresholdMaps
-from monitor.variation.population import Population
-from monitor.variation.settings import VariationSettings
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from twins.variation import PlainDie

@@ -7,7 +7,7 @@ import flask
 
 from dashboard.library import Library, Listing
 from emulator.runs.control import LEAST_PACE
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 _LONGEST_LABEL = 200
 _STEERING: dict[str, dict[str, Any]] = {

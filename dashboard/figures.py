@@ -5,13 +5,13 @@ import numpy as np
 from dashboard import plots
 from dashboard.plots import GREY, Figure, colour
 from dashboard.timeline import MOST_POINTS, Numbers, Timeline, Zoom
-from emulator.lifetime.service import stored_settings
 from emulator.runs import columns
+from emulator.runs.core_wear import YEAR_S
 from emulator.runs.functions import window_functions
 from emulator.runs.reader import Run
+from emulator.runs.service import stored_settings
 from emulator.studies.die_maps import regions
 from emulator.studies.results import Axis, DieMap
-from monitor.aging.core_wear import YEAR_S
 from monitor.aging.settings import MECHANISMS
 from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
 

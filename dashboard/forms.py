@@ -9,10 +9,10 @@ from dash.development.base_component import Component
 from dashboard import widgets
 from dashboard.frame import Part
 from dashboard.library import Library, Listing
-from emulator.control.jobs import Job
-from emulator.control.launcher import Order, machines
-from monitor.avf.catalogue import BUNDLED, DEFAULT_PREDICTORS
-from monitor.errors import InputError
+from emulator.jobs.jobs import Job
+from emulator.jobs.launcher import Order, machines
+from monitor.base.errors import InputError
+from monitor.hardware.catalogue import BUNDLED, DEFAULT_PREDICTORS
 
 
 class _Text(NamedTuple):

@@ -20,7 +20,7 @@ from dashboard import panels
 from dashboard.library import Library, Listing
 from dashboard.view import View
 from emulator.runs.reader import Run
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 _POLL_MS = 1000
 _PARTS_KEPT = 256

@@ -11,12 +11,12 @@ from threading import Lock
 from typing import Any, NamedTuple
 
 from dashboard.shelf import Shelf
-from emulator.control.launcher import Launcher
+from emulator.jobs.launcher import Launcher
 from emulator.runs import columns
 from emulator.runs.control import Control, read_control, write_control
 from emulator.runs.quick import open_quickly
 from emulator.runs.reader import Run, read_manifest
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 _RUNS_KEPT_OPEN = 12
 # A running run is read again only this often. A long one changes less to the eye, and costs more to send.

@@ -22,7 +22,7 @@ from emulator.runs.control import read_control
 from emulator.runs.reader import Run
 from emulator.studies.results import Cell, Column, Table
 from emulator.studies.store import csv_text
-from monitor.errors import InputError, suggestion
+from monitor.base.errors import InputError, suggestion
 
 _MOST_FUNCTIONS = 30
 _PAGE = """<!doctype html>

@@ -10,7 +10,7 @@ import waitress
 
 from dashboard.app import create_app
 from dashboard.guard import can_name_this_machine, token_for
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 _EVERY_ADDRESS = ("0.0.0.0", "::")
 _THREADS = 8

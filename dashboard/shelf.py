@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from emulator.studies.results import Study
 from emulator.studies.store import STUDIES, STUDY_FILE, read_study
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 
 class Shelved(NamedTuple):

@@ -9,7 +9,7 @@ from dash.development.base_component import Component
 from dashboard import figures, forms, pipeline, widgets
 from dashboard.frame import Part
 from dashboard.library import Library
-from emulator.control.launcher import slice_title
+from emulator.jobs.launcher import slice_title
 from emulator.runs.reader import Run
 from emulator.runs.slices import SLICE_CYCLES, Slice, read_slice, slice_stamp
 

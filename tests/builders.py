@@ -16,11 +16,11 @@ import numpy as np
 
 from avfmon.cli import parser
 from emulator.machine import load_machine
-from emulator.readers.trace import Trace
 from emulator.replay.options import Options
 from emulator.replay.replay import Replay
 from emulator.runs.reader import Run
-from monitor import instructions as isa
+from emulator.workloads.trace import Trace
+from monitor.base import instructions as isa
 
 INT_REGISTERS, FP_REGISTERS, FLAGS = [1, 2, 3, 4, 5, 6], [32, 33, 34], 25
 FILES = isa.register_files(INT_REGISTERS, FP_REGISTERS)

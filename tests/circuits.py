@@ -4,11 +4,11 @@ from pathlib import Path
 
 from needs import CIRCUIT_FLOW, require
 
-from emulator.circuit.flow import Flow
-from emulator.circuit.request import Request
-from emulator.circuit.stages import Stages
-from emulator.circuit.summary import summarise
 from emulator.machine import load_machine
+from emulator.studies.circuit.flow import Flow
+from emulator.studies.circuit.request import Request
+from emulator.studies.circuit.stages import Stages
+from emulator.studies.circuit.summary import summarise
 
 DESIGNS = Path(__file__).parent / "designs"
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 from needs import require
 
-from emulator.memory import reuse_memory
+from monitor.base.allocator import reuse_memory
 
 # For speed, as in the command.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

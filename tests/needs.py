@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import pytest
 
-_SHARED = Path(__file__).parents[2] / "shared"
+TESTS = Path(__file__).parent
+_SHARED = TESTS.parents[1] / "shared"
 SKIP_PREFIX = "needs "
 
 

@@ -8,7 +8,7 @@ from compressed_forms import FORMS, encodings, full, short
 from riscv import A0, A1, A2, A7, BASE
 
 from emulator.riscv.opcodes import FP_CSRS, OPCODES
-from monitor import instructions as isa
+from monitor.base import instructions as isa
 
 # Registers with a job. BASE points at a page boundary with a page of scratch memory on either side.
 RA, SP, OTHER_LINK, CHECKSUM, CALL_STACK, CONSTANTS, OUTER_COUNT, INNER_COUNT = 1, 2, 5, 26, 27, 28, 29, 30

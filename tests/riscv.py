@@ -3,8 +3,8 @@
 import struct
 from pathlib import Path
 
-from emulator.programs.program import load_program
 from emulator.riscv.opcodes import OPCODE_NUMBERS, OPCODES
+from emulator.workloads.programs.program import load_program
 
 CODE, DATA = 0x10000, 0x20000
 A0, A1, A2, A7, BASE = 10, 11, 12, 17, 31

@@ -8,7 +8,7 @@ import typer
 
 from avfmon.commands import options, program_options
 from avfmon.commands.console import print_json, print_table, printable, progress_bar, warn
-from emulator.programs import MOST_INSTRUCTIONS
+from emulator.workloads.programs import MOST_INSTRUCTIONS
 
 
 def capture(
@@ -26,13 +26,13 @@ def capture(
 
     Example: avfmon capture count.c -o count.trace --read words.txt -- words.txt
     """
-    from emulator.formats.atomic import saving
-    from emulator.formats.trace_file import write_trace
+    from emulator.workloads.files.trace_file import write_trace
+    from monitor.base.atomic import saving
 
     with progress_bar(program) as advance, ExitStack() as outputs:
         file = outputs.enter_context(saving(output, program, stdin, *(readable or ()), *(writable or ())))
-        from emulator.programs.capture import Capture
-        from emulator.programs.linux.process import KEPT_MEMORY
+        from emulator.workloads.programs.capture import Capture
+        from emulator.workloads.programs.linux.process import KEPT_MEMORY
 
         loaded = program_options.chosen_program(
             program, arguments, stdin, readable, writable, most_instructions, "ref", live_memory

@@ -9,8 +9,8 @@ import typer
 from avfmon.changes import refuse_unused
 from avfmon.commands import options, study_output
 from avfmon.commands.console import progress_bar
-from emulator.circuit.request import MOST_TESTBENCH_CYCLES, RANDOM_CYCLES, Request
-from monitor.errors import InputError
+from emulator.studies.circuit.request import MOST_TESTBENCH_CYCLES, RANDOM_CYCLES, Request
+from monitor.base.errors import InputError
 
 _MOST_CYCLES, _MOST_TRIALS, _MOST_YEARS = 10**6, 10**7, 1e12
 # The core's areas and nominal values fix the qualification point.
@@ -93,10 +93,10 @@ def circuit(
 
     Example: avfmon circuit uart.v --top uart
     """
-    from emulator.circuit.flow import Flow
-    from emulator.circuit.stages import Stages
-    from emulator.circuit.study import circuit_study
-    from emulator.formats.atomic import saving
+    from emulator.studies.circuit.flow import Flow
+    from emulator.studies.circuit.stages import Stages
+    from emulator.studies.circuit.study import circuit_study
+    from monitor.base.atomic import saving
     from monitor.thermal.floorplan_file import floorplan_text
 
     _check_count("--cycles", cycles, 4, _MOST_CYCLES)

@@ -42,9 +42,9 @@ def compare(
     """
     loaded = options.chosen_machine(machine, changes)
     options.warn_of_idle_settings(changes)
-    from emulator.lab import compare as study
-    from emulator.lab.compare_report import report
     from emulator.replay.options import Options
+    from emulator.studies.compare import study as study
+    from emulator.studies.compare.report import report
 
     how = Options(
         tuple(predictor or ()), options.fraction_or_file(pvs), warmup, instructions, repeat, seed, seeds=seeds

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from emulator.progress import OnProgress, silent
-from monitor.input_warnings import collected_warnings, collecting_warnings
+from monitor.base.input_warnings import collected_warnings, collecting_warnings
+from monitor.base.progress import OnProgress, silent
 
 # A word longer than any file name was quoted from a damaged file.
 _ENDLESS_WORD = re.compile(r"([^\s/]{255})[^\s/]+")

@@ -20,9 +20,9 @@ def convert(
 
     Example: avfmon convert gcc.champsimtrace.xz -o gcc.trace
     """
-    from emulator.formats.atomic import saving
-    from emulator.formats.trace_file import write_trace
-    from emulator.readers.opening import open_trace
+    from emulator.workloads.files.trace_file import write_trace
+    from emulator.workloads.opening import open_trace
+    from monitor.base.atomic import saving
 
     with (
         progress_bar(trace) as advance,

@@ -8,7 +8,7 @@ import typer
 
 from avfmon.commands import options
 from avfmon.commands.console import print_json, printable, warn
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 
 def export(
@@ -24,9 +24,9 @@ def export(
     """
     from pyarrow import csv
 
-    from emulator.formats.atomic import saving
-    from emulator.lifetime.service import unfinished
     from emulator.runs.reader import Run
+    from emulator.runs.service import unfinished
+    from monitor.base.atomic import saving
 
     stored = Run(run)
     if not len(stored.windows):

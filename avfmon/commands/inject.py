@@ -7,7 +7,7 @@ import typer
 from avfmon.commands import options, program_options
 from avfmon.commands.console import print_json, print_table, progress_bar, warn
 from dashboard.text import percent
-from emulator.programs import MOST_INSTRUCTIONS
+from emulator.workloads.programs import MOST_INSTRUCTIONS
 
 _OUTCOMES = {"masked": "Masked", "sdc": "Silent corruption", "crash": "Crash", "hang": "Hang"}
 
@@ -34,7 +34,7 @@ def inject(
     Example: avfmon inject sort --faults 1000
     """
     with progress_bar(program) as advance:
-        from emulator.programs import injection
+        from emulator.studies.injection import architectural as injection
 
         loaded = program_options.chosen_program(
             program, arguments, stdin, readable, writable, most_instructions, "train", live_memory

@@ -9,11 +9,11 @@ import typer
 
 from avfmon.commands.console import progress_bar, say
 from avfmon.commands.study_output import check_destination
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
-    from emulator.lab.cluster import Lab
-    from emulator.lab.findings import Findings
+    from emulator.studies.lab.cluster import Lab
+    from emulator.studies.lab.findings import Findings
 
 Scheduler = Annotated[
     str | None,
@@ -33,7 +33,7 @@ def laboratory(
 ) -> Iterator["Lab"]:
     if scheduler is not None and workers:
         raise InputError("--workers starts local processes, so it cannot go with --scheduler")
-    from emulator.lab.cluster import Lab
+    from emulator.studies.lab.cluster import Lab
 
     check_destination(output, runs)
     try:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from avfmon.commands import options
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 
 def percent(text: str) -> float:

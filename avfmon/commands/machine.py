@@ -18,7 +18,7 @@ def machine(
 
     Example: avfmon machine power4 --set core.rob=128 > mine.toml
     """
-    from emulator.machine_toml import as_toml
+    from emulator.machine.toml import as_toml
 
     loaded = options.chosen_machine(name or machine, changes)
     if json:

@@ -9,8 +9,8 @@ import typer
 
 from avfmon.changes import with_plain_keys
 from avfmon.commands.console import warn
-from monitor.avf.catalogue import DEFAULT_PREDICTORS
-from monitor.errors import InputError
+from monitor.base.errors import InputError
+from monitor.hardware.catalogue import DEFAULT_PREDICTORS
 
 if TYPE_CHECKING:
     from emulator.machine import Machine

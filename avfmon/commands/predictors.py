@@ -6,7 +6,7 @@ import typer
 
 from avfmon.commands import options
 from avfmon.commands.console import print_json, print_table, progress_bar
-from monitor.avf.catalogue import BUNDLED, DEFAULT_PREDICTORS
+from monitor.hardware.catalogue import BUNDLED, DEFAULT_PREDICTORS
 
 
 def predictors(
@@ -21,7 +21,7 @@ def predictors(
 
     Example: avfmon predictors weighted
     """
-    from emulator.lab.sources import choose, installed
+    from emulator.replay.predictors.sources import choose, installed
 
     if name is None:
         listed = BUNDLED | {name: f"Installed: {point.value}" for name, point in installed().items()}
@@ -32,7 +32,7 @@ def predictors(
                 (name, "default" * (name in DEFAULT_PREDICTORS), text) for name, text in listed.items()
             )
         return
-    from emulator.lab.building import build
+    from emulator.replay.predictors.building import build
 
     loaded, sources = options.chosen_machine(machine, changes), choose([name])
     with progress_bar(name):

@@ -33,9 +33,9 @@ def profile(
 
     Example: avfmon profile sort:train -o sort.toml
     """
-    from emulator.formats.atomic import saving
-    from emulator.readers.opening import open_trace
-    from emulator.replay.training import write_profile
+    from emulator.workloads.opening import open_trace
+    from emulator.workloads.profiling import write_profile
+    from monitor.base.atomic import saving
 
     with (
         progress_bar(trace) as advance,

@@ -10,7 +10,7 @@ from avfmon.commands.console import warn
 from avfmon.commands.options import count
 
 if TYPE_CHECKING:
-    from emulator.programs.program import Program
+    from emulator.workloads.programs.program import Program
 
 Name = Annotated[
     str, typer.Argument(metavar="PROGRAM", help="A static RV64 ELF, C source, or a bundled workload.")
@@ -45,9 +45,9 @@ def chosen_program(
     default_input: str,
     live_memory: bool = False,
 ) -> "Program":
-    from emulator.programs import catalogue
-    from emulator.programs.program import load_program
-    from emulator.programs.workloads import workload_program
+    from emulator.workloads import catalogue
+    from emulator.workloads.bundled import workload_program
+    from emulator.workloads.programs.program import load_program
 
     if catalogue.is_workload(name) and not Path(name).is_file():
         if stdin or readable or writable:

@@ -26,9 +26,9 @@ def pvf(
 
     Example: avfmon pvf count.trace -o count.pvf
     """
-    from emulator.formats.atomic import saving
-    from emulator.readers.opening import open_trace
-    from emulator.replay.survey import pvf_report
+    from emulator.workloads.opening import open_trace
+    from emulator.workloads.survey import pvf_report
+    from monitor.base.atomic import saving
 
     with (
         progress_bar(trace) as advance,

@@ -8,7 +8,7 @@ import typer
 
 from avfmon.commands import options
 from avfmon.commands.console import print_json, printable, warn
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 
 def report(
@@ -36,8 +36,8 @@ def report(
     if not 0 < target_years < math.inf:
         raise InputError(f"--target-years must be above 0, not {target_years:g}")
     from dashboard import report as page
-    from emulator.formats.atomic import saving
     from emulator.runs.quick import open_quickly
+    from monitor.base.atomic import saving
 
     stored = open_quickly(run)
     with saving(output) as file:

@@ -9,11 +9,11 @@ import typer
 from avfmon.commands import options, service_options
 from avfmon.commands.console import print_json, print_table, progress_bar, say, warn
 from dashboard.text import UNSETTLED, percent, years
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
-    from emulator.readers.trace import Trace
     from emulator.replay.options import Options
+    from emulator.workloads.trace import Trace
 
 _FUNCTIONS_SHOWN = 10
 
@@ -91,7 +91,7 @@ def run(
 
 
 def _open(name: str, how: "Options") -> "Trace":
-    from emulator.readers.opening import open_trace
+    from emulator.workloads.opening import open_trace
 
     with progress_bar(name) as advance:
         return open_trace(name, how.seed, how.last_instruction, advance)

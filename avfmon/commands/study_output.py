@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from avfmon.commands.console import print_json, print_table, printable, say, with_input_warnings
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
     from emulator.studies.results import Study

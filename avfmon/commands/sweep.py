@@ -6,7 +6,7 @@ import typer
 
 from avfmon.commands import lab_options, options
 from avfmon.commands.study_output import Output, publish
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 
 def sweep(
@@ -35,9 +35,9 @@ def sweep(
     """
     fixed = options.changed_settings(changes)
     varied = _varied(vary, fixed)
-    from emulator.lab import sweep as study
-    from emulator.lab.sweep_report import report
     from emulator.replay.options import Options
+    from emulator.studies.sweep import study as study
+    from emulator.studies.sweep.report import report
 
     how = Options(tuple(predictor or ()), options.fraction_or_file(pvs), warmup, instructions, repeat, seed)
     designs = study.designs(machine, fixed, varied, len(traces))

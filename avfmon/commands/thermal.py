@@ -9,7 +9,7 @@ import typer
 
 from avfmon.commands import options, study_output, thermal_input
 from avfmon.commands.console import progress_bar, warn
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 
 def _file(meaning: str, metavar: str = "FILE") -> object:
@@ -77,8 +77,8 @@ def thermal(
 
     Example: avfmon thermal ev6.flp gcc.ptrace --config hotspot.config --heat-map gcc.png
     """
-    from emulator.formats.atomic import saving
-    from emulator.thermal import study
+    from emulator.studies.thermal import study
+    from monitor.base.atomic import saving
     from monitor.thermal import hotspot
     from monitor.thermal.steady_file import grid_steady_text, steady_text
     from monitor.thermal.trace_files import trace_text

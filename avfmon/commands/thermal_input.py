@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from avfmon.changes import refuse_unused
 from avfmon.commands.options import changed_settings
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
-    from emulator.thermal.imports import Format, Origin
+    from emulator.studies.thermal.imports import Format, Origin
     from monitor.thermal.case import Case
 
 Keys = dict[str, object]  # of a HotSpot config
@@ -58,7 +58,7 @@ def config_keys(
 
 def load(request: Request, keys: Keys, changes: list[str]) -> tuple["Case", "Origin"]:
     """`keys` come from the options, and win over `changes`, which are those of `--set`."""
-    from emulator.thermal import imports
+    from emulator.studies.thermal import imports
     from monitor.thermal.file_kinds import FLOORPLAN, refuse_other_kinds
 
     _refuse_a_folder(request.floorplan)
@@ -97,7 +97,7 @@ def floorplan_case(
 
 
 def _hotspot_case(floorplan: Path, ptrace: Path, config: Path | None, keys: Keys) -> "Case":
-    from emulator.thermal.imports import FORMAT_NAMES, open_report
+    from emulator.studies.thermal.imports import FORMAT_NAMES, open_report
     from monitor.thermal.hotspot import load_case
 
     try:
@@ -145,7 +145,7 @@ def _package_keys(settings: Settings) -> Keys:
 
 
 def _refuse_unused(request: Request, found: "Format | None", keys: Keys, settings: Settings) -> None:
-    from emulator.thermal.imports import FORMAT_NAMES
+    from emulator.studies.thermal.imports import FORMAT_NAMES
 
     of_the_core = [key for key in settings if not key.startswith("thermal.")]
     for option, given, needed in (

@@ -9,7 +9,7 @@ from avfmon.changes import refuse_unused
 from avfmon.commands import options
 from avfmon.commands.console import progress_bar
 from avfmon.commands.study_output import Output, check_destination, publish
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 _USUAL_THREADS, _MOST_THREADS = 4, 64
 _LEAST_DELTA, _MOST_DELTA = 1e-6, 1e6
@@ -99,9 +99,9 @@ def threads(
         raise InputError(f"--delta {delta:g}: it must be from {_LEAST_DELTA:g} to {_MOST_DELTA:g}")
     if until.lower() not in ("all", "first"):
         raise InputError(f"--until {until}: expected all or first")
-    from emulator.threads import study, subjects
-    from monitor.threads.nodes import find_node
-    from monitor.threads.speedup import parse_speedup
+    from emulator.studies.threads import study, subjects
+    from emulator.studies.threads.models.nodes import find_node
+    from emulator.studies.threads.models.speedup import parse_speedup
 
     count = max_threads or (len(sources) if len(sources) > 1 else _USUAL_THREADS)
     chosen_node = find_node(node)._replace(cooling_follows_power=not same_cooling)
@@ -111,10 +111,10 @@ def threads(
     loaded = options.chosen_machine(machine, changes)
     if kind == _TRACES:
         options.warn_of_idle_settings(changes)
+        from emulator.core.multithreaded.division import resource_classes
         from emulator.replay.options import Options
-        from emulator.threads.division import resource_classes
-        from emulator.threads.experiment import run_trials
-        from emulator.threads.replay import Setup
+        from emulator.studies.threads.experiment import run_trials
+        from emulator.studies.threads.replay import Setup
 
         how = Options(warmup=warmup, instructions=instructions, repeat=repeat, seed=seed)
         setup = Setup(loaded, resource_classes(sharing or ()), how, policy.lower(), until.lower() == "first")
@@ -149,7 +149,7 @@ def _kind_of_input(sources: list[str], ptrace: Path | None) -> str:
 
 
 def _is_meant_as_a_run(source: str) -> bool:
-    from emulator.programs.catalogue import is_workload
+    from emulator.workloads.catalogue import is_workload
 
     return Path(source).is_dir() and (not is_workload(source) or (Path(source) / "manifest.json").exists())
 

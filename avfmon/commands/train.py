@@ -7,7 +7,7 @@ import typer
 
 from avfmon.commands import options
 from avfmon.commands.console import print_json, printable, progress_bar, warn
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 
 def train(
@@ -31,11 +31,11 @@ def train(
         raise InputError(f"{output}: a model is JSON, so the name must end in .json")
     loaded = options.chosen_machine(machine, changes)
     options.warn_of_idle_settings(changes)
-    from emulator.formats.atomic import saving
-    from emulator.formats.predictor_file import model_text
-    from emulator.lab import training
-    from emulator.lab.subjects import subjects
     from emulator.replay.options import Options
+    from emulator.replay.predictors import training
+    from emulator.studies.lab.subjects import subjects
+    from monitor.base.atomic import saving
+    from monitor.hardware.predictors.predictor_file import model_text
 
     how = Options(warmup=warmup, instructions=instructions, seed=seed)
     found, unopened = subjects(traces)

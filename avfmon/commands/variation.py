@@ -10,11 +10,11 @@ from avfmon.changes import refuse_unused
 from avfmon.commands import lifetime_options, options
 from avfmon.commands.console import progress_bar
 from avfmon.commands.study_output import Output, check_destination, publish
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
     from emulator.machine import Machine
-    from emulator.variation.subjects import Subject
+    from emulator.studies.variation.subjects import Subject
 
 _ALWAYS = ("variation.", "aging.sigma", "aging.qualification_ambient_c", "thermal.ambient_c")
 _MECHANISMS = ("aging.em.", "aging.sm.", "aging.tddb.", "aging.tc.")
@@ -79,10 +79,10 @@ def variation(
     for name, given in ({"--die": die} | ({} if table else of_a_die)).items():
         if cell and given is not None:
             raise InputError(f"{name} is for a whole die; --set variation.cell_* changes the cell of --cell")
-    from emulator.variation.cell_study import cell_study
-    from emulator.variation.die_study import die_study
-    from emulator.variation.question import Question
-    from emulator.variation.table_study import with_table
+    from emulator.studies.variation.cell_study import cell_study
+    from emulator.studies.variation.die_study import die_study
+    from emulator.studies.variation.question import Question
+    from emulator.studies.variation.table_study import with_table
 
     settings = _sigmas(sigma) | options.changed_settings(changes)
     files = (floorplan, ptrace, config) if floorplan and ptrace else None
@@ -105,7 +105,7 @@ def variation(
 
 
 def _sigmas(sigma: float | None) -> dict[str, str]:
-    from monitor.variation.settings import MOST_SIGMA, PARTS
+    from emulator.machine.variation import MOST_SIGMA, PARTS
 
     if sigma is None:
         return {}
@@ -125,7 +125,7 @@ def _subject(
 ) -> tuple["Subject", "Machine"]:
     from avfmon.commands import thermal_input
     from emulator.machine import Machine, load_machine
-    from emulator.variation import subjects
+    from emulator.studies.variation import subjects
 
     if run:
         return subjects.from_run(run, settings)

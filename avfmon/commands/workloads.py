@@ -2,7 +2,7 @@
 
 from avfmon.commands import options
 from avfmon.commands.console import print_json, print_table
-from emulator.programs import catalogue
+from emulator.workloads import catalogue
 
 
 def workloads(json: options.Json = False) -> None:

@@ -19,7 +19,7 @@ from dashboard.view import View
 from emulator.runs import columns
 from emulator.runs.reader import Run
 from emulator.studies.results import COLOURS, Cell, Column, Table
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
 
 _PAGE = "compare"

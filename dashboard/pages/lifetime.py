@@ -13,14 +13,14 @@ from dashboard.frame import Notice, Part
 from dashboard.library import Library, version
 from dashboard.text import MECHANISM_NAMES, UNIT_NAMES, years
 from dashboard.view import View, address
-from emulator.lifetime import degraded
-from emulator.lifetime.chips import chip_under
-from emulator.lifetime.design_study import design_study
-from emulator.lifetime.numbers import MTTF, metric_title, years_by_metric
-from emulator.lifetime.study import lifetime_study
 from emulator.runs.reader import Run
+from emulator.studies.lifetime import degraded
+from emulator.studies.lifetime.chips import chip_under
+from emulator.studies.lifetime.design_study import design_study
+from emulator.studies.lifetime.numbers import MTTF, metric_title, years_by_metric
+from emulator.studies.lifetime.study import lifetime_study
 from emulator.studies.results import Axis, Chart, Series, Study, Table
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 from monitor.lifetime.chip import Chip
 from monitor.lifetime.protection import Protection
 

@@ -11,7 +11,7 @@ from dashboard.library import Library
 from dashboard.text import MONITOR_NAMES
 from dashboard.view import View
 from emulator.studies.results import Table
-from monitor.avf.catalogue import BUNDLED
+from monitor.hardware.catalogue import BUNDLED
 
 _PAGE = "predictors"
 _TERMS = {

@@ -11,7 +11,7 @@ from dashboard.frame import Notice, Part
 from dashboard.library import Library, Listing
 from dashboard.view import View, address
 from emulator.studies.results import Cell, Column, Table
-from monitor.names import name_key
+from monitor.base.names import name_key
 
 _PAGE = "runs"
 _COLUMNS = [

@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 
 from emulator.core.settings import Microarchitecture
-from monitor.instructions import CONTROL, KINDS, unit_of
-from monitor.timeline import AT_EXECUTE, Span
+from monitor.base.instructions import CONTROL, KINDS, unit_of
+from monitor.base.timeline import AT_EXECUTE, Span
 
 _UNIT_BY_KIND = [unit_of(kind) for kind in range(KINDS)]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitor.intrinsics import rarely, swap
-from monitor.jit import Array, Record, inline
+from monitor.base.intrinsics import rarely, swap
+from monitor.base.jit import Array, Record, inline
 
 
 def empty_sets(sets: int, ways: int, payload: list[tuple[str, str]]) -> Array:

@@ -5,12 +5,12 @@ from collections import deque
 
 import numpy as np
 
-from emulator.core.filler import STRUCTURES
 from emulator.core.settings import Microarchitecture
-from monitor.errors import InputError
-from monitor.instructions import FP_FILE, INT_FILE, LOAD, STORE, Block, architectural_registers
-from monitor.jit import Array
-from monitor.timeline import STAGES, TIMING, Span
+from emulator.core.trace_driven.filler import STRUCTURES
+from monitor.base.errors import InputError
+from monitor.base.instructions import FP_FILE, INT_FILE, LOAD, STORE, Block, architectural_registers
+from monitor.base.jit import Array
+from monitor.base.timeline import STAGES, TIMING, Span
 
 # Beyond these a tick is damaged, and replaying the wait would look like a hang.
 LONGEST_WAIT_CYCLES, _MOST_CPI = 10**9, 10**5

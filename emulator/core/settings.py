@@ -5,8 +5,8 @@ from typing import Literal, Self
 from pydantic import field_validator, model_validator
 
 from emulator.core.branch import DIRECTION_PREDICTORS
-from monitor.errors import suggestion
-from monitor.settings import Section, setting
+from monitor.base.errors import suggestion
+from monitor.base.settings import Section, setting
 
 MOST_ENTRIES = 4096
 _MOST_WIDTH = 64

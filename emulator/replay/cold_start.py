@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from emulator.core.core import Core
 from emulator.core.recorded import RecordedCore
+from emulator.core.trace_driven.core import Core
 from emulator.machine import Machine
-from monitor.instructions import Block
-from monitor.jit import Array
+from monitor.base.instructions import Block
+from monitor.base.jit import Array
 
 _FULL = 0.95  # of the L2's lines
 _CYCLES_BETWEEN_LOOKS = 1 << 16

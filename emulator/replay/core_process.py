@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import simpy
 
-from emulator.core.core import Core
 from emulator.core.recorded import RecordedCore
 from emulator.core.settings import Microarchitecture
-from emulator.readers.trace import Trace
+from emulator.core.trace_driven.core import Core
+from emulator.workloads.trace import Trace
 from monitor.avf.liveness import Analysed, Liveness
-from monitor.instructions import Block
-from monitor.jit import Array
-from monitor.signals import Broadcast, Process
-from monitor.timeline import Span
+from monitor.base.instructions import Block
+from monitor.base.jit import Array
+from monitor.base.signals import Broadcast, Process
+from monitor.base.timeline import Span
 
 
 @dataclass(frozen=True)

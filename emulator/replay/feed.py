@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from emulator.replay.options import Options
 from monitor.avf.liveness import Analysed, split
-from monitor.errors import InputError
-from monitor.instructions import Block
+from monitor.base.errors import InputError
+from monitor.base.instructions import Block
 
 TRAINING_INSTRUCTIONS = 1 << 18  # for the PVS, if there is no profile
 

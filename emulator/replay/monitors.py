@@ -7,25 +7,25 @@ from typing import Any
 import numpy as np
 import simpy
 
-from emulator.lab.building import build, hardware_of
-from emulator.lab.sources import choose
 from emulator.machine import Machine
-from emulator.readers.trace import Trace
 from emulator.replay.options import Options
+from emulator.replay.predictors.building import build, hardware_of
+from emulator.replay.predictors.sources import choose
 from emulator.runs import columns
 from emulator.runs.columns import Row
-from monitor.avf.predictors.causes import CAUSES
-from monitor.avf.predictors.counters import read_counters
-from monitor.avf.predictors.losses import loss_warnings
-from monitor.avf.predictors.sampling import SamplingPredictor
-from monitor.avf.predictors.wiring import Commits, Wiring
-from monitor.avf.pvs import PvsRegisters
-from monitor.avf.sampler import Sampler
-from monitor.errors import InputError
-from monitor.instructions import INSTRUCTION, Block
-from monitor.jit import Array
-from monitor.signals import Broadcast, Process
-from monitor.timeline import Span
+from emulator.workloads.trace import Trace
+from monitor.base.errors import InputError
+from monitor.base.instructions import INSTRUCTION, Block
+from monitor.base.jit import Array
+from monitor.base.signals import Broadcast, Process
+from monitor.base.timeline import Span
+from monitor.hardware.predictors.causes import CAUSES
+from monitor.hardware.predictors.counters import read_counters
+from monitor.hardware.predictors.losses import loss_warnings
+from monitor.hardware.predictors.sampling import SamplingPredictor
+from monitor.hardware.predictors.wiring import Commits, Wiring
+from monitor.hardware.pvs import PvsRegisters
+from monitor.hardware.sampler import Sampler
 
 
 class Monitors:

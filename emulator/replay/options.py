@@ -6,10 +6,10 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from monitor.errors import InputError
+from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
-    from emulator.lab.sources import Named
+    from emulator.replay.predictors.sources import Named
 
 
 @dataclass(frozen=True)

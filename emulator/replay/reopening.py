@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from emulator.progress import OnProgress
-from emulator.readers.opening import open_trace
-from emulator.readers.trace import Trace
 from emulator.replay.options import Options
 from emulator.runs.reader import Run
+from emulator.workloads.opening import open_trace
+from emulator.workloads.trace import Trace
+from monitor.base.progress import OnProgress
 
 
 def options_of(run: Run) -> Options:

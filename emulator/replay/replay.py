@@ -8,13 +8,9 @@ from typing import Any
 
 import simpy
 
-from emulator.core.filler import Filler
 from emulator.core.recorded import RecordedCore, RecordedFiller
+from emulator.core.trace_driven.filler import Filler
 from emulator.machine import Machine, as_recorded
-from emulator.prefetch import abandon, prefetch
-from emulator.progress import OnProgress, silent
-from emulator.readers.trace import Trace
-from emulator.replay.analysis import Analysis
 from emulator.replay.cold_start import ColdStart
 from emulator.replay.core_process import Executed, core_for, core_process, execute
 from emulator.replay.feed import after_warm_up, feed
@@ -26,9 +22,13 @@ from emulator.replay.truth import Truth
 from emulator.replay.wear import Wear, event_counters
 from emulator.runs.columns import Row
 from emulator.runs.writer import RunWriter
-from monitor.errors import InputError
-from monitor.instructions import Block
-from monitor.signals import Broadcast, Process
+from emulator.workloads.analysis import Analysis
+from emulator.workloads.trace import Trace
+from monitor.base.errors import InputError
+from monitor.base.instructions import Block
+from monitor.base.progress import OnProgress, silent
+from monitor.base.read_ahead import abandon, prefetch
+from monitor.base.signals import Broadcast, Process
 
 
 class Replay:

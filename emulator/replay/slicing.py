@@ -13,35 +13,35 @@ from typing import Any
 import numpy as np
 import simpy
 
-from emulator.lab.building import build, hardware_of
-from emulator.lab.sources import choose
 from emulator.machine import Machine, load_machine
-from emulator.prefetch import abandon, prefetch
-from emulator.progress import OnProgress, silent
-from emulator.readers.trace import Trace
-from emulator.replay.analysis import Analysis
 from emulator.replay.core_process import Executed, core_for, core_process, execute
 from emulator.replay.feed import after_warm_up, feed
+from emulator.replay.predictors.building import build, hardware_of
+from emulator.replay.predictors.sources import choose
 from emulator.replay.reopening import options_of, reopen, trace_path
 from emulator.replay.software import Software
 from emulator.riscv.disassembly import disassembly
 from emulator.runs.reader import Run
 from emulator.runs.slices import SLICE_CYCLES, Instruction, Pick, Slice
+from emulator.workloads.analysis import Analysis
+from emulator.workloads.trace import Trace
 from monitor.avf.ace import QueueAce
-from monitor.avf.catalogue import BUNDLED
 from monitor.avf.fields import QUEUES
-from monitor.avf.hmu import Design, fires, marked
 from monitor.avf.liveness import DEAD, Analysed, masking_of
-from monitor.avf.predictors.sampling import SamplingPredictor
-from monitor.avf.predictors.variant import designs
-from monitor.avf.profile import Profile
-from monitor.avf.pvs import PvsValues
-from monitor.avf.sampler import Burst, Sampler
-from monitor.errors import InputError
-from monitor.instructions import STORE, unit_of
-from monitor.jit import Array
-from monitor.signals import Broadcast, Process
-from monitor.timeline import NO_REDIRECT, STAGES, Span
+from monitor.base.errors import InputError
+from monitor.base.instructions import STORE, unit_of
+from monitor.base.jit import Array
+from monitor.base.progress import OnProgress, silent
+from monitor.base.read_ahead import abandon, prefetch
+from monitor.base.signals import Broadcast, Process
+from monitor.base.timeline import NO_REDIRECT, STAGES, Span
+from monitor.hardware.catalogue import BUNDLED
+from monitor.hardware.hmu import Design, fires, marked
+from monitor.hardware.predictors.sampling import SamplingPredictor
+from monitor.hardware.predictors.variant import designs
+from monitor.hardware.profile import Profile
+from monitor.hardware.pvs import PvsValues
+from monitor.hardware.sampler import Burst, Sampler
 
 
 def cut_slice(

@@ -8,17 +8,17 @@ from typing import Any
 
 import simpy
 
-from emulator.formats.profile_file import read_profile
-from emulator.progress import OnProgress
-from emulator.readers.trace import Trace
 from emulator.replay.core_process import Executed
 from emulator.replay.feed import TRAINING_INSTRUCTIONS
 from emulator.runs.columns import Row
+from emulator.workloads.files.profile_file import read_profile
+from emulator.workloads.trace import Trace
 from monitor.avf.liveness import Analysed
-from monitor.avf.profile import InstrumentedProgram, Profile
-from monitor.avf.profiler import mean_values
-from monitor.avf.pvs import PvsRegisters, PvsValues, pvs_writer
-from monitor.instructions import Block
+from monitor.base.instructions import Block
+from monitor.base.progress import OnProgress
+from monitor.hardware.profile import InstrumentedProgram, Profile
+from monitor.hardware.profiler import mean_values
+from monitor.hardware.pvs import PvsRegisters, PvsValues, pvs_writer
 
 _LONGEST_STAY_CYCLES = 1 << 20  # of a pick, whose PVS is looked up when it commits
 

@@ -6,12 +6,12 @@ from typing import Any, Protocol
 import numpy as np
 import simpy
 
-from emulator.core import filler
+from emulator.core.trace_driven import filler
 from emulator.machine import Machine
-from emulator.readers.trace import Trace
 from emulator.replay.core_process import Executed
 from emulator.runs import columns
 from emulator.runs.columns import Row
+from emulator.workloads.trace import Trace
 from monitor.avf.ace import Exposure, QueueAce
 from monitor.avf.fields import QUEUES
 from monitor.avf.function_ace import CYCLES, FunctionAce
@@ -19,10 +19,10 @@ from monitor.avf.liveness import DEAD, masking_of
 from monitor.avf.register_ace import NeededValues, RegisterAce
 from monitor.avf.soft_errors import failure_rates
 from monitor.avf.unknown import CertainAce, OpenValues
-from monitor.instructions import Block
-from monitor.jit import Array
-from monitor.signals import Process
-from monitor.timeline import Span
+from monitor.base.instructions import Block
+from monitor.base.jit import Array
+from monitor.base.signals import Process
+from monitor.base.timeline import Span
 
 _FUNCTIONS_PER_WINDOW = 16
 

@@ -10,19 +10,18 @@ import numpy as np
 import simpy
 
 from emulator.core.activity import count_events, unit_activity
-from emulator.lifetime import service
 from emulator.machine import Machine
-from emulator.runs import columns
+from emulator.runs import columns, service
 from emulator.runs.columns import NTTF_PERCENTS, Row
-from monitor.aging.core_wear import NEW, STEP_CYCLES, CoreWear, WearSettings
+from emulator.runs.core_wear import NEW, STEP_CYCLES, CoreWear, WearSettings
+from emulator.runs.service_report import monitor_report, survivors_report
 from monitor.aging.drift import ActivityHistory
-from monitor.aging.service_report import monitor_report, survivors_report
+from monitor.base.arrays import Array
+from monitor.base.signals import Broadcast, Process
+from monitor.base.timeline import Span
 from monitor.lifetime.series import SeriesLifetime
-from monitor.signals import Broadcast, Process
-from monitor.thermal.arrays import Array
 from monitor.thermal.die import ThermalRunawayError
 from monitor.thermal.settings import UNITS
-from monitor.timeline import Span
 
 _PERCENTS = [float(percent) for percent in NTTF_PERCENTS]
 _FRACTIONS = np.divide(_PERCENTS, 100)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from emulator.riscv.floating.words import sign_extend_32, wide_product
-from monitor.jit import inline
+from monitor.base.jit import inline
 
 FUNCTIONS = (
     *("add", "sub", "sll", "slt", "sltu", "xor", "srl", "sra", "or", "and"),

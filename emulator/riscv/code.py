@@ -10,8 +10,8 @@ from emulator.riscv.decode import decode
 from emulator.riscv.opcodes import OPCODE_NUMBERS
 from emulator.riscv.semantics import SEMANTICS
 from emulator.riscv.shapes import branch_kind
-from monitor.intrinsics import rarely
-from monitor.jit import Array, inline
+from monitor.base.intrinsics import rarely
+from monitor.base.jit import Array, inline
 
 CALL_RESULT, CALL_NUMBER = 10, 17  # the registers a0 and a7
 CSR_BITS = 12

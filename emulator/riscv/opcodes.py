@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from monitor import instructions as isa
 from monitor.avf import masking
+from monitor.base import instructions as isa
 
 
 class Opcode(NamedTuple):

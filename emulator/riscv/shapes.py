@@ -4,10 +4,10 @@ import numpy as np
 
 from emulator.riscv.decode import FIRST_FP_REGISTER, Decoded
 from emulator.riscv.opcodes import FP_CSRS
-from monitor import instructions as isa
 from monitor.avf import masking
-from monitor.instructions import DETAIL, INSTRUCTION, OPERAND_SLOTS, Block, derive_all_traits
-from monitor.jit import Array
+from monitor.base import instructions as isa
+from monitor.base.instructions import DETAIL, INSTRUCTION, OPERAND_SLOTS, Block, derive_all_traits
+from monitor.base.jit import Array
 
 REGISTER_FILES = isa.register_files(
     list(range(1, 32)), list(range(FIRST_FP_REGISTER, FIRST_FP_REGISTER + 32))

@@ -5,8 +5,8 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
-from emulator.formats.atomic import saving
 from emulator.runs import columns
+from monitor.base.atomic import saving
 
 _FORMAT = {"format": "avfmon-control", "format_version": 1}
 LEAST_PACE = 0.001

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from monitor.aging.core_wear import STEP_CYCLES
+from emulator.runs.core_wear import STEP_CYCLES
 
 # docs/wear-out.md says which traces these were chosen on.
 LEAST_CYCLES = 2 * STEP_CYCLES

@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from emulator.formats.json_file import parse_json
 from emulator.runs import columns, doubts
 from emulator.runs.summary import Totals, values
-from monitor.errors import InputError, check_version
-from monitor.text_file import read_text
+from monitor.base.errors import InputError, check_version
+from monitor.base.json_file import parse_json
+from monitor.base.text_file import read_text
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from emulator.formats.atomic import saving
-from monitor.errors import InputError
+from monitor.base.atomic import saving
+from monitor.base.errors import InputError
 
 SLICE_CYCLES = 2048
 

@@ -15,12 +15,12 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from emulator.formats.atomic import new_folder, replacing
 from emulator.runs import columns
 from emulator.runs.columns import Row
 from emulator.runs.rows_file import append_rows
 from emulator.runs.summary import Totals
-from monitor.errors import InputError
+from monitor.base.atomic import new_folder, replacing
+from monitor.base.errors import InputError
 
 _SECONDS_BETWEEN_PARTS = 0.1  # windows that finish faster share a part
 _PARTS_WITHOUT_COPY = 32  # so few open quickly enough

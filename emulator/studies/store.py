@@ -10,12 +10,12 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from emulator.formats.atomic import new_folder, saving
-from emulator.formats.json_file import parse_json
 from emulator.studies.results import Cell, Study, Table
-from monitor.errors import InputError, check_version
-from monitor.names import guarded
-from monitor.text_file import read_text
+from monitor.base.atomic import new_folder, saving
+from monitor.base.errors import InputError, check_version
+from monitor.base.json_file import parse_json
+from monitor.base.names import guarded
+from monitor.base.text_file import read_text
 
 FORMAT, FORMAT_VERSION = "avfmon-study", 1
 STUDIES, STUDY_FILE = "studies", "study.json"

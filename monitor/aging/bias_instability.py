@@ -3,8 +3,8 @@
 import numpy as np
 
 from monitor.aging.stress import BOLTZMANN_EV_PER_K, Mechanism, Stress
-from monitor.settings import setting
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
+from monitor.base.settings import setting
 
 
 class BiasInstability(Mechanism):

@@ -7,8 +7,8 @@ import numpy as np
 from monitor.aging.qualification import Qualification, lives_years, qualified_years
 from monitor.aging.settings import MECHANISMS, AgingSettings
 from monitor.aging.stress import Stress
+from monitor.base.arrays import Array
 from monitor.lifetime.series import SeriesLifetime
-from monitor.thermal.arrays import Array
 
 TC = MECHANISMS.index("tc")
 

@@ -6,10 +6,10 @@ warm up, the package lags behind, and the run wears at another rate than its rep
 
 import numpy as np
 
-from monitor.aging.core_wear import STEP_CYCLES, CoreWear, WearSettings
+from emulator.runs.core_wear import STEP_CYCLES, CoreWear, WearSettings
 from monitor.aging.qualification import lives_years
+from monitor.base.arrays import Array
 from monitor.lifetime.series import SeriesLifetime
-from monitor.thermal.arrays import Array
 from monitor.thermal.settings import UNITS
 
 _MOST_BINS = 64

@@ -8,8 +8,8 @@ from monitor.aging.counters import TC
 from monitor.aging.qualification import Qualification
 from monitor.aging.settings import MECHANISMS, AgingSettings
 from monitor.aging.stress import Stress
-from monitor.errors import InputError
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
+from monitor.base.errors import InputError
 from monitor.thermal.case import Case
 from monitor.thermal.die import RUNAWAY_K
 

@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from monitor.settings import Section, setting
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
+from monitor.base.settings import Section, setting
 from monitor.thermal.die import RUNAWAY_K
 
 

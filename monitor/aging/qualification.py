@@ -4,9 +4,9 @@ import numpy as np
 
 from monitor.aging.settings import MECHANISMS, AgingSettings
 from monitor.aging.stress import Stress
-from monitor.errors import InputError
+from monitor.base.arrays import Array
+from monitor.base.errors import InputError
 from monitor.lifetime.series import SeriesLifetime
-from monitor.thermal.arrays import Array
 from monitor.thermal.settings import ZERO_CELSIUS_K
 
 

@@ -10,7 +10,7 @@ from monitor.aging.hardware_settings import HardwareSettings
 from monitor.aging.oxide_breakdown import OxideBreakdown
 from monitor.aging.stress_migration import StressMigration
 from monitor.aging.thermal_cycling import ThermalCycling
-from monitor.settings import Section, setting
+from monitor.base.settings import Section, setting
 from monitor.thermal.settings import ZERO_CELSIUS_K
 
 MECHANISMS = ("em", "sm", "tddb", "tc", "nbti")

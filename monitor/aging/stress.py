@@ -3,8 +3,8 @@
 from abc import abstractmethod
 from dataclasses import dataclass
 
-from monitor.settings import Section
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
+from monitor.base.settings import Section
 from monitor.thermal.power import PowerModel
 
 BOLTZMANN_EV_PER_K = 8.617e-5

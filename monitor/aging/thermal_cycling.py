@@ -3,8 +3,8 @@
 import numpy as np
 
 from monitor.aging.stress import Mechanism, Stress
-from monitor.settings import setting
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
+from monitor.base.settings import setting
 
 
 class ThermalCycling(Mechanism):

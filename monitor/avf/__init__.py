@@ -1,1 +1,1 @@
-"""True AVF, and the hardware that estimates it."""
+"""What only a simulator knows: deadness, and ACE analysis."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from monitor.avf.fields import EVENTS, QUEUES, Event, FieldTables, uses
 from monitor.avf.liveness import DEAD, MASKING_LEVELS
-from monitor.instructions import TRAIT_VALUES
-from monitor.jit import Array, kernel
-from monitor.timeline import ResultCycles, Span, stay_within
+from monitor.base.instructions import TRAIT_VALUES
+from monitor.base.jit import Array, kernel
+from monitor.base.timeline import ResultCycles, Span, stay_within
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.jit import Array, Record, inline, kernel
+from monitor.base.jit import Array, Record, inline, kernel
 
 PAGE_BITS = 8
 PAGE_BYTES = 1 << PAGE_BITS

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor import instructions as isa
 from monitor.avf import byte_map, masking
 from monitor.avf.byte_map import PAGE_BYTES, ByteMap
 from monitor.avf.liveness import BITS_SET, DEAD, LIVE, LIVENESS, Liveness
-from monitor.errors import InputError
-from monitor.instructions import ALL_BYTES, DETAIL, OPERAND_SLOTS, REGISTERS, Block
-from monitor.jit import Array, Record, inline, kernel
+from monitor.base import instructions as isa
+from monitor.base.errors import InputError
+from monitor.base.instructions import ALL_BYTES, DETAIL, OPERAND_SLOTS, REGISTERS, Block
+from monitor.base.jit import Array, Record, inline, kernel
 
 LOOK_AHEAD_INSTRUCTIONS = 1 << 16  # at least
 _PASS_LOOK_AHEADS = 10  # a pass covers this many, and its last block is passed over again

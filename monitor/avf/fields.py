@@ -9,9 +9,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from monitor import instructions as traits
-from monitor.jit import Array
-from monitor.settings import Section, setting
+from monitor.base import instructions as traits
+from monitor.base.jit import Array
+from monitor.base.settings import Section, setting
 
 Event = Literal["dispatch", "issue", "complete", "commit", "write"]
 EVENTS: tuple[Event, ...] = ("dispatch", "issue", "complete", "commit", "write")

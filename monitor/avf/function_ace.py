@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.avf.ace import QueueAce
 from monitor.avf.fields import QUEUES
-from monitor.jit import Array, kernel
-from monitor.timeline import Span
+from monitor.base.jit import Array, kernel
+from monitor.base.timeline import Span
 
 _CYCLES_AT_ONCE = 1 << 14
 _QUEUES = len(QUEUES)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.instructions import FP_FILE, INT_FILE, NO_FILE, OPERAND_SLOTS, Block
-from monitor.jit import Array, Record, inline, kernel
+from monitor.base.instructions import FP_FILE, INT_FILE, NO_FILE, OPERAND_SLOTS, Block
+from monitor.base.jit import Array, Record, inline, kernel
 
 # How much of an instruction is masked. DEAD + k is a live store of which k bytes are dead.
 LIVE, DEAD = 0, 1

@@ -6,8 +6,8 @@ as one fault can spread to many, leaves every live byte as it was.
 
 import numpy as np
 
-from monitor.instructions import ALL_BYTES
-from monitor.jit import Array, Record, inline
+from monitor.base.instructions import ALL_BYTES
+from monitor.base.jit import Array, Record, inline
 
 # How a result depends on the sources.
 (

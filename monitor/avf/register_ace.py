@@ -11,7 +11,7 @@ import numpy as np
 from monitor.avf.ace import Exposure
 from monitor.avf.fields import REGISTER_BITS
 from monitor.avf.liveness import BITS_SET, Liveness
-from monitor.instructions import (
+from monitor.base.instructions import (
     ALL_BYTES,
     FP_FILE,
     INT_FILE,
@@ -20,8 +20,8 @@ from monitor.instructions import (
     REGISTERS,
     architectural_registers,
 )
-from monitor.jit import Array, Record, inline, kernel
-from monitor.timeline import ResultCycles, Span
+from monitor.base.jit import Array, Record, inline, kernel
+from monitor.base.timeline import ResultCycles, Span
 
 FILES = {"rf": INT_FILE, "fp_rf": FP_FILE}
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from monitor.settings import Section, setting
+from monitor.base.settings import Section, setting
 
 Protection = Literal["none", "parity", "ecc"]
 RATES = ("sdc_fit", "due_fit", "false_due_fit")

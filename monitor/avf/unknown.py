@@ -14,10 +14,10 @@ from monitor.avf.deadness import LOOK_AHEAD_INSTRUCTIONS, BackwardPass
 from monitor.avf.fields import REGISTER_BITS
 from monitor.avf.liveness import BITS_SET, Analysed, Liveness
 from monitor.avf.register_ace import FILES, NeededValues
-from monitor.errors import InputError
-from monitor.instructions import EFFECT, HAS_OTHER_EFFECTS, NO_FILE, OPERAND_SLOTS, REGISTERS, Block
-from monitor.jit import Array, kernel
-from monitor.timeline import Span
+from monitor.base.errors import InputError
+from monitor.base.instructions import EFFECT, HAS_OTHER_EFFECTS, NO_FILE, OPERAND_SLOTS, REGISTERS, Block
+from monitor.base.jit import Array, kernel
+from monitor.base.timeline import Span
 
 _PASS_LOOK_AHEADS = 8  # fewer than the first pass hands over at once, so that this one reads no further
 _NO_EFFECTS = np.zeros(0, EFFECT)

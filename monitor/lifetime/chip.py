@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.errors import InputError, suggestion
+from monitor.base.arrays import Array
+from monitor.base.errors import InputError, suggestion
+from monitor.base.names import name_key, unguarded
 from monitor.lifetime.laws import Law, named_law
-from monitor.names import name_key, unguarded
-from monitor.thermal.arrays import Array
 from monitor.thermal.fields import listed
 from monitor.thermal.floorplan import Floorplan
 

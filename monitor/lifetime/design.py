@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.errors import InputError
+from monitor.base.arrays import Array
+from monitor.base.errors import InputError
 from monitor.lifetime.chip import Chip
 from monitor.lifetime.life import TINY, Life, in_series
 from monitor.lifetime.protection import LARGEST_DIE_MM2, Block, block_life, cost_ratio
-from monitor.thermal.arrays import Array
 
 TECHNIQUES = ("sd", "gpd")
 MOST_GROUPS = 20

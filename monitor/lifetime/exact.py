@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.base.arrays import Array
 from monitor.lifetime.life import Life, shares
-from monitor.thermal.arrays import Array
 
 _LEAST_SURVIVAL = 1e-9  # to condition on; a spare's tables end not far beyond
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from monitor.errors import InputError, suggestion
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
+from monitor.base.errors import InputError, suggestion
 
 LARGEST_EXPONENT = 600.0  # leaves room to add many such terms
 _SHAPES = {"lognormal": (0.05, 3.0), "weibull": (0.3, 20.0), "exponential": (1.0, 1.0)}

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.base.arrays import Array
 from monitor.lifetime.laws import Law
-from monitor.thermal.arrays import Array
 
 TINY = 1e-300
 _SEARCH_OFFSETS = 0.1 * np.sinh(np.linspace(-9.4, 9.4, 33))  # close together near 0, and out to ±600

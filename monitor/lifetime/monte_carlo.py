@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, ndtri
 
-from monitor.errors import InputError
+from monitor.base.arrays import Array
+from monitor.base.errors import InputError
 from monitor.lifetime.life import Life, shares
-from monitor.thermal.arrays import Array
 
 LEAST_TRIALS, MOST_TRIALS = 100, 200_000_000  # a trial takes about 10 bytes
 _TAIL = 0.025

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.errors import InputError
+from monitor.base.arrays import Array
+from monitor.base.errors import InputError
 from monitor.lifetime.chip import Chip, Groups
 from monitor.lifetime.life import Life, Parts, in_series
 from monitor.lifetime.redundancy import Copies, KOutOfN
 from monitor.lifetime.spares import with_spares
-from monitor.thermal.arrays import Array
 
 _MOST_SPARES, _MOST_CORES, _MOST_DIFFERENT = 16, 4096, 256
 # Hennessy and Patterson's cost of a die.

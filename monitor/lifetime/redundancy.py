@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import betainc, betaln, xlogy
 
+from monitor.base.arrays import Array
 from monitor.lifetime.life import TINY, Combination, Life, cumulative_hazard
-from monitor.thermal.arrays import Array
 
 _VALUES_AT_ONCE = 1 << 22
 

@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
 
 _TAIL_SIGMAS = 9.0
 _STEP_SIGMAS = 0.125

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.special import log_expit
 
-from monitor.errors import InputError
+from monitor.base.arrays import Array
+from monitor.base.errors import InputError
 from monitor.lifetime.laws import LARGEST_EXPONENT
 from monitor.lifetime.life import TINY, Life, cumulative_hazard, shares
-from monitor.thermal.arrays import Array
 
 # Cumulative hazards: the ends of a member's table, of the sum's, and places that show how sharp a life is.
 _LEVELS = np.array([1e-20, 120, 1e-10, 50, 0.1, 1, 4, 16])

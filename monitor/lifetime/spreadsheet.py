@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from monitor.errors import InputError
-from monitor.names import name_key, unguarded
-from monitor.text_file import read_text
+from monitor.base.errors import InputError
+from monitor.base.names import name_key, unguarded
+from monitor.base.text_file import read_text
 from monitor.thermal.fields import Quantity, listed, shortened
 
 _SEPARATORS = ",;\t|"

@@ -7,11 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
-from monitor.errors import InputError
+from monitor.base.errors import InputError
+from monitor.base.names import name_key
 from monitor.lifetime.chip import Chip, Part
 from monitor.lifetime.laws import Law, named_law
 from monitor.lifetime.spreadsheet import Row, Spreadsheet
-from monitor.names import name_key
 from monitor.thermal.fields import NUMBER, Quantity
 from monitor.thermal.file_kinds import kind_of
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from monitor.errors import InputError
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
+from monitor.base.errors import InputError
 from monitor.thermal.model import Model, Motion
 from monitor.thermal.network import Links, Network, decay_modes
 

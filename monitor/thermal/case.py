@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.errors import InputError
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
+from monitor.base.errors import InputError
 from monitor.thermal.blocks import MOST_DENSE_BLOCKS, block_model, check_block_count
 from monitor.thermal.config import Config
 from monitor.thermal.die import RUNAWAY_K, ThermalRunawayError

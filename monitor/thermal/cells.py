@@ -4,7 +4,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
 from monitor.thermal.floorplan import Rectangle, at_origin
 from monitor.thermal.grid import GridNetwork, GridSolver
 from monitor.thermal.grid_step import GridStep

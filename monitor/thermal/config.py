@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from monitor.settings import Section, setting
+from monitor.base.settings import Section, setting
 from monitor.thermal.model import MOST_CELLS_A_SIDE, MapMode
 from monitor.thermal.package import DEFAULT_CONVECTION_J_PER_K
 from monitor.thermal.settings import ZERO_CELSIUS_K, Layer, ThermalSettings

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from pydantic import ValidationError
 
-from monitor.errors import InputError, suggestion
-from monitor.names import name_key
-from monitor.text_file import read_text
+from monitor.base.errors import InputError, suggestion
+from monitor.base.names import name_key
+from monitor.base.text_file import read_text
 from monitor.thermal.config import Config
 from monitor.thermal.fields import COLDEST_LIKELY_K, MOST_TITLE_LINES, NUMBER, content_lines, shortened
 from monitor.thermal.file_kinds import CONFIG, expecting, refuse_other_kinds

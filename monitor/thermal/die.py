@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
 from monitor.thermal.network import Network, decay_modes
 
 RUNAWAY_K = 500.0  # far beyond working silicon, and where the stress-migration model ends

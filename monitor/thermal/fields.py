@@ -8,8 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from monitor.errors import InputError
-from monitor.text_file import read_text
+from monitor.base.errors import InputError
+from monitor.base.text_file import read_text
 
 NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 MOST_TITLE_LINES = 3

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
-from monitor.errors import InputError
-from monitor.text_file import plain_text
+from monitor.base.errors import InputError
+from monitor.base.text_file import plain_text
 from monitor.thermal.fields import NUMBER, content_lines
 
 FLOORPLAN, TRACE, CONFIG = "a floorplan", "a power or temperature trace", "a HotSpot config"

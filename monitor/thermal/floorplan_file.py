@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from monitor.names import name_key
+from monitor.base.names import name_key
 from monitor.thermal.fields import MOST_TITLE_LINES, NUMBER, TextTable, count_numbers, shortened
 from monitor.thermal.file_kinds import DESCRIPTION, FLOORPLAN, expecting, kind_of, refuse_other_kinds
 from monitor.thermal.floorplan import Floorplan, Rectangle

@@ -10,7 +10,7 @@ A field is the waves' amplitudes by layer, row and column, then the rim's nodes.
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
 from monitor.thermal.floorplan import Rectangle
 from monitor.thermal.package import DEFAULT_CONVECTION_J_PER_K, LAYERS, RIM_NODES, SIDES, SPREADER, Package
 from monitor.thermal.settings import ThermalSettings

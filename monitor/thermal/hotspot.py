@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
 from monitor.thermal.case import Case, check_size
 from monitor.thermal.config_file import config_text, read_config
 from monitor.thermal.floorplan_file import floorplan_text, read_floorplan

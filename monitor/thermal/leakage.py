@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
 from monitor.thermal.die import RUNAWAY_K, ThermalRunawayError
 from monitor.thermal.model import Model
 

@@ -5,8 +5,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from monitor.errors import InputError
-from monitor.names import name_key
+from monitor.base.errors import InputError
+from monitor.base.names import name_key
 from monitor.thermal.fields import MOST_TITLE_LINES, Quantity, TextTable, shortened
 from monitor.thermal.file_kinds import MATERIALS, expecting
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
 
 MapMode = Literal["center", "avg", "min", "max"]  # which of its cells give a block's temperature
 MOST_CELLS_A_SIDE = 1024

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
 from monitor.thermal.floorplan import Rectangle, at_origin, bounding_box
 from monitor.thermal.package import (
     DEFAULT_CONVECTION_J_PER_K,

@@ -6,8 +6,8 @@ to the west, east, north and south.
 
 import numpy as np
 
-from monitor.errors import InputError
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
+from monitor.base.errors import InputError
 from monitor.thermal.floorplan import Rectangle
 from monitor.thermal.settings import ThermalSettings
 

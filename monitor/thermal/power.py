@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
 from monitor.thermal.settings import ChipSettings
 
 

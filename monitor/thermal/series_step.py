@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 from numpy.polynomial.chebyshev import chebfit, chebpts1
 
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
 
 _EULER_STEPS = 8  # in one step; near this number the series is shortest
 _RELATIVE_ERROR = 2e-5  # of the change in a step

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from monitor.settings import Section, setting
+from monitor.base.settings import Section, setting
 from monitor.thermal.floorplan import Rectangle, tile_in_rows
 
 ZERO_CELSIUS_K = 273.15

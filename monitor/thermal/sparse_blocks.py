@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
 from monitor.thermal.blocks import NodeModel
 from monitor.thermal.model import Motion
 from monitor.thermal.network import Links

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.errors import InputError
-from monitor.names import name_key
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
+from monitor.base.errors import InputError
+from monitor.base.names import name_key
 from monitor.thermal.fields import (
     COLDEST_LIKELY_K,
     MOST_TITLE_LINES,

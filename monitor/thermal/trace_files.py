@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.input_warnings import warn_of_input
-from monitor.names import name_key
-from monitor.thermal.arrays import Array
+from monitor.base.arrays import Array
+from monitor.base.input_warnings import warn_of_input
+from monitor.base.names import name_key
 from monitor.thermal.fields import (
     MOST_TITLE_LINES,
     Quantity,

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import pairwise
 
-from monitor.instructions import CALL, CONDITIONAL, INDIRECT_CALL, INDIRECT_JUMP, JUMP, RETURN
+from monitor.base.instructions import CALL, CONDITIONAL, INDIRECT_CALL, INDIRECT_JUMP, JUMP, RETURN
 
 
 def new_tables(settings):

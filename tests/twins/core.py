@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from builders import FP_REGISTERS, INT_REGISTERS
 
-from monitor.instructions import FP, FP_DIVIDE, INT_DIVIDE, INT_MULTIPLY
+from monitor.base.instructions import FP, FP_DIVIDE, INT_DIVIDE, INT_MULTIPLY
 from twins.branches import redirects
 from twins.caches import Caches
 

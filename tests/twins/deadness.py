@@ -1,6 +1,6 @@
 """Deadness by searching forward from every result, byte by byte."""
 
-from monitor.instructions import SYSTEM_CALL
+from monitor.base.instructions import SYSTEM_CALL
 
 
 def register_bytes(registers):

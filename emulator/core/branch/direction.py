@@ -10,7 +10,7 @@ from emulator.core import lru
 from emulator.core.branch import DIRECTION_PREDICTORS
 from emulator.core.branch.tables import STATE, Tables
 from emulator.core.settings import BranchSettings
-from monitor.jit import inline
+from monitor.base.jit import inline
 
 _MODULES = [import_module(f"emulator.core.branch.{name}") for name in DIRECTION_PREDICTORS]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from emulator.core.branch.tables import Tables
 from emulator.core.settings import BranchSettings
-from monitor.jit import Array, inline
+from monitor.base.jit import Array, inline
 
 
 def new_counters(settings: BranchSettings) -> Array:

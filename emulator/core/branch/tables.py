@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.instructions import CALL, INDIRECT_CALL, RETURN
-from monitor.jit import Array, inline
+from monitor.base.instructions import CALL, INDIRECT_CALL, RETURN
+from monitor.base.jit import Array, inline
 
 # `history` feeds the direction predictor, and `path`, of conditional branches only, the indirect targets.
 STATE = np.dtype([(name, "i8") for name in ("history", "path", "stack_top", "stack_depth")])

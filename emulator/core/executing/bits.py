@@ -5,7 +5,7 @@ import numpy as np
 from emulator.riscv import semantics
 from emulator.riscv.opcodes import OPCODES
 from emulator.riscv.semantics import SEMANTICS
-from monitor import instructions as isa
+from monitor.base import instructions as isa
 
 # IQ opcode: the operation's number in OPCODES, and these. If only rs2 is read, source 1 holds it.
 OPERATION_MASK, READS_RS1, READS_RS2, WRITES_RD, IS_COMPRESSED = 0xFF, 1 << 8, 1 << 9, 1 << 10, 1 << 11

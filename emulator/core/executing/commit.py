@@ -9,8 +9,8 @@ from emulator.core.executing.recovery import replay_from_head
 from emulator.core.executing.renaming import give_tag
 from emulator.core.executing.state import at, entry_at, file_of, keep_awake, pop_head
 from emulator.core.functional import steps
-from monitor.intrinsics import rarely
-from monitor.jit import Record, inline
+from monitor.base.intrinsics import rarely
+from monitor.base.jit import Record, inline
 
 
 @inline

@@ -1,7 +1,6 @@
 """Write-back: operations that are due write their registers, wake their readers and mark the ROB."""
 
 from emulator.core.branch.tables import Tables
-from emulator.core.caches import Caches
 from emulator.core.executing.bits import UNUSED
 from emulator.core.executing.loads import request, return_data
 from emulator.core.executing.log import Log, note_of
@@ -9,9 +8,10 @@ from emulator.core.executing.recovery import recover_from_branch
 from emulator.core.executing.renaming import write_register
 from emulator.core.executing.state import NEVER, NO_ENTRY, age, at, entry_at, keep_awake, wake_at
 from emulator.core.functional.pages import Memory
-from monitor.intrinsics import copy, rarely
-from monitor.jit import Record, inline
-from monitor.timeline import AT_EXECUTE
+from emulator.core.memory.caches import Caches
+from monitor.base.intrinsics import copy, rarely
+from monitor.base.jit import Record, inline
+from monitor.base.timeline import AT_EXECUTE
 
 
 @inline

@@ -3,7 +3,6 @@
 import numpy as np
 
 from emulator.core.branch.direction import new_tables
-from emulator.core.caches import new_caches
 from emulator.core.executing import bits, cycle
 from emulator.core.executing.limits import check_machine, limits_of
 from emulator.core.executing.log import Log, new_log
@@ -13,11 +12,12 @@ from emulator.core.functional import steps
 from emulator.core.functional.hart import CompiledHart, signed
 from emulator.core.functional.interpreter import REGISTERS, Interpreter
 from emulator.core.functional.pages import Pages
+from emulator.core.memory.caches import new_caches
 from emulator.core.settings import Microarchitecture
 from emulator.riscv.code import CALL_RESULT
 from emulator.riscv.decode import FIRST_FP_REGISTER
 from monitor.avf.fields import FieldTables
-from monitor.jit import Array
+from monitor.base.jit import Array
 
 _ECALL_BYTES = 4
 

@@ -1,7 +1,6 @@
 """One cycle, and a run of them. The last stage goes first, so that what a cycle frees it can also take."""
 
 from emulator.core.branch.tables import Tables
-from emulator.core.caches import Caches
 from emulator.core.executing.commit import commit
 from emulator.core.executing.complete import complete
 from emulator.core.executing.dispatch import dispatch
@@ -12,9 +11,10 @@ from emulator.core.executing.state import NEVER
 from emulator.core.executing.stores import write_stores
 from emulator.core.functional import steps
 from emulator.core.functional.pages import Memory, is_short_of_frames
+from emulator.core.memory.caches import Caches
 from emulator.riscv.code import Code
-from monitor.intrinsics import rarely
-from monitor.jit import Array, Record, inline, kernel
+from monitor.base.intrinsics import rarely
+from monitor.base.jit import Array, Record, inline, kernel
 
 
 @inline

@@ -7,9 +7,9 @@ from emulator.core.executing.renaming import free_count, renamed_source, take_ta
 from emulator.core.executing.state import FILES, NEVER, at, file_of, keep_awake, slot, wake_at
 from emulator.riscv import semantics
 from emulator.riscv.code import Code
-from monitor.instructions import NO_BRANCH
-from monitor.intrinsics import copy, rarely
-from monitor.jit import Record, inline
+from monitor.base.instructions import NO_BRANCH
+from monitor.base.intrinsics import copy, rarely
+from monitor.base.jit import Record, inline
 
 
 @inline

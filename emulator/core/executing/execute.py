@@ -1,7 +1,6 @@
 """Register read and the functional units. A result waits in its unit's latches until it is due."""
 
 from emulator.core.branch.tables import Tables, indirect_index
-from emulator.core.caches import Caches, access_data, line_tag, touch
 from emulator.core.executing import bits
 from emulator.core.executing.bits import UNUSED
 from emulator.core.executing.fetch import next_to_dispatch_pc
@@ -11,11 +10,12 @@ from emulator.core.executing.state import NO_ENTRY, age, at, entry_at, register_
 from emulator.core.executing.stores import issue_store
 from emulator.core.functional import steps
 from emulator.core.functional.pages import Memory
+from emulator.core.memory.caches import Caches, access_data, line_tag, touch
 from emulator.riscv import semantics
 from emulator.riscv.arithmetic import add, compute, is_taken
 from emulator.riscv.floating.words import sign_extend_32
-from monitor.intrinsics import rarely
-from monitor.jit import Record, inline
+from monitor.base.intrinsics import rarely
+from monitor.base.jit import Record, inline
 
 
 @inline

@@ -14,8 +14,8 @@ from emulator.core.settings import Microarchitecture
 from emulator.riscv.decode import FIRST_FP_REGISTER
 from emulator.riscv.shapes import REGISTER_FILES
 from monitor.avf.fields import REGISTER_BITS, FieldTables
-from monitor.instructions import FP_FILE, INT_FILE, architectural_registers
-from monitor.jit import Array, Record
+from monitor.base.instructions import FP_FILE, INT_FILE, architectural_registers
+from monitor.base.jit import Array, Record
 
 _WORD_BITS = 64
 

@@ -5,15 +5,15 @@ import numpy as np
 from emulator.core import lru
 from emulator.core.branch.direction import look_up
 from emulator.core.branch.tables import Tables, btb_tag, follow_calls, indirect_index, shifted_in
-from emulator.core.caches import Caches, fetch_line, line_tag
 from emulator.core.executing import bits
 from emulator.core.executing.state import NEVER, NO_ENTRY, at, keep_awake, wake_at
+from emulator.core.memory.caches import Caches, fetch_line, line_tag
 from emulator.riscv import semantics
 from emulator.riscv.code import Code, row_of
-from monitor.instructions import CONDITIONAL, INDIRECT_CALL, INDIRECT_JUMP, NO_BRANCH, RETURN
-from monitor.intrinsics import copy, rarely
-from monitor.jit import Record, inline
-from monitor.timeline import AT_DECODE, NO_REDIRECT
+from monitor.base.instructions import CONDITIONAL, INDIRECT_CALL, INDIRECT_JUMP, NO_BRANCH, RETURN
+from monitor.base.intrinsics import copy, rarely
+from monitor.base.jit import Record, inline
+from monitor.base.timeline import AT_DECODE, NO_REDIRECT
 
 
 @inline

@@ -1,17 +1,17 @@
 """Wake-up and select: the oldest ready entries issue, as far as units and ports allow."""
 
 from emulator.core.branch.tables import Tables
-from emulator.core.caches import Caches
 from emulator.core.executing import bits
 from emulator.core.executing.bits import MEANINGS, UNUSED
 from emulator.core.executing.execute import execute
 from emulator.core.executing.state import age, at, keep_awake, register_at
 from emulator.core.executing.stores import has_unknown_older_store, take_ports
 from emulator.core.functional.pages import Memory
+from emulator.core.memory.caches import Caches
 from emulator.core.settings import MOST_ENTRIES
 from emulator.riscv import semantics
-from monitor.intrinsics import rarely
-from monitor.jit import Record, inline
+from monitor.base.intrinsics import rarely
+from monitor.base.jit import Record, inline
 
 _PLACE_BITS = 16  # a candidate is its age above its place in `iq_order`
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from emulator.core import ports
-from emulator.core.core import new_limits, operation_cycles
+from emulator.core import issue_ports as ports
 from emulator.core.executing import bits
 from emulator.core.executing.state import LIMITS
 from emulator.core.functional.pages import ADDRESS_BITS
 from emulator.core.settings import Microarchitecture
+from emulator.core.trace_driven.core import new_limits, operation_cycles
 from emulator.riscv.shapes import REGISTER_FILES
 from monitor.avf.fields import REGISTER_BITS, FieldTables
-from monitor.errors import InputError
-from monitor.jit import Array
+from monitor.base.errors import InputError
+from monitor.base.jit import Array
 
 _HANG_FACTOR = 10
 

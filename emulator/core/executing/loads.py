@@ -1,15 +1,15 @@
 """The load buffer. Loads pass stores whose addresses are unknown, and take their data when it is due."""
 
-from emulator.core.caches import Caches, access_data, first_accepting_cycle, line_tag, touch
 from emulator.core.executing import bits
 from emulator.core.executing.state import WAIT_TABLE_ENTRIES, age, at, entry_at
 from emulator.core.executing.stores import forwarded
 from emulator.core.functional import pages, steps
 from emulator.core.functional.pages import ADDRESS_BITS, Memory
+from emulator.core.memory.caches import Caches, access_data, first_accepting_cycle, line_tag, touch
 from emulator.riscv.arithmetic import shift_right
 from emulator.riscv.semantics import TO_FP_FILE
-from monitor.instructions import FP_FILE, INT_FILE
-from monitor.jit import Record, inline
+from monitor.base.instructions import FP_FILE, INT_FILE
+from monitor.base.jit import Record, inline
 
 _WAIT_EPOCH_BITS = 14  # the wait table is cleared every 16,384 cycles, as in the Alpha 21264
 

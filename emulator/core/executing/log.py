@@ -6,8 +6,8 @@ import numpy as np
 
 from emulator.core.executing.state import NOTE, at
 from emulator.core.settings import MOST_ENTRIES
-from monitor.intrinsics import copy
-from monitor.jit import Array, Record, inline
+from monitor.base.intrinsics import copy
+from monitor.base.jit import Array, Record, inline
 
 _MOST_PER_CYCLE = 2 * MOST_ENTRIES
 

@@ -9,8 +9,8 @@ from emulator.core.executing.log import Log, note_leaving
 from emulator.core.executing.renaming import untake_tag
 from emulator.core.executing.state import FILES, NO_ENTRY, age, at, file_of, keep_awake, slot
 from emulator.core.executing.stores import store_age
-from monitor.intrinsics import copy
-from monitor.jit import Record, inline
+from monitor.base.intrinsics import copy
+from monitor.base.jit import Record, inline
 
 
 @inline

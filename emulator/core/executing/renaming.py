@@ -2,7 +2,7 @@
 
 from emulator.core.executing import bits
 from emulator.core.executing.state import FILES, at, file_of, register_at
-from monitor.jit import Record, inline
+from monitor.base.jit import Record, inline
 
 
 @inline

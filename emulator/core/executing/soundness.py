@@ -4,7 +4,7 @@ from emulator.core.executing import bits
 from emulator.core.executing.renaming import free_count, free_place
 from emulator.core.executing.state import FILES, at, file_of, register_at, slot
 from emulator.riscv.decode import FIRST_FP_REGISTER
-from monitor.jit import Array, Record, inline, kernel
+from monitor.base.jit import Array, Record, inline, kernel
 
 
 @kernel

@@ -6,9 +6,9 @@ from emulator.core.branch.tables import STATE as PREDICTOR_STATE
 from emulator.core.functional.interpreter import REGISTERS
 from emulator.core.functional.steps import CONTROL
 from emulator.core.settings import MOST_ENTRIES
-from monitor.instructions import KINDS, SYSTEM_CALL
-from monitor.intrinsics import copy, rarely
-from monitor.jit import Array, Record, inline
+from monitor.base.instructions import KINDS, SYSTEM_CALL
+from monitor.base.intrinsics import copy, rarely
+from monitor.base.jit import Array, Record, inline
 
 FILES = 2
 WAIT_TABLE_ENTRIES = 1024

@@ -1,15 +1,15 @@
 """The store buffer: forwarding, the search for loads that came too early, and the write to the cache."""
 
-from emulator.core.caches import Caches, access_data, first_accepting_cycle, line_tag, touch
 from emulator.core.executing import bits
 from emulator.core.executing.log import Log
 from emulator.core.executing.state import age, at, entry_at, keep_awake, pop_head, slot, wake_at
 from emulator.core.functional import pages, steps
 from emulator.core.functional.pages import Memory
-from emulator.core.ports import STORE_PORT, Ports, fits
+from emulator.core.issue_ports import STORE_PORT, Ports, fits
+from emulator.core.memory.caches import Caches, access_data, first_accepting_cycle, line_tag, touch
 from emulator.riscv.arithmetic import below, shift_right, subtract
-from monitor.intrinsics import rarely
-from monitor.jit import Record, inline
+from monitor.base.intrinsics import rarely
+from monitor.base.jit import Record, inline
 
 
 @inline

@@ -5,7 +5,7 @@ from hashlib import blake2b
 
 from emulator.core.functional.pages import Pages
 from emulator.riscv.code import Code
-from monitor.jit import Record
+from monitor.base.jit import Record
 
 
 def signed(value: int) -> int:

@@ -8,8 +8,8 @@ from emulator.core.functional.pages import Memory, Pages
 from emulator.riscv import semantics as kinds
 from emulator.riscv.arithmetic import add, compute, is_taken
 from emulator.riscv.code import Code, row_of
-from monitor.intrinsics import rarely
-from monitor.jit import Array, Record, inline, kernel
+from monitor.base.intrinsics import rarely
+from monitor.base.jit import Array, Record, inline, kernel
 
 REGISTERS = 64
 _STATE = np.dtype(

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.riscv.arithmetic import add, multiply, shift_right, subtract
-from monitor.intrinsics import rarely
-from monitor.jit import Array, inline, kernel
+from monitor.base.intrinsics import rarely
+from monitor.base.jit import Array, inline, kernel
 
 READ, WRITE = 1, 2  # among a page's permissions
 ADDRESS_BITS = 38

@@ -11,7 +11,7 @@ from emulator.riscv.floating.execute import execute_fp
 from emulator.riscv.floating.operations import RMM
 from emulator.riscv.opcodes import FP_CSRS
 from emulator.riscv.semantics import IS_DOUBLE, ROUNDS, SIZE_MASK, TO_FP_FILE, UNSIGNED
-from monitor.jit import Record, inline
+from monitor.base.jit import Record, inline
 
 # Architectural state apart from the registers, the pc and memory. `instructions` have retired.
 CONTROL = np.dtype(

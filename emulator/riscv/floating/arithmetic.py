@@ -3,8 +3,8 @@
 from emulator.riscv.floating.formats import INFINITE, POINT, POLE, QUIET_NAN, SIGNALING_NAN, ZERO, Number
 from emulator.riscv.floating.operations import RDN
 from emulator.riscv.floating.words import shift_right_sticky, wide_product
-from monitor.intrinsics import rarely
-from monitor.jit import inline
+from monitor.base.intrinsics import rarely
+from monitor.base.jit import inline
 
 _SPARE_BITS = 10  # the zeros at the end of an operand's significand
 _QUOTIENT_BITS, _ROOT_BITS = 60, 56  # a double's 53, and enough to round by

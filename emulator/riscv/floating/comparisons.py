@@ -9,7 +9,7 @@ from emulator.riscv.floating.formats import (
     Number,
     layout,
 )
-from monitor.jit import inline
+from monitor.base.jit import inline
 
 
 @inline

@@ -4,7 +4,7 @@ from emulator.riscv.floating import operations as fp
 from emulator.riscv.floating.formats import POINT, QUIET_NAN, Number
 from emulator.riscv.floating.rounding import round_off
 from emulator.riscv.floating.words import shift_right_sticky, sign_extend_32
-from monitor.jit import inline
+from monitor.base.jit import inline
 
 _MOST_NEGATIVE = -1 << 63
 _MOST_POSITIVE = ~_MOST_NEGATIVE

@@ -12,7 +12,7 @@ from emulator.riscv.floating.formats import box, sign_mask, unbox, unpack
 from emulator.riscv.floating.fused import multiply_add
 from emulator.riscv.floating.rounding import pack
 from emulator.riscv.floating.words import sign_extend_32
-from monitor.jit import inline, kernel
+from monitor.base.jit import inline, kernel
 
 
 @inline

@@ -6,7 +6,7 @@
 from typing import NamedTuple
 
 from emulator.riscv.floating.words import leading_zeros, sign_extend_32
-from monitor.jit import inline
+from monitor.base.jit import inline
 
 POINT = 62  # the place of a significand's leading one
 

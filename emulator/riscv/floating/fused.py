@@ -3,8 +3,8 @@
 from emulator.riscv.floating.arithmetic import infinite_sum, multiply, zero_sum_sign
 from emulator.riscv.floating.formats import INFINITE, Number
 from emulator.riscv.floating.words import leading_zeros, shift_right_sticky, wide_product
-from monitor.intrinsics import rarely
-from monitor.jit import inline
+from monitor.base.intrinsics import rarely
+from monitor.base.jit import inline
 
 _LOW_BITS = 62
 _LOW = (1 << _LOW_BITS) - 1

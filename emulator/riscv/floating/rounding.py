@@ -14,8 +14,8 @@ from emulator.riscv.floating.formats import (
     sign_mask,
 )
 from emulator.riscv.floating.words import leading_zeros, shift_right_sticky
-from monitor.intrinsics import rarely
-from monitor.jit import inline
+from monitor.base.intrinsics import rarely
+from monitor.base.jit import inline
 
 
 @inline

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from monitor.jit import inline
+from monitor.base.jit import inline
 
 if TYPE_CHECKING:
 

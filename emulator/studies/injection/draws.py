@@ -7,7 +7,7 @@ import numpy as np
 from emulator.core.executing.faults import Owner, Target
 from emulator.studies.injection.trials import Injector, Strike
 from emulator.studies.injection.verdicts import FAULT
-from monitor.jit import Array
+from monitor.base.jit import Array
 
 _WORDS_PER_FAULT = 4  # what Philox gives for one count
 

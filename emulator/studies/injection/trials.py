@@ -10,9 +10,9 @@ from emulator.core.functional import steps
 from emulator.core.functional.interpreter import Interpreter
 from emulator.core.functional.pages import Pages
 from emulator.machine import Machine
-from emulator.programs.execution import EXITED, Execution
-from emulator.programs.program import Program
-from monitor.errors import InputError
+from emulator.workloads.programs.execution import EXITED, Execution
+from emulator.workloads.programs.program import Program
+from monitor.base.errors import InputError
 
 MASKED, SDC, CRASH, HANG = OUTCOMES = ("masked", "sdc", "crash", "hang")
 _HANG_FACTOR, _HANG_MARGIN_INSTRUCTIONS = 2, 100_000

@@ -11,8 +11,8 @@ from emulator.core.executing.faults import Target
 from emulator.machine import Machine
 from monitor.avf.fields import EVENTS, QUEUES, Field
 from monitor.avf.liveness import DEAD, Analysed, Liveness
-from monitor.instructions import OPERAND_SLOTS, Block
-from monitor.jit import Array, Record, inline, kernel
+from monitor.base.instructions import OPERAND_SLOTS, Block
+from monitor.base.jit import Array, Record, inline, kernel
 
 REGISTER_FILES = ("rf", "fp_rf")
 

@@ -1,0 +1,94 @@
+"""Issue slots, functional units and ports. A cycle's uses are the bytes of one word, tested all at once."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.core.settings import Microarchitecture
+from monitor.base.instructions import KINDS, unit_of
+from monitor.base.intrinsics import rarely
+from monitor.base.jit import Array, Record, inline
+
+# What a coming cycle has been promised. The calendar is a ring of these, of a power-of-two length.
+DAY = np.dtype([("uses", "i8"), ("loads_released", "i8")])
+
+_BYTE_OF = {
+    name: byte for byte, name in enumerate(("issue", "memory", "int", "fp", "branch", "load", "store"))
+}
+_TOP_BITS = 0x0080808080808080
+_LOAD_SHIFT = 8 * _BYTE_OF["load"]
+_FRACTION_BITS = 8
+
+STORE_PORT = 1 << 8 * _BYTE_OF["store"]
+
+
+class Ports(NamedTuple):
+    headroom: int  # added to the uses, it sets the top bit of any byte that is over its limit
+    load_port_fraction: int
+
+
+def new_ports(machine: Microarchitecture) -> Ports:
+    units = machine.units
+    load_ports, fraction = divmod(round(units.load_ports * 2**_FRACTION_BITS), 2**_FRACTION_BITS)
+    limits = {
+        "issue": machine.core.width,
+        "memory": units.memory_ports,
+        "int": units.int_units,
+        "fp": units.fp_units,
+        "branch": units.branch_units,
+        "load": load_ports,
+        "store": units.store_ports,
+    }
+    return Ports(_pack({name: 127 - limit for name, limit in limits.items()}), fraction)
+
+
+def uses_by_kind() -> list[int]:
+    units = map(unit_of, range(KINDS))
+    return [_pack({"issue": 1, unit: 1, "memory": unit in ("load", "store")}) for unit in units]
+
+
+def bytes_of(names: Iterable[str]) -> int:
+    """The mask that keeps these uses."""
+    return _pack(dict.fromkeys(names, 0xFF))
+
+
+def _pack(counts: dict[str, int]) -> int:
+    return sum(count << 8 * _BYTE_OF[name] for name, count in counts.items())
+
+
+@inline
+def day_of(calendar: Array, cycle: int) -> Record:
+    return calendar[np.uint64(cycle & (len(calendar) - 1))]
+
+
+@inline
+def issued_in(day: Record) -> int:
+    count: int = day.uses & 0xFF
+    return count
+
+
+@inline
+def fits(ports: Ports, cycle: int, uses: int) -> bool:
+    filled = uses + ports.headroom
+    if not rarely(filled & _TOP_BITS):
+        return True
+    return ports.load_port_fraction > 0 and not (filled - _extra_load_port(ports, cycle)) & _TOP_BITS
+
+
+@inline
+def book(ports: Ports, calendar: Array, cycle: int, uses: int) -> int:
+    """Take `uses` in the first cycle from `cycle` on that has room, and return that cycle."""
+    while True:
+        day = day_of(calendar, cycle)
+        if fits(ports, cycle, day.uses + uses):
+            day.uses += uses
+            return cycle
+        cycle += 1
+
+
+@inline
+def _extra_load_port(ports: Ports, cycle: int) -> int:
+    """A fractional port is open in some cycles: 1.5 ports are 1, 2, 1, 2."""
+    fraction = ports.load_port_fraction
+    return ((cycle * fraction) % (1 << _FRACTION_BITS) + fraction) >> _FRACTION_BITS << _LOAD_SHIFT

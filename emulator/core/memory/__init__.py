@@ -1,0 +1,1 @@
+"""The memory system, for every core."""

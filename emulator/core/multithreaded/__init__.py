@@ -1,0 +1,1 @@
+"""A core with hardware threads."""

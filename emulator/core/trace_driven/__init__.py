@@ -1,0 +1,1 @@
+"""The trace-driven core: one pass in program order times each instruction."""

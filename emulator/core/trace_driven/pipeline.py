@@ -1,0 +1,364 @@
+"""The pipeline kernel: one pass in program order gives each stage's cycle as the latest of its constraints.
+
+Older instructions win every conflict, so nothing that comes later can change a cycle once it is given.
+The public steps also serve emulator/studies/threads/, which settles conflicts between threads around them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.core.branch.along_trace import predict
+from emulator.core.branch.tables import Tables
+from emulator.core.issue_ports import STORE_PORT, Ports, book, day_of, issued_in
+from emulator.core.memory.caches import Caches, access_data, fetch_line, line_tag, touch
+from emulator.core.settings import MOST_ENTRIES
+from monitor.base.instructions import KINDS, OPERAND_SLOTS, REGISTERS, SYSTEM_CALL
+from monitor.base.intrinsics import older, rarely
+from monitor.base.jit import Array, Record, inline, kernel
+from monitor.base.timeline import AT_EXECUTE, load_release
+
+_STORE_FILTER_SLOTS = 1024
+_LONGEST_RING = 2 * MOST_ENTRIES
+
+# One record, so that the host reaches all of it from one register. A machine uses the start of each ring.
+STATE = np.dtype(
+    [
+        ("next_fetch", "i8"),  # the earliest cycle of the next fetch
+        ("fetch_tag", "i8"),
+        ("stores_issued", "i8"),
+        ("free_iq", "i8"),
+        ("free_ldb", "i8"),
+        # These four count from the start of the replay.
+        *((name, "i8") for name in ("int_results", "fp_results", "stores", "store_addresses")),
+        ("uses_by_kind", "i8", KINDS),
+        ("operation_cycles", "i8", SYSTEM_CALL + 1),
+        ("value_ready", "i8", REGISTERS),
+        ("store_filter", "i8", _STORE_FILTER_SLOTS),  # by address hash: the last cache write of such a store
+        (
+            "int_freed",
+            "i8",
+            _LONGEST_RING,
+        ),  # a ring over results: when each gave back the register it replaced
+        ("fp_freed", "i8", _LONGEST_RING),
+        ("store_written", "i8", _LONGEST_RING),  # a ring over stores
+        (
+            "queued_address",
+            "u8",
+            _LONGEST_RING * OPERAND_SLOTS,
+        ),  # these three are a ring over stored addresses
+        ("queued_ready", "i8", _LONGEST_RING * OPERAND_SLOTS),
+        ("queued_written", "i8", _LONGEST_RING * OPERAND_SLOTS),
+    ],
+    align=True,
+)
+
+
+class Limits(NamedTuple):
+    width: int
+    commit_width: int
+    fetch_queue: int
+    decode_queue: int
+    rob: int
+    stb: int
+    spare_int_registers: int  # those that hold no architectural value
+    spare_fp_registers: int
+    ring_mask: int
+    fetch_cycles: int
+    decode_cycles: int
+    redirect_cycles: int
+    load_cycles: int
+    forward_cycles: int
+    slowest_instruction_cycles: int  # a bound on what one instruction adds to the time left to drain
+    loads_held_to_commit: bool
+    stack_engine: bool
+    true_dependences: bool
+    stores_in_order: bool
+    ports: Ports
+
+
+@kernel
+def advance(
+    limits: Limits,
+    states: Array,
+    calendar: Array,
+    caches: Caches,
+    tables: Tables,
+    instructions: Array,
+    addresses: Array,
+    next_pc: np.uint64,
+    timings: Array,
+    first_row: int,
+) -> int:
+    """Time instructions into timings[first_row:]. Returns how many, fewer if the calendar is too short."""
+    state, furthest = states[0], len(calendar) - limits.slowest_instruction_cycles
+    for i in range(len(instructions)):
+        instruction, row = instructions[i], first_row + i
+        timing, before = older(timings, row, 0), older(timings, row, 1)
+        if rarely(before.drained - before.dispatch >= furthest):
+            return i
+        timing.redirect = predict(tables, instructions, i, next_pc)
+        copy_traits(instruction, timing)
+        timing.fetch = earliest_fetch(limits, state, timings, row)
+        timing.decode = earliest_decode(limits, state, caches, instruction, timings, row)
+        _dispatch(limits, state, calendar, instruction, timings, row)
+        ready = earliest_issue(limits, state, instruction, timing)
+        timing.issue = book(limits.ports, calendar, ready, uses_of(state, instruction))
+        execute(limits, state, caches, instruction, addresses, timing)
+        _commit(limits, state, calendar, instruction, timings, row)
+        if instruction.stores:
+            cycle = book(limits.ports, calendar, earliest_write(timing, before), STORE_PORT)
+            write_stores(limits, state, caches, instruction, addresses, timing, cycle)
+        steer_fetch(limits, state, instruction, timing)
+    return len(instructions)
+
+
+@kernel
+def warm_caches(caches: Caches, instructions: Array, addresses: Array) -> None:
+    for i in range(len(instructions)):
+        instruction = instructions[i]
+        touch(caches, caches.l1i, line_tag(caches, instruction.pc))
+        for k in range(instruction.loads + instruction.stores):
+            line = touch(caches, caches.l1d, line_tag(caches, addresses[instruction.first_address + k]))
+            line.dirty |= k >= instruction.loads
+
+
+@inline
+def copy_traits(instruction: Record, timing: Record) -> None:
+    timing.traits = instruction.traits
+    timing.int_results, timing.fp_results = instruction.int_results, instruction.fp_results
+
+
+@inline
+def uses_of(state: Record, instruction: Record) -> int:
+    uses: int = state.uses_by_kind[np.uint64(instruction.traits % KINDS)]
+    return uses
+
+
+@inline
+def _slot(limits: Limits, position: int) -> np.uint64:
+    return np.uint64(position & limits.ring_mask)  # unsigned, to spare the check for a negative index
+
+
+@inline
+def earliest_fetch(limits: Limits, state: Record, timings: Array, row: int) -> int:
+    cycle: int = max(
+        state.next_fetch,
+        older(timings, row, limits.width).fetch + 1,
+        older(timings, row, limits.fetch_queue).decode,
+    )
+    return cycle
+
+
+@inline
+def earliest_decode(
+    limits: Limits, state: Record, caches: Caches, instruction: Record, timings: Array, row: int
+) -> int:
+    """A line's first instruction asks the cache for it, in the cycle of the fetch. The rest queue behind."""
+    arrival, tag = older(timings, row, 0).fetch, line_tag(caches, instruction.pc)
+    if tag != state.fetch_tag:
+        state.fetch_tag, arrival = tag, max(arrival, fetch_line(caches, tag, arrival))
+    cycle: int = max(
+        arrival + limits.fetch_cycles,
+        older(timings, row, 1).decode,
+        older(timings, row, limits.width).decode + 1,
+        older(timings, row, limits.decode_queue).dispatch,
+    )
+    return cycle
+
+
+@inline
+def _dispatch(
+    limits: Limits, state: Record, calendar: Array, instruction: Record, timings: Array, row: int
+) -> None:
+    timing, cycle = older(timings, row, 0), older(timings, row, 1).dispatch
+    earliest = max(
+        timing.decode + limits.decode_cycles,
+        older(timings, row, limits.width).dispatch + 1,
+        older(timings, row, limits.rob).commit,
+        _room(
+            limits, state.int_freed, state.int_results + instruction.int_results, limits.spare_int_registers
+        ),
+    )
+    if instruction.fp_results:
+        taken = state.fp_results + instruction.fp_results
+        earliest = max(earliest, _room(limits, state.fp_freed, taken, limits.spare_fp_registers))
+    if instruction.stores:
+        earliest = max(earliest, _room(limits, state.store_written, state.stores + 1, limits.stb))
+    free_iq, free_ldb = state.free_iq - 1, state.free_ldb - int(instruction.loads > 0)
+    while rarely((cycle - earliest | free_iq | free_ldb) < 0):
+        cycle += 1
+        day = day_of(calendar, cycle)
+        free_iq += issued_in(day)
+        free_ldb += day.loads_released
+        day.uses = day.loads_released = 0
+    state.free_iq, state.free_ldb, timing.dispatch = free_iq, free_ldb, cycle
+
+
+@inline
+def _room(limits: Limits, freed: Array, taken: int, entries: int) -> int:
+    """When `taken` entries can have been given out, if they come back in order."""
+    cycle: int = freed[_slot(limits, taken - 1 - entries)]
+    return cycle
+
+
+@inline
+def earliest_issue(limits: Limits, state: Record, instruction: Record, timing: Record) -> int:
+    ready = state.value_ready
+    sources = instruction.sources if limits.true_dependences else instruction.named_sources
+    cycle: int = max(
+        timing.dispatch + 1, ready[sources[0]], ready[sources[1]], ready[sources[2]], ready[sources[3]]
+    )
+    return cycle
+
+
+@inline
+def execute(
+    limits: Limits, state: Record, caches: Caches, instruction: Record, addresses: Array, timing: Record
+) -> None:
+    complete = timing.issue + state.operation_cycles[instruction.operation]
+    if instruction.loads:
+        complete = max(complete, _load(limits, state, caches, instruction, addresses, timing))
+    timing.complete = complete
+
+    destinations = instruction.destinations if limits.true_dependences else instruction.named_destinations
+    prompt = instruction.stack_pointer if limits.stack_engine else np.uint8(0)
+    state.value_ready[destinations[0] if destinations[0] != prompt else np.uint8(0)] = complete
+    if destinations[1] | destinations[2] | destinations[3]:
+        for slot in range(1, OPERAND_SLOTS):
+            state.value_ready[destinations[slot] if destinations[slot] != prompt else np.uint8(0)] = complete
+    state.value_ready[0] = 0
+
+
+@inline
+def _load(
+    limits: Limits, state: Record, caches: Caches, instruction: Record, addresses: Array, timing: Record
+) -> int:
+    """When all of the instruction's data is there."""
+    cycle, k = timing.issue, 0
+    loaded: int = 0
+    while True:
+        address = addresses[np.uint64(instruction.first_address + k)]
+        line = touch(caches, caches.l1d, line_tag(caches, address))
+        stored = _forwarded(limits, state, address, timing.dispatch)
+        if stored >= 0:
+            loaded = max(loaded, max(timing.issue, stored) + limits.forward_cycles)
+        else:
+            cycle = access_data(caches, line, cycle, timing.dispatch)
+            loaded = max(loaded, max(cycle, line.filled) + limits.load_cycles)
+        k += 1
+        if not rarely(k < instruction.loads):
+            return loaded
+
+
+@inline
+def _filter_slot(address: np.uint64) -> np.uint64:
+    return address >> np.uint64(2) & np.uint64(_STORE_FILTER_SLOTS - 1)
+
+
+@inline
+def _queue_slot(limits: Limits, position: int) -> np.uint64:
+    return np.uint64(position & (limits.ring_mask + 1) * OPERAND_SLOTS - 1)
+
+
+@inline
+def _forwarded(limits: Limits, state: Record, address: np.uint64, dispatch_cycle: int) -> int:
+    """When the youngest store to this address in the store buffer has its data, or -1 if there is none."""
+    if not rarely(state.store_filter[_filter_slot(address)] > dispatch_cycle):
+        return -1
+    position = state.store_addresses - 1
+    while True:
+        slot = _queue_slot(limits, position)
+        if state.queued_written[slot] <= dispatch_cycle:
+            return -1
+        if state.queued_address[slot] == address:
+            ready: int = state.queued_ready[slot]
+            return ready
+        position -= 1
+
+
+@inline
+def earliest_commit(limits: Limits, timings: Array, row: int) -> int:
+    cycle: int = max(
+        older(timings, row, 0).complete + 1,
+        older(timings, row, 1).commit,
+        older(timings, row, limits.commit_width).commit + 1,
+    )
+    return cycle
+
+
+@inline
+def _commit(
+    limits: Limits, state: Record, calendar: Array, instruction: Record, timings: Array, row: int
+) -> None:
+    timing, before = older(timings, row, 0), older(timings, row, 1)
+    commit = earliest_commit(limits, timings, row)
+    timing.commit, timing.drained = commit, max(commit, before.drained)
+    state.int_results = _free(limits, state.int_freed, state.int_results, instruction.int_results, commit)
+    if instruction.fp_results:
+        state.fp_results = _free(limits, state.fp_freed, state.fp_results, instruction.fp_results, commit)
+    if instruction.loads:
+        day_of(calendar, load_release(timing, limits.loads_held_to_commit)).loads_released += 1
+
+
+@inline
+def _free(limits: Limits, freed: Array, results_before: int, results: int, cycle: int) -> int:
+    """The registers that these results replace. Returns the count of results so far."""
+    freed[_slot(limits, results_before)] = cycle  # without a result, the next one overwrites this
+    if rarely(results > 1):
+        for extra in range(1, OPERAND_SLOTS):
+            freed[_slot(limits, results_before + extra)] = cycle
+    return results_before + results
+
+
+@inline
+def earliest_write(timing: Record, before: Record) -> int:
+    cycle: int = max(timing.commit + 1, before.drained)
+    return cycle
+
+
+@inline
+def write_stores(
+    limits: Limits,
+    state: Record,
+    caches: Caches,
+    instruction: Record,
+    addresses: Array,
+    timing: Record,
+    cycle: int,
+) -> None:
+    """`cycle` is the one in which the store has a port."""
+    first, k = instruction.first_address + instruction.loads, 0
+    while True:
+        line = touch(caches, caches.l1d, line_tag(caches, addresses[np.uint64(first + k)]))
+        line.dirty = True
+        cycle = access_data(caches, line, cycle, timing.dispatch)
+        k += 1
+        if not rarely(k < instruction.stores):
+            break
+    state.stores_issued = max(state.stores_issued, timing.issue)
+    ready = state.stores_issued + 1 if limits.stores_in_order else timing.complete
+    _queue_store(limits, state, addresses[np.uint64(first)], ready, cycle)
+    if rarely(instruction.stores > 1):
+        for k in range(first + 1, first + instruction.stores):
+            _queue_store(limits, state, addresses[k], ready, cycle)
+    state.store_written[_slot(limits, state.stores)] = cycle
+    state.stores += 1
+    timing.drained = cycle
+
+
+@inline
+def _queue_store(limits: Limits, state: Record, address: np.uint64, ready: int, written: int) -> None:
+    slot = _queue_slot(limits, state.store_addresses)
+    state.store_addresses += 1
+    state.queued_address[slot], state.queued_ready[slot], state.queued_written[slot] = address, ready, written
+    state.store_filter[_filter_slot(address)] = written
+
+
+@inline
+def steer_fetch(limits: Limits, state: Record, instruction: Record, timing: Record) -> None:
+    if rarely(timing.redirect):
+        found = timing.complete if timing.redirect == AT_EXECUTE else timing.decode
+        state.next_fetch = found + limits.redirect_cycles
+    else:
+        state.next_fetch = timing.fetch + instruction.taken  # a taken branch ends the fetch group

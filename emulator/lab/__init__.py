@@ -1,1 +1,0 @@
-"""The predictor lab: predictors from files, their training, comparisons and sweeps."""

@@ -1,0 +1,148 @@
+"""A machine: every setting of a replay, from a preset or a TOML file, with single changes on top."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any, ClassVar
+
+from pydantic import ValidationError
+
+from emulator.core.settings import Microarchitecture
+from emulator.machine.circuit import CircuitSettings
+from emulator.machine.variation import VariationSettings
+from monitor.aging.settings import AgingSettings
+from monitor.avf.fields import Field, FieldTables
+from monitor.avf.soft_errors import SoftErrorSettings
+from monitor.base.errors import InputError, cause_of, suggestion
+from monitor.base.toml_file import read_toml
+from monitor.hardware.settings import MonitorSettings
+from monitor.thermal.settings import ChipSettings, ThermalSettings
+
+PRESETS = ("default", "power4", "champsim")
+
+Key = tuple[str, ...]
+
+
+class Machine(Microarchitecture):
+    RECORDED_SECTIONS: ClassVar = (
+        *Microarchitecture.model_fields,
+        "fields",
+    )  # with a trace of the executing core
+
+    monitor: MonitorSettings = MonitorSettings.model_construct()
+    soft_errors: SoftErrorSettings = SoftErrorSettings.model_construct()
+    chip: ChipSettings = ChipSettings.model_construct()
+    thermal: ThermalSettings = ThermalSettings.model_construct()
+    aging: AgingSettings = AgingSettings.model_construct()
+    variation: VariationSettings = VariationSettings.model_construct()
+    circuit: CircuitSettings = CircuitSettings.model_construct()
+    fields: FieldTables = FieldTables.model_construct()
+
+    def entries(self) -> dict[str, int]:
+        """The size of each structure whose AVF is reported."""
+        core = self.core
+        queues = {"iq": core.iq, "rob": core.rob, "ldb": core.ldb, "stb": core.stb}
+        return {**queues, "rf": core.int_registers, "fp_rf": core.fp_registers}
+
+    def bits(self, structure: str) -> int:
+        return self.entries()[structure] * self.fields.entry_bits(structure)
+
+
+def load_machine(name: str = "default", changes: Mapping[str, object] | None = None) -> Machine:
+    """`name` is a preset or a file. `changes` maps dotted keys to values."""
+    settings = _flatten(Machine.model_construct().model_dump())
+    known, origins = set(settings), {}
+    layers = [*_layers(name), *(("", _flatten({key: value})) for key, value in (changes or {}).items())]
+    for origin, layer in layers:
+        for key, value in layer.items():
+            origins[key] = f"{origin}: " if origin else ""
+            if key not in known and not _adds_a_field(key):
+                raise InputError(f"{origins[key]}{_unknown(key, known)}")
+            settings[key] = value
+    try:
+        return Machine.model_validate(_nest(settings))
+    except ValidationError as errors:
+        raise InputError(_explain(errors.errors()[0], origins)) from None
+
+
+def as_recorded(machine: Machine, recorded: Mapping[str, Any], origin: str) -> tuple[Machine, list[str]]:
+    """The machine with the core that a trace was timed on, and the changed settings that gave way to it.
+
+    The user's changes to the field tables stay, as they move no timing.
+    """
+    given, default, overruled = _flatten(machine.model_dump()), _flatten(load_machine().model_dump()), []
+    for key, value in _flatten(recorded, origin).items():
+        is_changed = key in given and given[key] != default.get(key)
+        if key[0] in Machine.RECORDED_SECTIONS and not (is_changed and key[0] == "fields"):
+            overruled += [".".join(key)] * (is_changed and given[key] != value)
+            given[key] = value
+    try:
+        return load_machine("default", _nest(given)), overruled
+    except InputError as error:
+        raise InputError(f"{origin}: its recorded machine cannot be used: {error}") from None
+
+
+def _layers(name: str) -> list[tuple[str, dict[Key, Any]]]:
+    """Where each group of settings comes from, the weakest first."""
+    if name.lower() in PRESETS:
+        preset = resources.files("emulator.presets") / f"{name.lower()}.toml"
+        return [("", _flatten(tomllib.loads(preset.read_text("utf-8"))))]
+    if not Path(name).exists():
+        raise InputError(f"{name}: no such machine file or preset; {suggestion(name, PRESETS)}")
+    settings = _flatten(read_toml(Path(name)), name)
+    base = str(settings.pop(("base",), "default"))
+    if base not in PRESETS:
+        raise InputError(f"{name}: base: there is no preset {base!r}; {suggestion(base, PRESETS)}")
+    return [*_layers(base), (name, settings)]
+
+
+def _flatten(table: Mapping[str, Any], origin: str = "", path: Key = ()) -> dict[Key, Any]:
+    """One entry per setting, with keys and words in lower case."""
+    flat: dict[Key, Any] = {}
+    for name, value in table.items():
+        place = (*path, *name.strip().lower().split("."))
+        inner = _flatten(value, origin, place) if isinstance(value, Mapping) else {place: value}
+        for key, item in inner.items():
+            if key in flat:
+                raise InputError(f"{origin}: {'.'.join(key)} is set twice")
+            flat[key] = item.strip().lower() if isinstance(item, str) else item
+    return flat
+
+
+def _nest(flat: dict[Key, Any]) -> dict[str, Any]:
+    nested: dict[str, Any] = {}
+    for (*path, name), value in flat.items():
+        table = nested
+        for part in path:
+            table = table.setdefault(part, {})
+        table[name] = value
+    return nested
+
+
+def _adds_a_field(key: Key) -> bool:
+    return (
+        len(key) == 4
+        and key[0] == "fields"
+        and key[1] in FieldTables.model_fields
+        and key[3] in Field.model_fields
+    )
+
+
+def _unknown(key: Key, known: set[Key]) -> str:
+    name = ".".join(key)
+    hint = suggestion(name, sorted(".".join(key) for key in known))
+    if not hint.startswith("did you mean"):
+        elsewhere = sorted(".".join(other) for other in known if other[-1] == key[-1])
+        hint = f"did you mean {elsewhere[0]}?" if elsewhere else "`avfmon machine` lists them all"
+    return f"there is no setting {name}; {hint}"
+
+
+def _explain(error: Mapping[str, Any], origins: dict[Key, str]) -> str:
+    place = tuple(map(str, error["loc"]))
+    origin = next((origin for key, origin in reversed(origins.items()) if key[: len(place)] == place), "")
+    if error["type"] == "missing":
+        origin = next((origin for key, origin in origins.items() if key[:-1] == place[:-1]), "")
+        return f"{origin}{'.'.join(place)} is missing, and a new field needs it"
+    value = "" if isinstance(error["input"], dict) else f" = {error['input']}"
+    return f"{origin}{'.'.join(place)}{value}: {cause_of(error)}"

@@ -1,0 +1,49 @@
+"""The traces of a study, checked before any work is handed out."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from emulator.workloads import catalogue
+from emulator.workloads.opening import open_trace
+from emulator.workloads.playlist import Playlist
+from emulator.workloads.trace import Trace
+from monitor.base.errors import InputError
+
+
+@dataclass(frozen=True)
+class Subject:
+    label: str
+    name: str  # for a file its absolute path, as workers have other working folders
+    fingerprint: str
+    trace: Trace  # closed; it still knows its registers and its identity
+
+
+def _look_at(name: str) -> tuple[str, str, Trace]:
+    is_file = Path(name).is_file()
+    if name == "-" or (Path(name).exists() and not is_file and not Path(name).is_dir()):
+        raise InputError(f"{name}: a study reads a trace many times, so it cannot be a stream")
+    # A playlist knows all that is needed of a workload without capturing it.
+    is_workload = not is_file and catalogue.is_workload(name.partition("+")[0])
+    with closing(Playlist(name) if is_workload else open_trace(name)) as trace:
+        if is_file:
+            return str(Path(name).absolute()), trace.fingerprint(), trace
+        return name, f"{trace.fingerprint()} {catalogue.digest()}", trace
+
+
+def subjects(names: Iterable[str]) -> tuple[list[Subject], dict[str, str]]:
+    """The traces that open, and why the others do not."""
+    found, failures = {}, {}
+    for name in names:
+        try:
+            found[name] = _look_at(name)
+        except InputError as error:
+            failures[name] = str(error)
+    if not found:
+        raise InputError(next(iter(failures.values())))
+    short_names = [trace.name for _, _, trace in found.values()]
+    return [
+        Subject(trace.name if short_names.count(trace.name) == 1 else name, path, fingerprint, trace)
+        for name, (path, fingerprint, trace) in found.items()
+    ], failures

@@ -1,0 +1,85 @@
+"""Replays every trace on every combination of settings."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+from emulator.machine import Machine, load_machine
+from emulator.replay.options import Options
+from emulator.replay.predictors.sources import Source, choose
+from emulator.runs import doubts
+from emulator.runs.reader import Run
+from emulator.studies.lab import preflight
+from emulator.studies.lab.cluster import Lab
+from emulator.studies.lab.findings import Findings
+from emulator.studies.lab.points import Point, Result
+from monitor.base.errors import InputError
+
+MOST_POINTS = 20_000
+_KEPT = ("instructions", "cycles", "ipc", "structures", "predictors", "soft_errors", "lifetime", "warnings")
+
+Design = tuple[dict[str, Any], Machine]  # the varied settings, and the whole machine
+
+
+def designs(
+    machine: str, changes: Mapping[str, object], varied: Mapping[str, list[str]], traces: int
+) -> list[Design]:
+    count = math.prod(map(len, varied.values())) * traces
+    if count > MOST_POINTS:
+        raise InputError(f"the sweep has {count:,} points, and the limit is {MOST_POINTS:,}; split it")
+    found: dict[str, Design] = {}
+    for values in itertools.product(*varied.values()):
+        loaded = load_machine(machine, {**changes, **dict(zip(varied, values, strict=True))})
+        tables = loaded.model_dump()
+        settings = {key: reduce(dict.__getitem__, key.split("."), tables) for key in varied}
+        found[repr(settings)] = settings, loaded
+    return list(found.values())
+
+
+def sweep(
+    traces: list[str], machines: list[Design], options: Options, lab: Lab
+) -> tuple[dict[str, Any], Findings]:
+    """The object that `avfmon sweep --json` prints."""
+    sources, how = choose(options.predictors), replace(options, predictors=())
+    for machine in {repr((each.monitor, each.fields)): each for _, each in machines}.values():
+        preflight.check_predictors(sources, machine)
+    findings = Findings(traces, lab.tell)
+    for file in ("int_registers", "fp_registers"):
+        fewest = min((each for _, each in machines), key=lambda each: getattr(each.core, file))
+        preflight.check_registers(findings.subjects, fewest)
+    preflight.check_inputs(findings.subjects, sources, machines[0][1], how)
+
+    places = list(itertools.product(findings.subjects, machines))
+    results = lab.measure(
+        [Point(subject, machine, how, tuple(sources), _figures) for subject, (_, machine) in places]
+    )
+    points = []
+    for (subject, (settings, _)), result in zip(places, results, strict=True):
+        if findings.note(subject, result, settings=settings):
+            assert not isinstance(result, str)
+            figures = {key: value for key, value in result.items() if key != "warnings"}
+            points.append({"trace": subject.label, "settings": settings, **figures})
+    findings.require_some_result()
+    for key in points[0]["settings"]:
+        if _changes_nothing(key, points):
+            findings.warn(f"Varying {key} changed no figure at all. Check that these replays use it.")
+    return {"points": points, "failures": findings.failures}, findings
+
+
+def _changes_nothing(key: str, points: list[dict[str, Any]]) -> bool:
+    """Whether some points differ only in this setting, and all such have the same figures."""
+    firsts: dict[str, dict[str, Any]] = {}  # by the trace and the other settings
+    for point in points:
+        rest = point | {"settings": point["settings"] | {key: None}}
+        if firsts.setdefault(repr((rest["trace"], rest["settings"])), rest) != rest:
+            return False
+    return len(firsts) < len(points)
+
+
+def _figures(run: Run, options: Options, sources: tuple[Source, ...]) -> Result:
+    warnings = doubts.in_general(run.summary["warnings"], doubts.NO_VERDICT, doubts.UNKNOWN)
+    summary: Result = run.summary | {"warnings": warnings}
+    return {"cpi": summary["cycles"] / summary["instructions"], **{key: summary[key] for key in _KEPT}}

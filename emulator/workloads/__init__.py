@@ -1,0 +1,1 @@
+"""What is replayed: trace formats, our own files, and programs."""

@@ -1,0 +1,182 @@
+"""The project's own trace format. docs/formats.md describes it."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from emulator.workloads.files import trace_checks as checks
+from emulator.workloads.files.frames import Format, FrameReader, FrameWriter, copy_frames
+from emulator.workloads.files.packing import SHAPE, Packer, data_words, unpack
+from emulator.workloads.formats.champsim_hidden import with_hidden
+from emulator.workloads.streams.byte_stream import ByteStream
+from emulator.workloads.trace import Trace
+from monitor.base import instructions as isa
+from monitor.base.errors import InputError
+from monitor.base.instructions import Block, RecordedTiming
+from monitor.base.jit import Array
+from monitor.base.progress import OnProgress
+from monitor.base.read_ahead import prefetch
+from monitor.base.timeline import TIMING
+
+FORMAT = Format(
+    "an avfmon trace",
+    b"\x89avfmon trace\r\n\x00",
+    1,
+    {
+        "shapes": SHAPE,
+        "numbers": np.dtype("u4"),
+        "data": np.dtype("u8"),
+        "effects": isa.EFFECT,
+        "committed": TIMING,
+        "squashed": TIMING,
+    },
+)
+
+
+def write_trace(
+    trace: Trace, file: BinaryIO, on_progress: OnProgress, stage: str = "converting"
+) -> tuple[int, list[str]]:
+    """Returns the number of instructions, and the trace's warnings."""
+    writer = FrameWriter(
+        file,
+        FORMAT,
+        source_format=trace.identity().get("source_format", trace.format),
+        deadness=trace.deadness,
+        register_files=trace.register_files.tolist(),
+        register_bytes=trace.register_bytes,
+        is_timed=trace.is_timed,
+        warnings=trace.warnings,
+        **({"recorded_machine": trace.recorded_machine} if trace.recorded_machine else {}),
+    )
+    packer = Packer()
+    count = names_written = shapes = characters = 0
+    warnings = dict.fromkeys(trace.warnings)
+    for block in prefetch(trace.blocks()):
+        arrays = packer.pack(block.instructions, block.details, block.addresses)
+        if block.effects is not None:
+            arrays["effects"] = block.effects
+        if block.recorded:
+            arrays |= block.recorded._asdict()
+        names = list(trace.functions[names_written:])
+        shapes, characters = shapes + len(arrays["shapes"]), characters + sum(map(len, names))
+        _check_size(trace.name, shapes, characters)
+        writer.write({"shapes": arrays.pop("shapes")}, functions=names)
+        writer.write(
+            arrays, next_pc=block.next_pc, warnings=block.warnings, has_details=block.details is not None
+        )
+        count, names_written = count + len(block), names_written + len(names)
+        warnings |= dict.fromkeys(block.warnings)
+        on_progress(stage, count, block.fraction_read)
+    writer.end(instructions=count, ends_at_exit=trace.ends_at_exit)
+    return count, list(warnings)
+
+
+def _check_size(name: str, shapes: int, name_characters: int) -> None:
+    if shapes > checks.MOST_SHAPES or name_characters > checks.MOST_NAME_CHARACTERS:
+        raise InputError(
+            f"{name}: too large for an avfmon trace, which holds up to {checks.MOST_SHAPES:,} distinct "
+            f"instructions and {checks.MOST_NAME_CHARACTERS:,} characters of function names"
+        )
+
+
+class TraceFile(Trace):
+    """Its blocks can be read in any order."""
+
+    format = "avfmon"
+
+    def __init__(self, file: BinaryIO, path: str) -> None:
+        self._path, self.name = path, Path(path).name
+        self._frames = frames = FrameReader(file, path, FORMAT)
+        self._block_count = len(frames) // 2
+        if not self._block_count:
+            raise InputError(f"{path}: the file is cut off before its first block")
+        with frames.checking("its header or its end"):
+            self._header = header = checks.Header.model_validate(frames.header)
+            self.ends_at_exit = bool(frames.end and checks.End.model_validate(frames.end).ends_at_exit)
+        self.deadness, self.warnings = header.deadness, header.warnings
+        self.register_files = np.array(header.register_files, np.uint8)
+        self.register_bytes, self.is_timed = header.register_bytes, header.is_timed
+        self.recorded_machine = header.recorded_machine
+        with frames.checking("its table of instructions"):
+            self.functions, self._shapes = self._read_tables()
+            checks.check_shapes(self._shapes, header, len(self.functions))
+        self._data_words = data_words(self._shapes)
+
+    def _read_tables(self) -> tuple[list[str], Array]:
+        functions, characters, shapes = list[str](), 0, bytearray()
+        for number in range(self._block_count):
+            facts, arrays = self._frames.read(2 * number)
+            names = checks.Names.model_validate(facts).functions
+            functions += names
+            characters += sum(map(len, names))
+            shapes += arrays["shapes"].view(np.uint8).data
+            _check_size(self._path, max(len(shapes) // SHAPE.itemsize, len(functions)), characters)
+        return functions, np.frombuffer(shapes, SHAPE)
+
+    @classmethod
+    def from_stream(cls, stream: ByteStream) -> "TraceFile":
+        """Takes the stream over. A pipe, or a trace packed again, goes to a temporary file first."""
+        with ExitStack() as on_failure:
+            try:
+                if stream.can_reopen and not stream.compression and not stream.is_inner:
+                    file: BinaryIO = on_failure.enter_context(Path(stream.name).open("rb"))
+                else:
+                    file = on_failure.enter_context(tempfile.TemporaryFile())
+                    copy_frames(stream, file, FORMAT)
+            except OSError as error:
+                raise InputError(
+                    f"{stream.name}: it cannot be copied to a temporary file: {error.strerror}"
+                ) from None
+            stream.close()
+            trace = cls(file, stream.name)
+            trace.name = Path(stream.member or stream.name).name
+            on_failure.pop_all()
+        return trace
+
+    def identity(self) -> dict[str, Any]:
+        checksum = {"sha256": self._frames.sha256, "bytes": self._frames.size_bytes}
+        return {
+            "path": self._path,
+            "source_format": self._header.source_format,
+            "checksum": checksum,
+        }
+
+    def close(self) -> None:
+        self._frames.file.close()
+
+    def blocks(self) -> Iterator[Block]:
+        blocks = map(self._block, range(self._block_count))
+        if (self._header.source_format or "").startswith("champsim"):
+            return with_hidden(blocks, self.register_files, self.deadness != "none")
+        return blocks
+
+    def blocks_backward(self) -> Iterator[Block]:
+        return map(self._block, reversed(range(self._block_count)))
+
+    def _block(self, number: int) -> Block:
+        facts, arrays = self._frames.read(2 * number + 1)
+        with self._frames.checking(f"block {number + 1:,}"):
+            known, numbers, data = checks.BlockFacts.model_validate(facts), arrays["numbers"], arrays["data"]
+            if len(numbers) > isa.BLOCK_INSTRUCTIONS:
+                raise ValueError(f"it has more than {isa.BLOCK_INSTRUCTIONS:,} instructions")
+            instructions, details = unpack(self._shapes, self._data_words, numbers, data, known.has_details)
+            block = Block(
+                instructions,
+                data,
+                known.next_pc,
+                (number + 1) / self._block_count,
+                tuple(known.warnings),
+                details if known.has_details else None,
+                arrays.get("effects"),
+                RecordedTiming(arrays["committed"], arrays["squashed"]) if self.is_timed else None,
+            )
+            checks.check_block(block, self._header)
+        if self._frames.end is None and number == self._block_count - 1:
+            cut = f"The file is cut off: its {self._block_count:,} whole blocks were read."
+            return replace(block, next_pc=0, warnings=(*block.warnings, cut))
+        return block

@@ -1,0 +1,96 @@
+"""A program's run as a trace."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from emulator.riscv.decode import Decoded
+from emulator.riscv.shapes import REGISTER_FILES, Shapes
+from emulator.workloads.programs.guest import CALL_NUMBER, FIRST_ARGUMENT, Guest
+from emulator.workloads.programs.linux import Process
+from emulator.workloads.programs.linux.signals import SIGILL, SIGSEGV
+from emulator.workloads.programs.program import Program
+from emulator.workloads.programs.recorder import Recorder
+from emulator.workloads.programs.unsupported import BARE_METAL, why_unsupported
+from emulator.workloads.trace import Trace
+from monitor.base.errors import InputError
+from monitor.base.instructions import EFFECT, Block, linked
+
+_MOST_REMARKS = 3
+
+
+class Capture(Trace):
+    """Reading its blocks runs the program. Afterwards `process` has what it printed and wrote."""
+
+    format = "capture"
+    deadness = "values"
+    register_files = REGISTER_FILES
+    can_repeat = False
+    ends_at_exit = True
+
+    def __init__(self, program: Program) -> None:
+        self._program, self._shapes = program, Shapes()
+        self.name, self.functions, self.warnings = program.executable.name, program.executable.functions, []
+
+    @cached_property
+    def guest(self) -> Guest:
+        return Guest(self._program)
+
+    @property
+    def process(self) -> Process:
+        return self.guest.process
+
+    def identity(self) -> dict[str, Any]:
+        return {"path": self.name}
+
+    def blocks(self) -> Iterator[Block]:
+        return linked(self._recorded())
+
+    def _recorded(self) -> Iterator[Block]:
+        guest, count = self.guest, 0
+        recorder = Recorder(guest, self._program.executable.code, self._new_shape)
+        effects: list[tuple[int, int, int, int]] = []
+        guest.on_effects = lambda new: effects.extend((recorder.count - 1, *effect) for effect in new)
+        while not guest.ending:
+            if not recorder.can_record(guest.pc):
+                raise self._error(guest.pc, "it jumped out of its code", SIGSEGV)
+            numbers, data, taken = recorder.run_block()
+            count += len(numbers)
+            if guest.ending and guest.ending.exit_status is None:
+                raise self._error(
+                    recorder.pc, f"after {count:,} instructions, {guest.ending}", guest.ending.signal
+                )
+            if count > self._program.most_instructions:
+                limit = f"{self._program.most_instructions:,} instructions"
+                raise InputError(
+                    f"{self.name}: it has not ended after {limit}; --max-instructions raises that limit"
+                    + self._remarks()
+                )
+            warnings = tuple(guest.process.warnings) if guest.ending else ()
+            block = self._shapes.block(numbers, data, taken)
+            yield replace(block, effects=np.array(effects, EFFECT), warnings=warnings)
+            effects.clear()
+
+    def _new_shape(self, pc: int, decoded: Decoded) -> int:
+        if cause := why_unsupported(decoded):
+            raise self._error(pc, cause, SIGILL)
+        if decoded.opcode.name == "ecall":  # its arguments differ from call to call, so they come as effects
+            decoded = decoded._replace(rd=FIRST_ARGUMENT, rs1=CALL_NUMBER)
+        return self._shapes.add(pc, decoded, self._program.executable.function_at(pc))
+
+    def _error(self, pc: int, cause: str, signal: int = 0) -> InputError:
+        function = self.functions[self._program.executable.function_at(pc)]
+        said = self.guest.files.stderr.decode(errors="replace").strip().splitlines()[-1:]
+        place = f"{pc:#x} in {function}" if function else f"{pc:#x}"
+        remarks = "" if BARE_METAL in cause else self._remarks(signal)
+        quoted = "".join(f"; it said: {line[:200]}" for line in said)
+        return InputError(f"{self.name}: at {place}: {cause}{remarks}{quoted}")
+
+    def _remarks(self, signal: int = 0) -> str:
+        remarks = self.guest.process.remarks(signal)[:_MOST_REMARKS]
+        if self._program.executable.has_tohost:
+            remarks.append(f"It has a symbol tohost; {BARE_METAL}")
+        return "".join(f". {remark.removesuffix('.')}" for remark in remarks)

@@ -1,0 +1,97 @@
+"""Compiler options and the cache folder for every kernel."""
+
+import pickle
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
+from numba.core.ccallback import CFunc
+from numpy.typing import NDArray
+
+from monitor.base.cache import ON_COMPILING, cache_folder
+
+Array = NDArray[Any]
+Record = Any  # one row of a record array
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without _nrt a kernel cannot allocate, and passing it arrays costs no reference counting.
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _KernelCache(FunctionCache):  # type: ignore[misc]
+    """Numba's own cache, except that loading does not first prepare the whole compiler.
+
+    That takes longer than replaying a short trace. A damaged or full cache only costs a new compilation.
+    """
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        super().__init__(function)
+        # The folder's name vouches for the source, so its path and date do not count.
+        self._cache_file = IndexDataCacheFile(str(folder), self._impl.filename_base, source_stamp=None)
+
+    def load_overload(self, signature: object, target_context: object) -> Any:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            if compiled := self._load_overload(signature, target_context):
+                return compiled
+        return _announce_compiling()
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, compiled)
+
+
+class _NoCache(NullCache):  # type: ignore[misc]
+    def load_overload(self, signature: object, target_context: object) -> Any:
+        return _announce_compiling()
+
+
+def _announce_compiling() -> Any:
+    for listener in ON_COMPILING:
+        listener()
+
+
+@cache
+def _folder(module: str) -> Path | None:
+    if not module.startswith(("monitor.", "emulator.")):  # we could not tell when its source changes
+        return None
+    return cache_folder(f"numba-{numba.__version__}{'-checked' * bool(numba.config.BOUNDSCHECK)}", module)
+
+
+def _with_cache(compiled: Any, function: Callable[..., Any]) -> Any:
+    compiled._cache = _NoCache()
+    if folder := _folder(function.__module__):
+        # Numba reads this setting only here; the caller's own kernels keep their folder.
+        callers_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            compiled._cache = _KernelCache(function, folder)
+        finally:
+            numba.config.CACHE_DIR = callers_folder
+    return compiled
+
+
+def kernel(function: Function) -> Function:
+    """Compile a loop that Python calls. It is cached on disk where that is possible."""
+    return cast(Function, _with_cache(numba.njit(**_OPTIONS)(function), function))
+
+
+def callback(signature: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function that C code calls, at its `address`."""
+
+    def compile_now(function: Callable[..., Any]) -> Any:
+        options = {"_nrt": False, "error_model": "numpy"}
+        compiled = _with_cache(
+            CFunc(function, (signature.args, signature.return_type), {}, options), function
+        )
+        compiled.compile()
+        return compiled
+
+    return compile_now
+
+
+def inline(function: Function) -> Function:
+    """Compile a step of a kernel into its callers."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -1,0 +1,88 @@
+"""The paper's kind of predictor: HMUs that share out a structure's fields, weighted by their bits."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import simpy
+
+from monitor.base.signals import Process
+from monitor.hardware.acu import acu
+from monitor.hardware.hmu import Design, Tally, hmu
+from monitor.hardware.predictors.causes import causes
+from monitor.hardware.predictors.variant import HmuTable, designs
+from monitor.hardware.predictors.wiring import LFSR_BITS, PVS_BITS, Hardware, Wiring, index_bits
+from monitor.hardware.pvs import FRACTION_BITS
+
+
+@dataclass(frozen=True)
+class SamplingPredictor:
+    hmus: list[HmuTable]
+
+    def registers(self, hardware: Hardware) -> dict[str, dict[str, int]]:
+        registers = {}
+        for structure, units in designs(self.hmus, hardware).items():
+            bits = sum((_registers(design, hardware) for design in units), Counter[str]())
+            bits["cycle counter"] = hardware.cycle_counter_bits
+            bits["PVS"] = PVS_BITS * any(design.pvs_in != "nowhere" for design in units)
+            registers[structure] = dict(+bits)
+        return registers
+
+    def connect(self, name: str, wiring: Wiring) -> dict[str, simpy.Store]:
+        def start(design: Design, bursts: simpy.Store, estimates: simpy.Store) -> None:
+            rob_bits, tally = simpy.Store(wiring.env), Tally()
+            wiring.tallies.append((name, design, tally))
+            wiring.env.process(hmu(design, wiring.pvs, bursts, rob_bits, tally))
+            wiring.env.process(acu(design, wiring.pvs, rob_bits, estimates))
+
+        return self._start_each(name, wiring, start)
+
+    def explain(self, name: str, wiring: Wiring) -> dict[str, simpy.Store]:
+        """As `connect`, on the same picks, but each window's value is an array in the order of CAUSES."""
+        return self._start_each(
+            name, wiring, lambda design, *stores: wiring.env.process(causes(design, wiring.pvs, *stores))
+        )
+
+    def _start_each(
+        self, name: str, wiring: Wiring, start: Callable[[Design, simpy.Store, simpy.Store], object]
+    ) -> dict[str, simpy.Store]:
+        outputs = {}
+        for structure, units in designs(self.hmus, wiring.hardware).items():
+            channels = [(design.watched.bits, simpy.Store(wiring.env)) for design in units]
+            for design, (_, values) in zip(units, channels, strict=True):
+                start(design, wiring.tap(structure, f"{name} {design.name}", design.clock), values)
+            outputs[structure] = simpy.Store(wiring.env)
+            wiring.env.process(_weigh_by_bits(channels, outputs[structure]))
+        return outputs
+
+
+def _weigh_by_bits(channels: list[tuple[int, simpy.Store]], output: simpy.Store) -> Process:
+    total_bits = sum(bits for bits, _ in channels)
+    while True:
+        weighted = []
+        for bits, values in channels:
+            value = yield values.get()
+            weighted.append(None if value is None else bits * value)
+        output.put(None if any(value is None for value in weighted) else sum(weighted) / total_bits)  # type: ignore[arg-type]
+
+
+def _registers(design: Design, hardware: Hardware) -> Counter[str]:
+    entries, clock = hardware.entries[design.structure], design.clock
+    samples = -(-hardware.settings.window_cycles // clock.cycles)
+    # A store outlives its ROB entry, so its mark stays in the store buffer.
+    marked = "stb" if design.structure == "stb" else "rob"
+    watchers = -(-design.timeout_cycles // clock.cycles) + clock.jitter if design.triggers else 0
+    has_timer = clock.jitter or design.timeout_cycles % clock.cycles
+    return Counter(
+        {
+            f"marks in the {marked.upper()}": design.mark_bits * hardware.entries[marked],
+            "random source": LFSR_BITS if design.triggers else 2 * LFSR_BITS,
+            "next pick's cycle": index_bits(clock.cycles) * clock.jitter,
+            "watched entries": watchers * (index_bits(entries) + 1),
+            "time-out timers": watchers * index_bits(design.timeout_cycles) * bool(has_timer),
+            "hit counter": design.counter_bits,
+            "AVF counter": max(
+                1, samples.bit_length() + FRACTION_BITS * (design.pvs_in == "acu") - design.counter_bits
+            ),
+        }
+    )

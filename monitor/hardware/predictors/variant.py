@@ -1,0 +1,135 @@
+"""A predictor described without code: its HMUs, and what each watches."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from monitor.avf.fields import EVENTS, QUEUES, Event, Field
+from monitor.base.errors import InputError, suggestion
+from monitor.base.settings import Section, setting
+from monitor.hardware.entry_bits import shared_table
+from monitor.hardware.hmu import TRIGGERS, Design
+from monitor.hardware.predictors.wiring import Hardware
+from monitor.hardware.sampler import Clock
+
+_REST, _EACH = "rest", "each"
+_MOST_CYCLES = 1 << 30
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Structure = Literal["iq", "rob", "ldb", "stb", "rf", "fp_rf"]
+Trigger = Literal["issue", "complete", "commit", "write", "last_use", "bit_in_use"]
+
+
+class HmuTable(Section):
+    """One [[hmu]] of a predictor file. docs/predictors.md describes it."""
+
+    structure: Annotated[list[Structure], BeforeValidator(_listed)]
+    fields: Annotated[list[str], BeforeValidator(_listed)] = setting([_REST], "", "names, rest or each")
+    trigger: Annotated[list[Trigger], BeforeValidator(_listed)] = setting([], "", "by default the paper's")
+    sample_cycles: int | None = setting(None, "cycles", "by default monitor.sample_cycles", 1, _MOST_CYCLES)
+    oversample: int = setting(1, "", "picks per sample_cycles", 1, _MOST_CYCLES)
+    jitter: bool = False
+    timeout_cycles: int | None = setting(None, "cycles", "by default until the next pick", 1, _MOST_CYCLES)
+    mark_bits: int = setting(1, "bits", "added to each ROB entry", 1, 16)
+    counter_bits: int | None = setting(None, "bits", "by default monitor.counter_bits", 0, 8)
+    pvs: Literal["all", "maskable", "none"] = "all"
+
+
+def designs(tables: list[HmuTable], hardware: Hardware) -> dict[str, list[Design]]:
+    """By structure. Its HMUs share out its fields, so that their estimates can be weighted by bits."""
+    found: dict[str, list[Design]] = {}
+    for number, table in enumerate(tables, 1):
+        if not (table.structure and table.fields):
+            raise InputError(f"hmu {number}: {'fields' if table.structure else 'structure'} is empty")
+    for structure in dict.fromkeys(name for table in tables for name in table.structure):
+        own = [(number, table) for number, table in enumerate(tables, 1) if structure in table.structure]
+        if len(takers := [number for number, table in own if _takes_the_rest(table)]) > 1:
+            raise InputError(
+                f"hmu {takers[1]}: hmu {takers[0]} already takes the rest of {structure}'s fields; "
+                "name the fields of one, or make each a predictor of its own"
+            )
+        unwatched = hardware.fields(structure).copy()
+        for number, table in sorted(own, key=lambda numbered: _takes_the_rest(numbered[1])):
+            try:
+                groups = _take_fields(table.fields, unwatched, structure, hardware)
+                made = [_design(table, structure, name, group, hardware) for name, group in groups.items()]
+            except InputError as error:
+                raise InputError(f"hmu {number}: {error}") from None
+            found[structure] = [*found.get(structure, []), *made]
+        if unwatched:
+            raise InputError(
+                f'no HMU watches {structure}\'s {", ".join(unwatched)}; add one with fields = "{_REST}"'
+            )
+    return found
+
+
+def _takes_the_rest(table: HmuTable) -> bool:
+    return table.fields in ([_REST], [_EACH])
+
+
+def _take_fields(
+    names: list[str], unwatched: dict[str, Field], structure: str, hardware: Hardware
+) -> dict[str, list[Field]]:
+    if names == [_EACH]:
+        return {name: [unwatched.pop(name)] for name in list(unwatched)}
+    if names == [_REST]:
+        return {"the rest": [unwatched.pop(name) for name in list(unwatched)]} if unwatched else {}
+    # A machine may have removed a field by giving it no bits.
+    known = getattr(hardware.field_tables, structure, None) or hardware.fields(structure)
+    group = []
+    for name in names:
+        if name not in known:
+            raise InputError(f"{structure} has no field {name!r}; {suggestion(name, known)}")
+        if known[name].bits and name not in unwatched:
+            raise InputError(f"{structure}'s {name} is watched twice")
+        group += [unwatched.pop(name)] if known[name].bits else []
+    return {"+".join(names): group} if group else {}
+
+
+def _design(table: HmuTable, structure: str, name: str, fields: list[Field], hardware: Hardware) -> Design:
+    settings, triggers = hardware.settings, _triggers(table, structure, fields)
+    clock = Clock(max(1, (table.sample_cycles or settings.sample_cycles) // table.oversample), table.jitter)
+    if clock.cycles > settings.window_cycles:
+        raise InputError(f"sample_cycles is longer than monitor.window_cycles, {settings.window_cycles}")
+    if table.timeout_cycles and not triggers:
+        raise InputError("bit_in_use fires at once, so timeout_cycles has no meaning")
+    pvs_in: Literal["acu", "hmu", "nowhere"] = "nowhere"
+    if table.pvs == "maskable" and not triggers:
+        pvs_in = "hmu"
+    elif table.pvs == "all" or (table.pvs == "maskable" and all(field.masked != "never" for field in fields)):
+        pvs_in = "acu"
+    counter_bits = settings.counter_bits if table.counter_bits is None else table.counter_bits
+    timeout_cycles = table.timeout_cycles or clock.cycles
+    return Design(
+        structure,
+        name,
+        shared_table(*fields),
+        clock,
+        triggers,
+        "last_use" in table.trigger,
+        timeout_cycles,
+        table.mark_bits,
+        counter_bits,
+        pvs_in,
+    )
+
+
+def _triggers(table: HmuTable, structure: str, fields: list[Field]) -> tuple[Event, ...]:
+    if not table.trigger:
+        return TRIGGERS.get(structure, ())
+    if table.trigger == ["bit_in_use"]:
+        return ()
+    if structure not in QUEUES:
+        raise InputError(f"the only trigger in {structure} is bit_in_use")
+    if "bit_in_use" in table.trigger:
+        raise InputError("bit_in_use cannot be joined with other triggers")
+    events = {field.stop for field in fields if "last_use" in table.trigger} | set(table.trigger)
+    release = QUEUES[structure][1]
+    for event in EVENTS[EVENTS.index(release) + 1 :]:
+        if event in events:
+            raise InputError(f"an instruction leaves the {structure} at {release}, before its {event}")
+    return tuple(event for event in EVENTS if event in events)

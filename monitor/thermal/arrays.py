@@ -1,7 +1,0 @@
-"""The array type, without `monitor.jit`: importing Numba takes longer than solving most floorplans."""
-
-from typing import Any
-
-from numpy.typing import NDArray
-
-Array = NDArray[Any]
