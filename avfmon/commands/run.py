@@ -112,13 +112,11 @@ def _check_all(names: list[str], how: "Options") -> list["Trace | None"]:
 
 
 def _lifetime_rows(lifetime: dict[str, Any]) -> list[tuple[str, str]]:
-    if lifetime["settled"] is False:
-        return [("Years to fail", f"no verdict: {UNSETTLED}; the warning says what to do")]
     failures = [f"{n}-TTF {years(value)}" for n, value in lifetime["nttf_years"].items()]
-    return [
-        ("Years to fail", ", ".join([*failures, f"MTTF {years(lifetime['mttf_years'])}"])),
-        ("", f"relative to {lifetime['relative_to']}"),
-    ]
+    figures = ", ".join([*failures, f"MTTF {years(lifetime['mttf_years'])}"])
+    if lifetime["settled"] is False:
+        figures = f"no verdict: {UNSETTLED} (see the warning); years would be"
+    return [("Years to fail", figures), ("", f"relative to {lifetime['relative_to']}")]
 
 
 def _print_summary(summary: dict[str, Any]) -> None:

@@ -44,7 +44,12 @@ def measure(trials: Sequence[Trial], setup: Setup, question: Question, on_progre
     names = dict.fromkeys(thread.trace for thread in trials[-1].together.threads)
     subject = modelled_core(", ".join(names), setup.machine, dict(setup.classes), warnings_of(trials, setup))
     jobs = [
-        Job([alone.load for alone in trial.alone], trial.together.load, trial.speedup) for trial in trials
+        Job(
+            [alone.load.in_wear_steps() for alone in trial.alone],
+            trial.together.load.in_wear_steps(),
+            trial.speedup,
+        )
+        for trial in trials
     ]
     compare = _comparing(subject, jobs, 3, on_progress)
     found = [compare(job, question.node, None) for job in jobs]

@@ -63,8 +63,8 @@ def from_run(folder: Path, sharing: Iterable[str], threads: int) -> tuple[Subjec
         machine = Machine.model_validate(run.manifest["machine"])
     warnings = service.wear_warnings(run)
     subject = modelled_core(run.summary["trace"], machine, classes, warnings)
-    firsts, notes = _steps(len(activity), len(UNITS) * threads, "windows")
-    load = Load(values(run.windows, "cycles"), activity[:, None])
+    load = Load(values(run.windows, "cycles"), activity[:, None]).in_wear_steps()
+    firsts, notes = _steps(len(load.cycles), len(UNITS) * threads, "steps")
     return replace(subject, notes=notes), load.merged(firsts)
 
 

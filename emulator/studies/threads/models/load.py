@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emulator.runs.core_wear import STEP_CYCLES
 from monitor.base.arrays import Array
 
 
@@ -26,6 +27,11 @@ class Load:
     def merged(self, firsts: Array) -> "Load":
         """Longer steps, which begin with these."""
         return Load(np.add.reduceat(self.cycles, firsts), merged_means(self.demand, self.cycles, firsts))
+
+    def in_wear_steps(self) -> "Load":
+        """Short windows joined into the steps in which a replay ages, so that their length does not count."""
+        steps = (np.cumsum(self.cycles) - self.cycles) // STEP_CYCLES
+        return self.merged(np.flatnonzero(np.diff(steps, prepend=-1)))
 
 
 def merged_means(values: Array, lengths: Array, firsts: Array) -> Array:

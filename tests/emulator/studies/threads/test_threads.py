@@ -81,13 +81,14 @@ def test_with_delta_1_and_linear_speedup_aging_per_job_is_exactly_1_over_n(threa
 
 
 def assert_has_the_runs_wear(units, run):
-    cycles, last = run.windows["cycles"].to_numpy(), run.windows.to_pylist()[-1]
-    # The first four windows are stored as means so far, and the fourth has them all.
-    weights = np.array([0, 0, 0, cycles[:4].sum(), *cycles[4:]])
+    last, machine = run.windows.to_pylist()[-1], run.manifest["machine"]
+    # Only windows as long as the steps of wear hold the means that it goes by.
+    settings = {"memory": machine["memory"], "chip": machine["chip"]}
+    steps = avfmon.replay(run.path.parent / "trace", settings=settings, predictors="baseline").windows
     for unit, report in units.items():
         for key in ("temperature_k", "power_w"):
             assert report[key] == pytest.approx(
-                np.average(run.windows[f"{unit}_{key}"], weights=weights), rel=1e-9
+                np.average(steps[f"{unit}_{key}"], weights=steps["cycles"]), rel=1e-9
             )
     # Age times MTTF is the elapsed time times the qualified MTTF, which is one constant over the area.
     constants = [
