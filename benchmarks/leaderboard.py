@@ -81,7 +81,7 @@ def main() -> None:
         by_column = (predictors[name][structure]["mae_by_trace"].values() for name, structure in columns)
         print_row("**Median**", *(f"{100 * statistics.median(maes):.1f}" for maes in by_column))
     print_header("IQ predictor", "Time protected", "Vulnerable time missed")
-    for name, scores in {"the true AVF": summary["perfect"], **predictors}.items():
+    for name, scores in {"the ACE bound": summary["perfect"], **predictors}.items():
         if "iq" in scores:
             print_row(
                 name, *(f"{scores['iq'][key]:.1%}" for key in ("time_protected", "vulnerable_time_missed"))

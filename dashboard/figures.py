@@ -15,7 +15,7 @@ from emulator.studies.results import Axis, DieMap
 from monitor.aging.settings import MECHANISMS
 from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
 
-_TRUTH, _ESTIMATE, _HVF, _ERROR = colour(0), colour(1), colour(2), "rgba(213,94,0,0.16)"
+_BOUND, _ESTIMATE, _HVF, _ERROR = colour(0), colour(1), colour(2), "rgba(213,94,0,0.16)"
 _BEHIND = {"zorder": -1}
 _DASHES = ("solid", "solid", "solid", "dash", "dot")  # so that equal fields show through one another
 _NTTF_COLOURS = (colour(5), colour(2), colour(1), colour(3))
@@ -28,7 +28,7 @@ OLDER_RUN = "This run was stored by an earlier avfmon, which kept no {}. Replay 
 def avf(run: Run, structure: str, predictor: str, zoom: Zoom = None, *, bounds: bool = False) -> Figure:
     """`bounds` adds the HVF and the occupancy."""
     shown = Timeline(run, zoom)
-    lines = [shown.line("True AVF", 100 * shown.column(f"{structure}_avf"), _TRUTH)]
+    lines = [shown.line("ACE bound", 100 * shown.column(f"{structure}_avf"), _BOUND)]
     if structure in run.manifest["predictors"].get(predictor, ()):
         estimate = 100 * shown.column(columns.estimate(predictor, structure))
         band = {"fill": "tonexty", "fillcolor": _ERROR}
@@ -108,7 +108,7 @@ def running(run: Run, zoom: Zoom = None) -> Figure:
         "y": rows[which[drawn]].tolist(),
         "text": [plots.inert(names[place]) for place in which[drawn].tolist()],
         "hovertemplate": "%{text}<extra></extra>",
-        "marker": {"symbol": "square", "size": 7, "color": _TRUTH},
+        "marker": {"symbol": "square", "size": 7, "color": _BOUND},
     }
     ticks = {"tickvals": list(range(len(labels))), "ticktext": labels, "tickfont": {"size": 11}}
     made = shown.figure([marks], "", range=[len(labels) - 0.5, -0.5], zeroline=False, **ticks)

@@ -16,9 +16,9 @@ COLUMNS = [
     Column(key="nttf_1_years", title="1-TTF (years)", format="#.3g"),
 ]
 EXPLANATION = (
-    "AVFs are true means. SDC FIT counts silent errors in a billion hours, Hottest is the highest mean of a "
-    "unit, and the 1-TTF is the time until 1% of chips fail, relative to the qualification point. "
-    "A run that is too short or still warming has none."
+    "AVFs are means of the ACE bound. SDC FIT counts silent errors in a billion hours, Hottest is the "
+    "highest mean of a unit, and the 1-TTF is the time until 1% of chips fail, relative to the "
+    "qualification point. A run that is too short or still warming has none."
 )
 
 

@@ -7,7 +7,7 @@ from dash import html
 from dash.development.base_component import Component
 
 from dashboard.library import Entry, Listing
-from dashboard.text import UNSETTLED, percent, years
+from dashboard.text import UNSETTLED, percent, points, years
 from dashboard.view import address
 from dashboard.widgets import badge, button, list_entry, note, tile
 from emulator.runs.reader import Run
@@ -137,8 +137,8 @@ def headline(run: Run, predictor: str) -> list[Component]:
         ),
         tile(
             f"MAE of {predictor}",
-            [html.Span([html.Small(key.upper()), percent(score["mae"])]) for key, score in errors.items()],
-            "mean gap from estimate to true AVF",
+            [html.Span([html.Small(key.upper()), points(score["mae"])]) for key, score in errors.items()],
+            "points from the ACE bound, on average",
         ),
         tile(
             "Hottest unit",
@@ -158,12 +158,12 @@ def structure_note(run: Run, structure: str, predictor: str) -> str:
         return "No window has finished."
     span = "So far" if run.state == "running" else "On average"
     means = run.summary["structures"][structure]
-    truth = f"{span} {percent(means['avf'])} true"
+    bound = f"{span} {percent(means['avf'])} by the ACE bound"
     if (means["unknown"] or 0) >= _LEAST_SHOWN:
-        truth += f" (including {percent(means['unknown'])} unknown)"
+        bound += f" (including {percent(means['unknown'])} unknown)"
     if score := run.summary["predictors"][predictor].get(structure):
-        return f"{truth}, {percent(score['estimate'])} estimated."
-    return f"{truth}. {predictor} has no monitor here."
+        return f"{bound}, {percent(score['estimate'])} estimated."
+    return f"{bound}. {predictor} has no monitor here."
 
 
 def warnings(run: Run) -> list[Component]:

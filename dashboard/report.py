@@ -25,6 +25,8 @@ from emulator.studies.store import csv_text
 from monitor.base.errors import InputError, suggestion
 
 _MOST_FUNCTIONS = 30
+_BOUND, _MAE = "ACE bound", "MAE (points)"
+_KEYS = {_BOUND: "true_avf", _MAE: "mae"}  # in CSV files; other keys follow their titles
 _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -116,7 +118,12 @@ def _lifetime(run: Run) -> tuple[list[Component], list[Table]]:
 
 def _table(name: str, title: str, formats: dict[str, str], rows: Iterable[Iterable[Cell]]) -> Table:
     heads = [
-        Column(key=head.lower().replace(" ", "_"), title=head, format=shown)
+        Column(
+            key=_KEYS.get(head) or head.lower().replace(" ", "_"),
+            title=head,
+            format=shown,
+            points=head == _MAE,
+        )
         for head, shown in formats.items()
     ]
     return Table(name=name, title=title, columns=heads, rows=list(map(list, rows)))
@@ -125,7 +132,7 @@ def _table(name: str, title: str, formats: dict[str, str], rows: Iterable[Iterab
 def _structures(run: Run) -> Table:
     formats = {
         "Structure": "",
-        **dict.fromkeys(("Occupancy", "Committed", "HVF", "True AVF", "Unknown"), ".1%"),
+        **dict.fromkeys(("Occupancy", "Committed", "HVF", _BOUND, "Unknown"), ".1%"),
     }
     rows = (
         [name.upper(), *(means[key] for key in ("occupancy", "committed_occupancy", "hvf", "avf", "unknown"))]
@@ -135,7 +142,7 @@ def _structures(run: Run) -> Table:
 
 
 def _predictors(run: Run) -> Table:
-    formats = {"Predictor": "", "Structure": "", **dict.fromkeys(("True AVF", "Estimate", "MAE"), ".1%")}
+    formats = {"Predictor": "", "Structure": "", **dict.fromkeys((_BOUND, "Estimate", _MAE), ".1%")}
     rows = (
         [name, key.upper(), run.summary["structures"][key]["avf"], score["estimate"], score["mae"]]
         for name, scores in run.summary["predictors"].items()

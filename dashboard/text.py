@@ -27,6 +27,11 @@ def percent(fraction: float | None) -> str:
     return "unknown" if fraction is None else f"{fraction:.1%}"
 
 
+def points(difference: float | None) -> str:
+    """An AVF of 12% that is estimated as 15% is off by 3 points."""
+    return percent(difference).removesuffix("%")
+
+
 def years(value: float | None) -> str:
     if value is None:
         return "unknown"

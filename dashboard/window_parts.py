@@ -8,7 +8,7 @@ from emulator.runs.functions import window_functions
 from emulator.runs.reader import Run
 from emulator.studies.results import Cell, Column, Table
 
-_POINTS = Column(key="share_of_avf", title="Points of AVF", format=".2%")
+_POINTS = Column(key="share_of_avf", title="Points of AVF", format=".2%", points=True)
 _MOST_BARS = 10
 
 
@@ -26,7 +26,7 @@ def fields(run: Run, window: int, queue: str) -> Table:
     heads = [
         Column(key="field", title="Field"),
         _POINTS,
-        Column(key="exposed_but_masked", title="Exposed, but masked", format=".2%"),
+        Column(key="exposed_but_masked", title="Exposed, but masked", format=".2%", points=True),
         Column(key="bits", title="Bits", format="d"),
         Column(key="own_avf", title="Its own AVF", format=".1%"),
     ]

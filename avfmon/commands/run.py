@@ -8,7 +8,7 @@ import typer
 
 from avfmon.commands import options, service_options
 from avfmon.commands.console import print_json, print_table, progress_bar, say, warn
-from dashboard.text import UNSETTLED, percent, years
+from dashboard.text import UNSETTLED, percent, points, years
 from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -157,7 +157,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
             )
             for name, truth in summary["structures"].items()
         ],
-        ("Structure", "Occupancy", "Committed", "HVF", "True AVF", "Unknown", "SDC FIT", "DUE FIT"),
+        ("Structure", "Occupancy", "Committed", "HVF", "ACE bound", "Unknown", "SDC FIT", "DUE FIT"),
     )
     print()
     print_table(
@@ -165,12 +165,13 @@ def _print_summary(summary: dict[str, Any]) -> None:
             (
                 name,
                 key.upper(),
-                *map(percent, (summary["structures"][key]["avf"], score["estimate"], score["mae"])),
+                *map(percent, (summary["structures"][key]["avf"], score["estimate"])),
+                points(score["mae"]),
             )
             for name, structures in summary["predictors"].items()
             for key, score in structures.items()
         ],
-        ("Predictor", "Structure", "True AVF", "Estimate", "MAE"),
+        ("Predictor", "Structure", "ACE bound", "Estimate", "MAE (points)"),
     )
     if functions := list(summary["functions"].items())[:_FUNCTIONS_SHOWN]:
         print()

@@ -23,9 +23,9 @@ from emulator.studies.results import Cell, Table
 _PAGE = "live"
 TARGET_YEARS, TARGET_PERCENT = 7.0, "1"
 AVF_NOTE = (
-    "AVF is the share of bits in which a flip would harm the program, and HVF the share that the hardware "
-    "exposes; where the two are equal, AVF covers HVF. The band is the estimate's error. "
-    "A hollow point is a partial window."
+    "AVF is the share of bits in which a flip would harm the program, and the ACE bound is its upper limit. "
+    "HVF is the share that the hardware exposes; where the two are equal, the bound covers HVF. "
+    "The band is the estimate's error. A hollow point is a partial window."
 )
 _SETS = {"main": ("rob", "iq", "ldb"), "others": ("stb", "rf", "fp_rf")}
 _SET_TITLES = {"main": "ROB, IQ, LDB", "others": "STB, registers"}

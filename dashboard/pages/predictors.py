@@ -15,8 +15,8 @@ from monitor.hardware.catalogue import BUNDLED
 
 _PAGE = "predictors"
 _TERMS = {
-    "MAE": "The mean gap between a window's estimate and its true AVF",
-    "Bias": "The mean of estimate minus truth",
+    "MAE": "The mean gap between a window's estimate and its ACE bound, in points: 15% for 12% is off by 3",
+    "Bias": "The mean of estimate minus ACE bound, in points",
     "Worst": "The MAE on the predictor's worst trace",
     "Seed spread": "How much the MAE varies with the HMUs' random picks",
     "State bits": "Every register that the predictor adds, with its marks in ROB entries",

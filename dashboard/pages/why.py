@@ -119,7 +119,7 @@ def _window(run: Run, place: Place) -> list[Component]:
         widgets.tile("Occupancy", share(f"{queue}_occupancy"), "entries in use"),
         widgets.tile("Committed", share(f"{queue}_committed_occupancy"), "less the wrong path"),
         widgets.tile("HVF", share(f"{queue}_hvf"), "less unused bits"),
-        widgets.tile("True AVF", share(f"{queue}_avf"), "less what is dead"),
+        widgets.tile("ACE bound", share(f"{queue}_avf"), "less what is dead"),
         *(
             [
                 widgets.tile(

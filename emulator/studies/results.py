@@ -19,9 +19,12 @@ class Column(_Part):
     key: str  # heads the CSV column, and carries the unit
     title: str  # heads the table for people
     format: str = ""  # as for `format()`: ".1%" shows a fraction in percent. Empty for text.
+    points: bool = False  # a difference of fractions, shown without its percent sign
 
     def show(self, value: Cell) -> str:
-        return "–" if value is None else value if isinstance(value, str) else format(value, self.format)
+        if value is None or isinstance(value, str):
+            return "–" if value is None else value
+        return format(value, self.format).removesuffix("%" * self.points)
 
 
 class Table(_Part):

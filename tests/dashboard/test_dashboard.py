@@ -303,7 +303,7 @@ def test_the_released_functions_work_as_they_did(old):
     ((name, trace, state, _),) = entries = library.entries()
     assert (name, trace, state) == ("old", "synthetic:branchy", "complete")
     run = library.open(entries[0])
-    assert [line["name"] for line in figures.avf(run, "rob", "baseline")["data"]] == ["True AVF", "Estimate"]
+    assert [line["name"] for line in figures.avf(run, "rob", "baseline")["data"]] == ["ACE bound", "Estimate"]
     assert [len(draw(run)["data"]) for draw in (figures.aging, figures.lifetime)] == [7, 5]
     assert "?run=old" in str(panels.run_list(entries, None)) and trace in str(panels.title(run))
     app = Dash(__name__)

@@ -95,7 +95,7 @@ def assert_shows(page, run, predictor="baseline"):
     wait_for_points(page, len(run.windows), "rob", "iq", "ldb", "fields", "pvs", "aging", "lifetime")
     for structure in ("rob", "iq", "ldb"):
         columns = {
-            "True AVF": f"{structure}_avf",
+            "ACE bound": f"{structure}_avf",
             "Estimate": f"estimate_{predictor}_{structure}",
             "HVF": f"{structure}_hvf",
             "Occupancy": f"{structure}_occupancy",

@@ -11,12 +11,12 @@ Entry = tuple[str, str, dict[str, Any]]  # structure, predictor, scores
 _CAUSE_TITLES = dict(zip(ERROR_CAUSES, ("Unused fields", "Time-outs", "Sampling noise", "PVS"), strict=True))
 _WHO = [Column(key="structure", title="Structure"), Column(key="predictor", title="Predictor")]
 _SCORES = [
-    Column(key="mae", title="MAE", format=".2%"),
-    Column(key="bias", title="Bias", format="+.2%"),
-    Column(key="worst", title="Worst", format=".2%"),
+    Column(key="mae", title="MAE", format=".2%", points=True),
+    Column(key="bias", title="Bias", format="+.2%", points=True),
+    Column(key="worst", title="Worst", format=".2%", points=True),
     Column(key="worst_trace", title="Worst trace"),
     Column(key="correlation", title="Correlation", format=".3f"),
-    Column(key="seed_spread", title="Seed spread", format=".2%"),
+    Column(key="seed_spread", title="Seed spread", format=".2%", points=True),
     Column(key="state_bits", title="State bits", format=","),
 ]
 _PROTECTION = [
@@ -28,7 +28,7 @@ _FEW_WINDOWS = (
     "With so few windows, correlation and protection say little. "
     "Use longer traces, or --set monitor.window_cycles=65536."
 )
-_MAE = Axis(title="Mean absolute error (AVF points)", percent=True)
+_MAE = Axis(title="Mean absolute error (AVF points)")
 
 
 def report(summary: dict[str, Any], warnings: list[str]) -> Study:
@@ -52,7 +52,7 @@ def report(summary: dict[str, Any], warnings: list[str]) -> Study:
         title=f"Predictors on {traces[0] if len(traces) == 1 else f'{len(traces)} traces'}",
         summary=summary,
         tables=[
-            _table("leaderboard", "Leaderboard", _SCORES, everyone),
+            _table("leaderboard", "Leaderboard, with errors in points", _SCORES, everyone),
             _causes_table(explained),
             _protection_table(ranked, summary),
             *(_by_trace(structure, entries, traces) for structure, entries in ranked.items()),
@@ -63,7 +63,7 @@ def report(summary: dict[str, Any], warnings: list[str]) -> Study:
             *([_seeds_chart(everyone, seeds)] if everyone and len(seeds) > 1 else []),
         ],
         notes=[
-            f"Errors are in points of AVF, and each trace weighs the same. Seeds: {len(seeds)}. "
+            f"Errors are in points from the ACE bound, and each trace weighs the same. Seeds: {len(seeds)}. "
             f"Windows: {summary['windows']:,}.",
             *[_FEW_WINDOWS] * (summary["windows"] < _ENOUGH_WINDOWS * len(traces)),
             "Causes can cancel, so their sizes need not add up to the MAE.",
@@ -80,19 +80,21 @@ def _table(name: str, title: str, columns: list[Column], entries: list[Entry]) -
 
 
 def _causes_table(entries: list[Entry]) -> Table:
-    columns = [Column(key=cause, title=title, format=".2%") for cause, title in _CAUSE_TITLES.items()]
+    columns = [
+        Column(key=cause, title=title, format=".2%", points=True) for cause, title in _CAUSE_TITLES.items()
+    ]
     sizes = [
         (structure, name, {cause: part["mae"] for cause, part in scores["causes"].items()})
         for structure, name, scores in entries
     ]
-    return _table("causes", "Mean absolute error by cause", columns, sizes)
+    return _table("causes", "Mean absolute error by cause, in points", columns, sizes)
 
 
 def _protection_table(ranked: dict[str, list[Entry]], summary: dict[str, Any]) -> Table:
     entries = [
         entry
         for structure, own in ranked.items()
-        for entry in [(structure, "(true AVF)", summary["perfect"][structure]), *own]
+        for entry in [(structure, "(ACE bound)", summary["perfect"][structure]), *own]
         if entry[2]["time_protected"] is not None
     ]
     title = f"Protection, switched on for the window after an estimate above {100 * summary['threshold']:g}%"
@@ -102,10 +104,10 @@ def _protection_table(ranked: dict[str, list[Entry]], summary: dict[str, Any]) -
 def _by_trace(structure: str, entries: list[Entry], traces: list[str]) -> Table:
     return Table(
         name=f"traces-{structure}",
-        title=f"{structure.upper()}: mean absolute error by trace",
+        title=f"{structure.upper()}: mean absolute error by trace, in points",
         columns=[
             Column(key="trace", title="Trace"),
-            *(Column(key=f"{name}_mae", title=name, format=".2%") for _, name, _ in entries),
+            *(Column(key=f"{name}_mae", title=name, format=".2%", points=True) for _, name, _ in entries),
         ],
         rows=[[trace, *(scores["mae_by_trace"].get(trace) for _, _, scores in entries)] for trace in traces],
         printed=False,
@@ -124,7 +126,7 @@ def _cost_chart(structure: str, entries: list[Entry]) -> Chart:
             Series(
                 name="Predictors",
                 x=[scores["state_bits"] for _, _, scores in entries],
-                y=[scores["mae"] for _, _, scores in entries],
+                y=[100 * scores["mae"] for _, _, scores in entries],
                 labels=[name for _, name, _ in entries],
             )
         ],
@@ -145,7 +147,9 @@ def _causes_chart(entries: list[Entry]) -> Chart:
         y=_MAE,
         series=[
             Series(
-                name=title, x=_names(entries), y=[scores["causes"][cause]["mae"] for _, _, scores in entries]
+                name=title,
+                x=_names(entries),
+                y=[100 * scores["causes"][cause]["mae"] for _, _, scores in entries],
             )
             for cause, title in _CAUSE_TITLES.items()
         ],
@@ -164,7 +168,7 @@ def _seeds_chart(entries: list[Entry], seeds: list[int]) -> Chart:
             Series(
                 name="Seeds",
                 x=[name for name in _names(entries) for _ in seeds],
-                y=[mae for _, _, scores in entries for mae in scores["mae_by_seed"]],
+                y=[100 * mae for _, _, scores in entries for mae in scores["mae_by_seed"]],
             )
         ],
     )

@@ -103,7 +103,7 @@ def _causes(tracks: list[Track]) -> dict[str, Any]:
 def protection(tracks: list[Track], threshold: float) -> dict[str, float | None]:
     """An estimate above the threshold, or none, switches protection on for the next window.
 
-    The first window has no estimate before it and is left out. A window is vulnerable if its true AVF is
+    The first window has no estimate before it and is left out. A window is vulnerable if its ACE bound is
     above the threshold.
     """
     shares = []

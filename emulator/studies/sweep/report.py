@@ -73,12 +73,12 @@ def _errors(points: list[Point], settings: list[Column]) -> Table:
         for structure in own
     )
     columns = [
-        Column(key=f"{name}_{structure}_mae", title=f"{name} {structure.upper()}", format=".2%")
+        Column(key=f"{name}_{structure}_mae", title=f"{name} {structure.upper()}", format=".2%", points=True)
         for name, structure in watches
     ]
     return Table(
         name="errors",
-        title="Mean absolute error of the predictors",
+        title="Mean absolute error of the predictors, in points",
         columns=[Column(key="trace", title="Trace"), *settings, *columns],
         rows=[
             [

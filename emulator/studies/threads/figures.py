@@ -144,7 +144,7 @@ def _replay_charts(summary: Summary) -> list[Chart]:
         Chart(
             kind="bars",
             name="avf",
-            title="True AVF",
+            title="ACE bound",
             explanation="The same traces, in turn on one thread and as hardware threads.",
             x=Axis(title="Structure"),
             y=Axis(title="AVF", percent=True),

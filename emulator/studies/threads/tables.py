@@ -158,7 +158,7 @@ def _replay_tables(summary: Summary) -> list[Table]:
         ),
         _table(
             "avf",
-            "True AVF, beside that of the same traces in turn on one thread",
+            "ACE bound, beside that of the same traces in turn on one thread",
             "threads structure class occupancy hvf avf unknown avf_in_turn soft_errors_per_job",
             (
                 {"threads": int(count), "structure": name, "class": summary["sharing"][name], **report}
