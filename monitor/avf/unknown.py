@@ -15,7 +15,7 @@ from monitor.avf.fields import REGISTER_BITS
 from monitor.avf.liveness import BITS_SET, Analysed, Liveness
 from monitor.avf.register_ace import FILES, NeededValues
 from monitor.base.errors import InputError
-from monitor.base.instructions import EFFECT, HAS_OTHER_EFFECTS, NO_FILE, OPERAND_SLOTS, REGISTERS, Block
+from monitor.base.instructions import EFFECT, NO_FILE, OPERAND_SLOTS, REGISTERS, Block
 from monitor.base.jit import Array, kernel
 from monitor.base.timeline import Span
 
@@ -56,8 +56,7 @@ def with_certain(
 def _as_shown(block: Block) -> Block:
     """No system call, device or lost operand reads what the trace does not show."""
     effects = _NO_EFFECTS if block.effects is None else block.effects
-    hidden = None if block.hidden is None else block.hidden & HAS_OTHER_EFFECTS
-    return replace(block, effects=effects, hidden=hidden)
+    return replace(block, effects=effects, hidden=None)
 
 
 class CertainAce:
