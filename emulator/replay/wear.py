@@ -14,8 +14,8 @@ from emulator.machine import Machine
 from emulator.runs import columns, service
 from emulator.runs.columns import NTTF_PERCENTS, Row
 from emulator.runs.core_wear import NEW, STEP_CYCLES, CoreWear, WearSettings
+from emulator.runs.drift import ActivityHistory
 from emulator.runs.service_report import monitor_report, survivors_report
-from monitor.aging.drift import ActivityHistory
 from monitor.base.arrays import Array
 from monitor.base.signals import Broadcast, Process
 from monitor.base.timeline import Span

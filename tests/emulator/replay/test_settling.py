@@ -15,7 +15,7 @@ from dashboard import headlines
 from dashboard.report import report
 from emulator.machine import load_machine
 from emulator.runs.core_wear import STEP_CYCLES, CoreWear, WearSettings
-from monitor.aging.drift import ActivityHistory
+from emulator.runs.drift import ActivityHistory
 from monitor.aging.qualification import lives_years
 from monitor.lifetime.series import SeriesLifetime
 
