@@ -65,7 +65,7 @@ def block_of(ops):
         row["address_sources"] = sum(1 << slot for slot, r in enumerate(op.of) if r in op.address_of)
         row["operation"], row["branch"], row["taken"] = op.operation, op.branch, op.taken
         row["stack_pointer"] = op.stack_pointer
-        isa.derive_traits.py_func(_Attributes(row), FILES, op.displacement)
+        isa.classify.py_func(_Attributes(row), FILES, op.displacement)
         addresses += [*op.loads, *op.stores]
     return isa.Block(rows, np.array(addresses, np.uint64), 0)
 

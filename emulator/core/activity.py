@@ -14,8 +14,8 @@ _UNIT_BY_KIND = [unit_of(kind) for kind in range(KINDS)]
 
 def count_events(span: Span, machine: Microarchitecture) -> Counter[str]:
     core, timings = machine.core, span.timings
-    by_kind = span.census.issued.reshape(-1, KINDS).sum(axis=0)
-    branches = timings.take(span.census.redirected_rows)
+    by_kind = span.statistics.issued.reshape(-1, KINDS).sum(axis=0)
+    branches = timings.take(span.statistics.redirected_rows)
     branches = branches[branches["dispatch"] >= span.start]
     # The front end runs down the wrong path until it is found out or has nowhere to put more.
     late = branches["redirect"] == AT_EXECUTE

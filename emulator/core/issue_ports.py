@@ -3,15 +3,10 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-import numpy as np
-
 from emulator.core.settings import Microarchitecture
 from monitor.base.instructions import KINDS, unit_of
 from monitor.base.intrinsics import rarely
-from monitor.base.jit import Array, Record, inline
-
-# What a coming cycle has been promised. The calendar is a ring of these, of a power-of-two length.
-DAY = np.dtype([("uses", "i8"), ("loads_released", "i8")])
+from monitor.base.jit import inline
 
 _BYTE_OF = {
     name: byte for byte, name in enumerate(("issue", "memory", "int", "fp", "branch", "load", "store"))
@@ -58,33 +53,11 @@ def _pack(counts: dict[str, int]) -> int:
 
 
 @inline
-def day_of(calendar: Array, cycle: int) -> Record:
-    return calendar[np.uint64(cycle & (len(calendar) - 1))]
-
-
-@inline
-def issued_in(day: Record) -> int:
-    count: int = day.uses & 0xFF
-    return count
-
-
-@inline
 def fits(ports: Ports, cycle: int, uses: int) -> bool:
     filled = uses + ports.headroom
     if not rarely(filled & _TOP_BITS):
         return True
     return ports.load_port_fraction > 0 and not (filled - _extra_load_port(ports, cycle)) & _TOP_BITS
-
-
-@inline
-def book(ports: Ports, calendar: Array, cycle: int, uses: int) -> int:
-    """Take `uses` in the first cycle from `cycle` on that has room, and return that cycle."""
-    while True:
-        day = day_of(calendar, cycle)
-        if fits(ports, cycle, day.uses + uses):
-            day.uses += uses
-            return cycle
-        cycle += 1
 
 
 @inline

@@ -27,7 +27,7 @@ from emulator.workloads.trace import Trace
 from monitor.base.errors import InputError
 from monitor.base.instructions import Block
 from monitor.base.progress import OnProgress, silent
-from monitor.base.read_ahead import abandon, prefetch
+from monitor.base.read_ahead import abandon, read_ahead
 from monitor.base.signals import Broadcast, Process
 
 
@@ -79,7 +79,7 @@ class Replay:
         with Analysis(self._trace, on_progress) as analysis:
             if options.pvf:
                 analysis.reuse(options.pvf)
-            source = prefetch(feed(analysis.blocks_with_certain, options))
+            source = read_ahead(feed(analysis.blocks_with_certain, options))
             analysis.callback(abandon, source)
             blocks = self._software.build(source, on_progress)
             trainees = self._core.warm_up, self._software.warm_up, self._note
@@ -88,7 +88,7 @@ class Replay:
             with (
                 suppress(Stopped),
                 RunWriter(runs, self._manifest(analysis)) as writer,
-                closing(prefetch(execute(self._cold_start.advance, blocks))) as executed,
+                closing(read_ahead(execute(self._cold_start.advance, blocks))) as executed,
             ):
                 self.folder = writer.folder
                 self._steering = Steering(writer.folder, options.pace_windows_per_s)

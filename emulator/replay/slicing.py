@@ -32,7 +32,7 @@ from monitor.base.errors import InputError
 from monitor.base.instructions import STORE, unit_of
 from monitor.base.jit import Array
 from monitor.base.progress import OnProgress, silent
-from monitor.base.read_ahead import abandon, prefetch
+from monitor.base.read_ahead import abandon, read_ahead
 from monitor.base.signals import Broadcast, Process
 from monitor.base.timeline import NO_REDIRECT, STAGES, Span
 from monitor.hardware.catalogue import BUNDLED
@@ -61,7 +61,7 @@ def cut_slice(
     with closing(trace), Analysis(trace, on_progress) as analysis:
         if manifest["pvf"]:
             analysis.store(granularity_bytes=manifest["pvf"]["granularity_bytes"])
-        source = prefetch(feed(analysis.blocks, options))
+        source = read_ahead(feed(analysis.blocks, options))
         analysis.callback(abandon, source)
         cutter = _Cutter(run, trace, machine, window, start_cycle)
         return cutter.cut(source, options.warmup, on_progress)
@@ -99,7 +99,7 @@ class _Cutter:
         blocks = self._software.build(source, on_progress)
         blocks = after_warm_up(blocks, warmup, self._trace.name, core.warm_up, self._software.warm_up)
         messages, done = simpy.Store(env), env.event()
-        with closing(prefetch(execute(core.advance, blocks))) as executed:
+        with closing(read_ahead(execute(core.advance, blocks))) as executed:
             noted = self._noted(executed, on_progress)
             ended = env.process(
                 core_process(env, noted, machine.monitor.window_cycles, self._spans, messages)

@@ -6,7 +6,7 @@ from emulator.riscv.decode import FIRST_FP_REGISTER, Decoded
 from emulator.riscv.opcodes import FP_CSRS
 from monitor.avf import masking
 from monitor.base import instructions as isa
-from monitor.base.instructions import DETAIL, INSTRUCTION, OPERAND_SLOTS, Block, derive_all_traits
+from monitor.base.instructions import DETAIL, INSTRUCTION, OPERAND_SLOTS, Block, classify_all
 from monitor.base.jit import Array
 
 REGISTER_FILES = isa.register_files(
@@ -91,7 +91,7 @@ class Shapes:
             return
         instructions, details, displacements = zip(*self._new, strict=True)
         rows = _table(instructions, INSTRUCTION)
-        derive_all_traits(rows, REGISTER_FILES, np.array(displacements))
+        classify_all(rows, REGISTER_FILES, np.array(displacements))
         self._instructions = np.concatenate([self._instructions, rows])
         self._details = np.concatenate([self._details, _table(details, DETAIL)])
         self._new = []

@@ -16,7 +16,7 @@ from monitor.avf.unknown import with_certain
 from monitor.base.errors import InputError
 from monitor.base.instructions import Block
 from monitor.base.progress import OnProgress, reported, silent
-from monitor.base.read_ahead import prefetch
+from monitor.base.read_ahead import read_ahead
 
 GRANULARITIES = (1, 2, 4, 8)
 _OUTDATED = (
@@ -56,7 +56,7 @@ class Analysis(ExitStack):
                 write_trace(trace, copy, self._on_progress, "reading")
                 self._source = TraceFile(copy, trace.name)
             analysed = self._backward(granularity_bytes) if has_values else self._forward()
-            with closing(prefetch(analysed)) as ahead:
+            with closing(read_ahead(analysed)) as ahead:
                 write_pvf(file, trace, granularity_bytes, ahead, last_block_first=has_values)
         except OSError as error:
             raise InputError(
@@ -99,6 +99,6 @@ class Analysis(ExitStack):
         source, count = self._source, 0
         assert isinstance(source, TraceFile)
         backward = deadness.BackwardPass(True, granularity_bytes, source.register_bytes, source.ends_at_exit)
-        for block in prefetch(source.blocks_backward()):
+        for block in read_ahead(source.blocks_backward()):
             self._on_progress("analysing", count := count + len(block), 1 - (block.fraction_read or 0))
             yield block, backward.analyse(block)

@@ -13,7 +13,7 @@ from monitor.avf.liveness import Analysed
 from monitor.base.errors import InputError
 from monitor.base.instructions import Block
 from monitor.base.progress import OnProgress, silent
-from monitor.base.read_ahead import prefetch
+from monitor.base.read_ahead import read_ahead
 from monitor.hardware.profile import Profile
 
 
@@ -46,7 +46,7 @@ class Playlist(Trace):
 
     def own_liveness(self, on_progress: OnProgress) -> Iterator[Analysed]:
         # While one plays, the next ones are captured.
-        for place, workload in enumerate(prefetch(self._prepared(on_progress))):
+        for place, workload in enumerate(read_ahead(self._prepared(on_progress))):
             first_function = self._first_functions[self._parts[place][0]]
             with closing(workload):
                 for block, liveness in workload.own_liveness(silent):

@@ -11,7 +11,7 @@ from emulator.workloads.analysis import Analysis
 from emulator.workloads.trace import Trace
 from monitor.avf.liveness import DEAD_EVENTS, Analysed
 from monitor.base.progress import OnProgress, reported
-from monitor.base.read_ahead import prefetch
+from monitor.base.read_ahead import read_ahead
 from monitor.hardware.profiler import mean_values
 
 
@@ -45,7 +45,7 @@ def pvf_report(
     events, warnings = np.zeros(1 + len(DEAD_EVENTS), np.int64), list(trace.warnings)
 
     def counted(analysis: Analysis) -> Iterator[Analysed]:
-        for block, liveness in reported(prefetch(analysis.blocks()), on_progress, "counting"):
+        for block, liveness in reported(read_ahead(analysis.blocks()), on_progress, "counting"):
             assert liveness
             events[:] += np.bincount(liveness.instructions["event"], minlength=len(events))
             warnings.extend(block.warnings)

@@ -11,7 +11,7 @@ import numpy as np
 from emulator.workloads.trace import Trace
 from monitor.base import instructions as isa
 from monitor.base.errors import InputError, suggestion
-from monitor.base.instructions import BLOCK_INSTRUCTIONS, INSTRUCTION, Block, derive_all_traits, linked
+from monitor.base.instructions import BLOCK_INSTRUCTIONS, INSTRUCTION, Block, classify_all, linked
 from monitor.base.jit import Array
 
 NAME = "synthetic"
@@ -91,7 +91,7 @@ class _Phase:
         for step, instruction in zip(self._steps, self.body, strict=True):
             _assemble(step, instruction)
         displacements = [len(step["of"]) < 2 or "store" in step or "taken" in step for step in self._steps]
-        derive_all_traits(self.body, _FILES, np.array(displacements))
+        classify_all(self.body, _FILES, np.array(displacements))
 
     def unroll(self, first_iteration: int, count: int, random: np.random.Generator) -> tuple[Array, Array]:
         shape = (count, len(self.body))

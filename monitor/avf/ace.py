@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.avf.fields import EVENTS, QUEUES, Event, FieldTables, uses
 from monitor.avf.liveness import DEAD, MASKING_LEVELS
-from monitor.base.instructions import TRAIT_VALUES
+from monitor.base.instructions import INSTRUCTION_CLASSES
 from monitor.base.jit import Array, kernel
 from monitor.base.timeline import ResultCycles, Span, stay_within
 
@@ -21,10 +21,10 @@ class Exposure:
 
 
 class QueueAce:
-    """Instructions with equal traits and masking fill the same fields, so their times are summed first."""
+    """Instructions of one class and masking fill the same fields, so their times are summed first."""
 
     def __init__(self, fields: FieldTables, loads_held_to_commit: bool) -> None:
-        self._cycles_from_dispatch = np.zeros((MASKING_LEVELS, TRAIT_VALUES, len(EVENTS)), np.int64)
+        self._cycles_from_dispatch = np.zeros((MASKING_LEVELS, INSTRUCTION_CLASSES, len(EVENTS)), np.int64)
         releases = {queue: release for queue, (_, release) in QUEUES.items()}
         if not loads_held_to_commit:
             releases["ldb"] = "complete"
@@ -33,9 +33,9 @@ class QueueAce:
     def add(self, span: Span, masking: Array) -> ResultCycles:
         """`masking` has one level per row of the span. Returns what the register files need."""
         totals, masked_rows = self._cycles_from_dispatch, np.flatnonzero(masking[: len(span.timings)] != 0)
-        totals[0, :, 1:] += span.census.cycles_from_dispatch
+        totals[0, :, 1:] += span.statistics.cycles_from_dispatch
         _move_to_levels(span.timings, masked_rows, masking, span.start, span.stop, totals)
-        return span.census.result_cycles
+        return span.statistics.result_cycles
 
     def close_window(self) -> dict[str, Exposure]:
         seen = np.nonzero(self._cycles_from_dispatch[:, :, -1])
@@ -44,20 +44,20 @@ class QueueAce:
         return {queue: table.exposure(seen[0], seen[1], cycles) for queue, table in self._queues.items()}
 
     def ace_changes(self) -> Array:
-        """By masking level, traits, event and queue: how many bits become ACE, or cease to be."""
-        changes = np.zeros((MASKING_LEVELS * TRAIT_VALUES, len(EVENTS), len(self._queues)), np.int32)
-        levels, traits = np.divmod(np.arange(len(changes)), TRAIT_VALUES)
+        """By masking level, instruction class, event and queue: how many bits become ACE, or cease to be."""
+        changes = np.zeros((MASKING_LEVELS * INSTRUCTION_CLASSES, len(EVENTS), len(self._queues)), np.int32)
+        levels, traits = np.divmod(np.arange(len(changes)), INSTRUCTION_CLASSES)
         for queue, table in enumerate(self._queues.values()):
             for bits, start, stop in zip(
                 table.ace_bits(levels, traits).T, table.starts, table.stops, strict=True
             ):
                 changes[:, start, queue] += bits
                 changes[:, stop, queue] -= bits
-        return changes.reshape(MASKING_LEVELS, TRAIT_VALUES, *changes.shape[1:])
+        return changes.reshape(MASKING_LEVELS, INSTRUCTION_CLASSES, *changes.shape[1:])
 
 
 class _QueueTable:
-    """Arrays are by traits and field."""
+    """Arrays are indexed by instruction class and field."""
 
     def __init__(self, fields: FieldTables, queue: str, release: Event) -> None:
         table = fields.of(queue)

@@ -9,7 +9,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from monitor.base import instructions as traits
+from monitor.base import instructions as isa
 from monitor.base.jit import Array
 from monitor.base.settings import Section, setting
 
@@ -31,27 +31,27 @@ QUEUES: dict[str, tuple[Users, Event]] = {
     "stb": ("store", "write"),
 }
 
-_TRAIT_OF_USERS = {
-    "source_1": traits.SOURCE_1,
-    "source_2": traits.SOURCE_2,
-    "result": traits.RESULT,
-    "displacement": traits.DISPLACEMENT,
-    "control": traits.CONTROL,
-    "memory": traits.LOAD | traits.STORE,
-    "load": traits.LOAD,
-    "store": traits.STORE,
-    "bytes_stored": traits.STORE,
+_CLASS_BITS_OF_USERS = {
+    "source_1": isa.SOURCE_1,
+    "source_2": isa.SOURCE_2,
+    "result": isa.RESULT,
+    "displacement": isa.DISPLACEMENT,
+    "control": isa.CONTROL,
+    "memory": isa.LOAD | isa.STORE,
+    "load": isa.LOAD,
+    "store": isa.STORE,
+    "bytes_stored": isa.STORE,
 }
-_ALL_TRAITS = np.arange(traits.TRAIT_VALUES)
+_ALL_CLASSES = np.arange(isa.INSTRUCTION_CLASSES)
 
 
 def uses(users: Users) -> Array:
-    """For every value of an instruction's traits, whether it is one of these users."""
+    """For each instruction class, whether it is one of these users."""
     if users == "all":
-        return np.ones(traits.TRAIT_VALUES, bool)
+        return np.ones(isa.INSTRUCTION_CLASSES, bool)
     if users == "load_with_result":
         return uses("load") & uses("result")
-    used: Array = _ALL_TRAITS & _TRAIT_OF_USERS[users] != 0
+    used: Array = _ALL_CLASSES & _CLASS_BITS_OF_USERS[users] != 0
     return used
 
 
@@ -63,18 +63,18 @@ class Field(Section):
     masked: Masking = setting("never", "", "whether a flip is harmless in a dead instruction")
 
     def bits_used(self) -> Array:
-        """By traits."""
+        """Indexed by instruction class."""
         bits = self.bits * uses(self.used_by)
         if self.used_by == "bytes_stored":
-            bits = np.minimum(bits, 8 << (_ALL_TRAITS >> traits.STORE_SIZE_SHIFT))
+            bits = np.minimum(bits, 8 << (_ALL_CLASSES >> isa.STORE_SIZE_SHIFT))
         return bits
 
     def masked_when_dead(self) -> Array:
-        """By traits."""
+        """Indexed by instruction class."""
         if self.masked != "unless_address":
-            return np.full(traits.TRAIT_VALUES, self.masked == "when_dead")
-        address_traits = {"source_1": traits.ADDRESS_1, "source_2": traits.ADDRESS_2}
-        masked: Array = _ALL_TRAITS & address_traits.get(self.used_by, traits.LOAD | traits.STORE) == 0
+            return np.full(isa.INSTRUCTION_CLASSES, self.masked == "when_dead")
+        address_bits = {"source_1": isa.ADDRESS_1, "source_2": isa.ADDRESS_2}
+        masked: Array = _ALL_CLASSES & address_bits.get(self.used_by, isa.LOAD | isa.STORE) == 0
         return masked
 
 

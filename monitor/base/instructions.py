@@ -22,13 +22,14 @@ NO_BRANCH, JUMP, INDIRECT_JUMP, CONDITIONAL, CALL, INDIRECT_CALL, RETURN = range
 # Register files. Flags and control registers carry dependences but belong to neither.
 INT_FILE, FP_FILE, NO_FILE = range(3)
 
-# Traits: what a decoder knows of an instruction, and so which fields of an entry it fills.
+# An instruction's class, stored in the field `traits`: what a decoder knows of it, and so which fields of an
+# entry it fills.
 CONTROL, LOAD, STORE, FLOATING, SOURCE_1, SOURCE_2, RESULT, DISPLACEMENT, ADDRESS_1, ADDRESS_2 = (
     1 << bit for bit in range(10)
 )
-KINDS = 1 << 4  # traits % KINDS keeps the first four, which decide the functional unit
+KINDS = 1 << 4  # a class % KINDS keeps the first four, which decide the functional unit
 STORE_SIZE_SHIFT = 10  # two bits: the base-2 logarithm of the bytes stored, up to 8 bytes
-TRAIT_VALUES = 1 << 12
+INSTRUCTION_CLASSES = 1 << 12
 
 INSTRUCTION = np.dtype(
     [
@@ -154,7 +155,7 @@ def architectural_registers(files: Array) -> Array:
 def unit_of(traits: int) -> str:
     """The functional unit or port that an instruction issues to."""
     by_priority = {LOAD: "load", STORE: "store", CONTROL: "branch", FLOATING: "fp"}
-    return next((unit for trait, unit in by_priority.items() if traits & trait), "int")
+    return next((unit for flag, unit in by_priority.items() if traits & flag), "int")
 
 
 def linked(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -174,8 +175,8 @@ def linked(blocks: Iterable[Block]) -> Iterator[Block]:
 
 
 @inline
-def derive_traits(instruction: Record, files: Array, has_displacement: bool) -> None:
-    """Fill in the traits and result counts from the operands, which fill their slots from the first."""
+def classify(instruction: Record, files: Array, has_displacement: bool) -> None:
+    """Fill in the class and result counts from the operands, which fill their slots from the first."""
     traits = DISPLACEMENT if has_displacement else 0
     if instruction.sources[0]:
         traits |= SOURCE_1 | (ADDRESS_1 if instruction.address_sources & 1 else 0)
@@ -200,6 +201,6 @@ def derive_traits(instruction: Record, files: Array, has_displacement: bool) -> 
 
 
 @kernel
-def derive_all_traits(instructions: Array, files: Array, has_displacement: Array) -> None:
+def classify_all(instructions: Array, files: Array, has_displacement: Array) -> None:
     for i in range(len(instructions)):
-        derive_traits(instructions[i], files, has_displacement[i])
+        classify(instructions[i], files, has_displacement[i])

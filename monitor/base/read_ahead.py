@@ -24,7 +24,7 @@ def on_one_core() -> Iterator[None]:
         _ON_ONE_CORE.reset(token)
 
 
-def prefetch(items: Iterator[Item]) -> Generator[Item, None, None]:
+def read_ahead(items: Iterator[Item]) -> Generator[Item, None, None]:
     """The same items in the same order; an error arrives after the items that preceded it."""
     if _ON_ONE_CORE.get():
         yield from items

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.base.instructions import TRAIT_VALUES
+from monitor.base.instructions import INSTRUCTION_CLASSES
 from monitor.base.intrinsics import rarely
 from monitor.base.jit import Array, Record, inline, kernel
 
@@ -39,11 +39,11 @@ _STAGES_FROM_DISPATCH = len(STAGES) - STAGES.index("dispatch")
 ResultCycles = tuple[tuple[int, int], tuple[int, int]]
 
 
-class Census(NamedTuple):
-    """Of what happens within a span's cycles."""
+class IntervalStatistics(NamedTuple):
+    """Totals of what happens within a span's cycles."""
 
-    issued: Array  # by traits
-    cycles_from_dispatch: Array  # by traits and stage, from issue on
+    issued: Array  # by instruction class
+    cycles_from_dispatch: Array  # by instruction class and stage, from issue on
     result_cycles: ResultCycles
     redirected_rows: Array
 
@@ -71,16 +71,21 @@ class Span:
         return slice(bisect_left(commits, self.start), bisect_left(commits, self.stop))
 
     @cached_property
-    def census(self) -> Census:
+    def statistics(self) -> IntervalStatistics:
         """Taken once for all listeners, because a pass over the rows costs its memory traffic."""
-        totals = np.zeros((TRAIT_VALUES, _STAGES_FROM_DISPATCH), np.int64)
+        totals = np.zeros((INSTRUCTION_CLASSES, _STAGES_FROM_DISPATCH), np.int64)
         rows = np.empty(len(self.timings), np.int64)
-        redirected, result_cycles = _take_census(self.timings, self.start, self.stop, totals, rows)
-        return Census(totals[:, 0], totals[:, 1:], result_cycles, rows[:redirected])
+        redirected, result_cycles = _sum_interval(self.timings, self.start, self.stop, totals, rows)
+        return IntervalStatistics(totals[:, 0], totals[:, 1:], result_cycles, rows[:redirected])
+
+    @property
+    def census(self) -> IntervalStatistics:
+        """The released name of `statistics`."""
+        return self.statistics
 
 
 @kernel
-def _take_census(
+def _sum_interval(
     timings: Array, start: int, stop: int, totals: Array, redirected_rows: Array
 ) -> tuple[int, ResultCycles]:
     redirected = int_allocated = fp_allocated = int_written = fp_written = 0

@@ -56,7 +56,7 @@ class Burst:
 
 class Clock(NamedTuple):
     cycles: int
-    jitter: bool = False  # each tick falls anywhere in its interval, so that it keeps step with no loop
+    jitter: bool = False  # each tick falls anywhere in its interval, to avoid aliasing with loops
     prompt: bool = False  # a burst for every span, not only once many picks have gathered
 
 

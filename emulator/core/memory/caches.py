@@ -12,7 +12,7 @@ from monitor.base.jit import Array, Record, inline
 _NEVER = 1 << 62
 
 _LINE = [("requested", "i8"), ("filled", "i8"), ("dirty", "?")]
-_FILL = np.dtype([("requested", "i8"), ("filled", "i8")])
+_MSHR = np.dtype([("requested", "i8"), ("filled", "i8")])
 _STATE = np.dtype([("fills", "i8")])
 
 
@@ -20,12 +20,12 @@ class Caches(NamedTuple):
     l1i: Array  # sets by ways
     l1d: Array
     l2: Array
-    fills: Array  # the data cache's misses that younger accesses may still meet
+    fills: Array  # the MSHRs: data cache misses that younger accesses may still meet
     state: Array
     line_shift: int
     l2_cycles: int
     memory_cycles: int
-    most_fills: int
+    most_fills: int  # how many MSHRs there are
 
 
 def new_caches(settings: MemorySettings, accesses_in_flight: int) -> Caches:
@@ -36,7 +36,7 @@ def new_caches(settings: MemorySettings, accesses_in_flight: int) -> Caches:
         lines("l1i"),
         lines("l1d"),
         lines("l2"),
-        np.zeros(2 * accesses_in_flight, _FILL),
+        np.zeros(2 * accesses_in_flight, _MSHR),
         np.zeros(1, _STATE),
         settings.line_bytes.bit_length() - 1,
         settings.l2_cycles,
@@ -102,14 +102,14 @@ def access_data(caches: Caches, line: Record, cycle: int, dispatch_cycle: int) -
     """The cycle in which the data cache accepts an access: it hits, joins a fill or begins one."""
     if not rarely(line.requested > cycle):
         return cycle
-    _forget_fills(caches, dispatch_cycle)
-    cycle = _first_free_fill(caches, cycle)
+    _release_mshrs(caches, dispatch_cycle)
+    cycle = _first_free_mshr(caches, cycle)
     if line.requested <= cycle:
         joined: int = line.requested
         return joined
     _request(caches, line, cycle)
-    fill = caches.fills[caches.state[0].fills]
-    fill.requested, fill.filled = cycle, line.filled
+    mshr = caches.fills[caches.state[0].fills]
+    mshr.requested, mshr.filled = cycle, line.filled
     caches.state[0].fills += 1
     return cycle
 
@@ -117,11 +117,11 @@ def access_data(caches: Caches, line: Record, cycle: int, dispatch_cycle: int) -
 @inline
 def first_accepting_cycle(caches: Caches, tag: int, cycle: int) -> int:
     """From `cycle` on, for a core that makes each access in its own cycle. A miss needs a free MSHR."""
-    return _first_free_fill(caches, cycle) if rarely(lru.find(caches.l1d, tag).tag != tag) else cycle
+    return _first_free_mshr(caches, cycle) if rarely(lru.find(caches.l1d, tag).tag != tag) else cycle
 
 
 @inline
-def _forget_fills(caches: Caches, cycle: int) -> None:
+def _release_mshrs(caches: Caches, cycle: int) -> None:
     kept = 0
     for i in range(caches.state[0].fills):
         requested, filled = caches.fills[i].requested, caches.fills[i].filled
@@ -131,14 +131,14 @@ def _forget_fills(caches: Caches, cycle: int) -> None:
 
 
 @inline
-def _first_free_fill(caches: Caches, cycle: int) -> int:
+def _first_free_mshr(caches: Caches, cycle: int) -> int:
     while True:
         in_flight, next_end = 0, _NEVER
         for i in range(caches.state[0].fills):
-            fill = caches.fills[i]
-            if fill.requested <= cycle < fill.filled:
+            mshr = caches.fills[i]
+            if mshr.requested <= cycle < mshr.filled:
                 in_flight += 1
-                next_end = min(next_end, fill.filled)
+                next_end = min(next_end, mshr.filled)
         if in_flight < caches.most_fills:
             return cycle
         cycle = next_end

@@ -9,20 +9,20 @@ import numpy as np
 from emulator.core.branch.along_trace import predict
 from emulator.core.issue_ports import STORE_PORT, fits
 from emulator.core.memory.caches import Caches
-from emulator.core.multithreaded.division import STRUCTURES
-from emulator.core.multithreaded.hardware import Hardware, view
+from emulator.core.multithreaded.partitioning import STRUCTURES
+from emulator.core.multithreaded.state import Hardware, view
 from emulator.core.trace_driven import filler, pipeline
 from monitor.base.intrinsics import older
 from monitor.base.jit import Array, Record, inline, kernel
 from monitor.base.timeline import AT_EXECUTE, load_release
 
-_GO_ON, NEEDS_BLOCK, NEEDS_DAYS, FINISHED = range(4)
+_GO_ON, NEEDS_BLOCK, NEEDS_ROWS, FINISHED = range(4)
 _ROB, _IQ, _LDB, _STB, _RF, _FP_RF = map(STRUCTURES.index, ("rob", "iq", "ldb", "stb", "rf", "fp_rf"))
 
 
 @kernel
 def advance(hardware: Hardware) -> int:
-    """Run until the thread whose turn it is needs a block, the calendar needs days, or all is done."""
+    """Run until the thread whose turn it is needs a block, the reservation table is full, or all is done."""
     clock, contexts = hardware.clock[0], hardware.contexts
     while True:
         while clock.turn < len(contexts):
@@ -35,8 +35,8 @@ def advance(hardware: Hardware) -> int:
             clock.turn += 1
         if clock.cycle > clock.horizon and _all_ended(contexts):
             return FINISHED
-        if _needs_days(hardware):
-            return NEEDS_DAYS
+        if _needs_rows(hardware):
+            return NEEDS_ROWS
         _add_filler(hardware)
         _begin_next_cycle(hardware)
 
@@ -53,8 +53,8 @@ def warm_up(hardware: Hardware, thread: int) -> None:
 
 
 @inline
-def _day(hardware: Hardware, cycle: int, pool: int) -> Record:
-    return hardware.calendar[np.uint64(cycle - hardware.clock[0].first_day), np.uint64(pool)]
+def _reserved(hardware: Hardware, cycle: int, pool: int) -> Record:
+    return hardware.calendar[np.uint64(cycle - hardware.clock[0].first_cycle), np.uint64(pool)]
 
 
 @inline
@@ -63,9 +63,9 @@ def _pool(hardware: Hardware, thread: int, private: bool) -> int:
 
 
 @inline
-def _needs_days(hardware: Hardware) -> bool:
+def _needs_rows(hardware: Hardware) -> bool:
     clock = hardware.clock[0]
-    last: int = max(clock.horizon, clock.cycle) + hardware.rules.step_cycles - clock.first_day
+    last: int = max(clock.horizon, clock.cycle) + hardware.rules.step_cycles - clock.first_cycle
     return last >= len(hardware.calendar)
 
 
@@ -80,7 +80,7 @@ def _all_ended(contexts: Array) -> bool:
 @inline
 def _can_dispatch(hardware: Hardware, thread: int) -> bool:
     context, cycle, free = hardware.contexts[np.uint64(thread)], hardware.clock[0].cycle, hardware.free
-    slots = _day(hardware, cycle, _pool(hardware, thread, hardware.rules.private_slots))
+    slots = _reserved(hardware, cycle, _pool(hardware, thread, hardware.rules.private_slots))
     can: bool = (context.ready <= cycle) & (slots.dispatched < hardware.limits.width)
     for structure in range(len(STRUCTURES)):
         can &= context.needs[structure] <= min(free[np.uint64(thread), structure], free[-1, structure])
@@ -95,8 +95,8 @@ def _take_turn(hardware: Hardware, thread: int) -> int:
     state, (caches, tables) = hardware.states[thread], view(hardware, thread)
     outcome = _GO_ON
     while not context.has_head or _can_dispatch(hardware, thread):
-        if context.head == context.length or _needs_days(hardware):
-            outcome = NEEDS_BLOCK if context.head == context.length else NEEDS_DAYS
+        if context.head == context.length or _needs_rows(hardware):
+            outcome = NEEDS_BLOCK if context.head == context.length else NEEDS_ROWS
             break
         instruction = instructions[np.uint64(context.head)]
         if context.has_head:
@@ -119,19 +119,19 @@ def _fetch(
     """Unless it is private, each of fetch and decode serves one thread per cycle."""
     limits, context, clock = hardware.limits, hardware.contexts[thread], hardware.clock[0]
     timing = older(timings, context.row, 0)
-    pipeline.copy_traits(instruction, timing)
+    pipeline.copy_class(instruction, timing)
 
     pool = _pool(hardware, thread, hardware.rules.private_fetch)
     cycle = pipeline.earliest_fetch(limits, state, timings, context.row)
-    while _day(hardware, cycle, pool).fetcher not in (0, thread + 1):
+    while _reserved(hardware, cycle, pool).fetcher not in (0, thread + 1):
         cycle += 1
-    timing.fetch, _day(hardware, cycle, pool).fetcher = cycle, thread + 1
+    timing.fetch, _reserved(hardware, cycle, pool).fetcher = cycle, thread + 1
 
     pool = _pool(hardware, thread, hardware.rules.private_decode)
     cycle = pipeline.earliest_decode(limits, state, caches, instruction, timings, context.row)
-    while _day(hardware, cycle, pool).decoder not in (0, thread + 1):
+    while _reserved(hardware, cycle, pool).decoder not in (0, thread + 1):
         cycle += 1
-    timing.decode, _day(hardware, cycle, pool).decoder = cycle, thread + 1
+    timing.decode, _reserved(hardware, cycle, pool).decoder = cycle, thread + 1
 
     context.ready, clock.horizon = cycle + limits.decode_cycles, max(clock.horizon, cycle)
     needs = context.needs
@@ -148,19 +148,19 @@ def _dispatch(
     timing, before = older(timings, context.row, 0), older(timings, context.row, 1)
     addresses, pool = hardware.addresses[thread], _pool(hardware, thread, hardware.rules.private_slots)
     timing.dispatch = clock.cycle
-    _day(hardware, clock.cycle, pool).dispatched += 1
+    _reserved(hardware, clock.cycle, pool).dispatched += 1
 
     ready = pipeline.earliest_issue(limits, state, instruction, timing)
-    timing.issue = _book(hardware, thread, ready, pipeline.uses_of(state, instruction))
+    timing.issue = _reserve(hardware, thread, ready, pipeline.uses_of(state, instruction))
     pipeline.execute(limits, state, caches, instruction, addresses, timing)
 
     commit = pipeline.earliest_commit(limits, timings, context.row)
-    while _day(hardware, commit, pool).committed == limits.commit_width:
+    while _reserved(hardware, commit, pool).committed == limits.commit_width:
         commit += 1
-    _day(hardware, commit, pool).committed += 1
+    _reserved(hardware, commit, pool).committed += 1
     timing.commit, timing.drained = commit, max(commit, before.drained)
     if instruction.stores:
-        cycle = _book(hardware, thread, pipeline.earliest_write(timing, before), STORE_PORT)
+        cycle = _reserve(hardware, thread, pipeline.earliest_write(timing, before), STORE_PORT)
         pipeline.write_stores(limits, state, caches, instruction, addresses, timing, cycle)
 
     _hold(hardware, thread, _IQ, timing.issue)
@@ -175,11 +175,11 @@ def _dispatch(
 
 
 @inline
-def _book(hardware: Hardware, thread: int, cycle: int, uses: int) -> int:
+def _reserve(hardware: Hardware, thread: int, cycle: int, uses: int) -> int:
     """Take `uses` in the first cycle from `cycle` on that has room, and return that cycle."""
     private = hardware.rules.private_uses
     while True:
-        own, common = _day(hardware, cycle, thread), _day(hardware, cycle, len(hardware.contexts))
+        own, common = _reserved(hardware, cycle, thread), _reserved(hardware, cycle, len(hardware.contexts))
         if fits(hardware.limits.ports, cycle, own.uses + common.uses + uses):
             own.uses += uses & private
             common.uses += uses & ~private
@@ -192,7 +192,7 @@ def _hold(hardware: Hardware, thread: int, structure: int, until: int) -> None:
     entries = hardware.contexts[np.uint64(thread)].needs[structure]
     hardware.free[np.uint64(thread), structure] -= entries
     hardware.free[-1, structure] -= entries
-    _day(hardware, until, thread).released[structure] += entries
+    _reserved(hardware, until, thread).released[structure] += entries
 
 
 @inline
@@ -203,7 +203,7 @@ def _add_filler(hardware: Hardware) -> None:
     for thread in hardware.turns:
         context = hardware.contexts[thread]
         if context.wrong_from <= cycle < context.wrong_until:
-            slots = _day(hardware, cycle, _pool(hardware, thread, hardware.rules.private_slots))
+            slots = _reserved(hardware, cycle, _pool(hardware, thread, hardware.rules.private_slots))
             context.supplied += hardware.limits.width - slots.dispatched
             slots.dispatched = hardware.limits.width
             in_rob = min(context.supplied, free[thread, _ROB], free[-1, _ROB] - taken[_ROB])
@@ -221,7 +221,7 @@ def _begin_next_cycle(hardware: Hardware) -> None:
     clock.cycle += 1
     clock.turn, thread = 0, clock.cycle % len(turns)
     for lined_up in range(len(turns)):
-        released = _day(hardware, clock.cycle, thread).released
+        released = _reserved(hardware, clock.cycle, thread).released
         for structure in range(len(STRUCTURES)):
             free[np.uint64(thread), structure] += released[structure]
             free[-1, structure] += released[structure]

@@ -8,8 +8,8 @@ import numpy as np
 
 from emulator.core.memory.caches import finish_fills
 from emulator.core.multithreaded import arbiter
-from emulator.core.multithreaded.division import STRUCTURES, thread_machine
-from emulator.core.multithreaded.hardware import new_hardware
+from emulator.core.multithreaded.partitioning import STRUCTURES, thread_machine
+from emulator.core.multithreaded.state import new_hardware
 from emulator.core.trace_driven.core import rows_still_needed
 from emulator.machine import Machine
 from emulator.replay.core_process import Executed
@@ -20,7 +20,7 @@ from monitor.base.jit import Array
 # Thread k's addresses move by k times this. The high part keeps address spaces apart. The odd count of 4 kB
 # pages scatters them over the cache sets, as physical pages would be.
 ADDRESS_SPACE_BYTES = (1 << 60) + (0x9E377 << 12)
-_DAYS_AHEAD = 1 << 14
+_CYCLES_AHEAD = 1 << 14
 
 
 class ThreadedCore:
@@ -70,8 +70,8 @@ class ThreadedCore:
 
     def _run(self, sources: list[Iterator[Analysed]], until_first: bool) -> None:
         """Until some thread has dispatched its whole block, and give it the next."""
-        while (outcome := arbiter.advance(self._hardware)) == arbiter.NEEDS_DAYS:
-            self._slide_calendar()
+        while (outcome := arbiter.advance(self._hardware)) == arbiter.NEEDS_ROWS:
+            self._slide_reservations()
         if outcome == arbiter.FINISHED:
             self._finished = True
             return
@@ -116,17 +116,17 @@ class ThreadedCore:
         context["head"], context["length"] = 0, len(block)
         self._block_lengths[thread] = len(block)
 
-    def _slide_calendar(self) -> None:
+    def _slide_reservations(self) -> None:
         """It starts where the thread furthest behind fetches, which is before the present cycle."""
         hardware, clock = self._hardware, self._hardware.clock[0]
         fetches = hardware.states["next_fetch"][self._contexts["ended"] == 0]
         first = int(fetches.min(initial=clock["cycle"]))
-        kept = hardware.calendar[first - clock["first_day"] :]
+        kept = hardware.calendar[first - clock["first_cycle"] :]
         needed = max(clock["horizon"], clock["cycle"]) + hardware.rules.step_cycles - first
-        calendar = np.zeros((max(len(kept), 2 * needed + _DAYS_AHEAD), kept.shape[1]), kept.dtype)
-        _bytes(calendar[: len(kept)])[:] = _bytes(kept)
-        clock["first_day"] = first
-        self._hardware = hardware._replace(calendar=calendar)
+        table = np.zeros((max(len(kept), 2 * needed + _CYCLES_AHEAD), kept.shape[1]), kept.dtype)
+        _bytes(table[: len(kept)])[:] = _bytes(kept)
+        clock["first_cycle"] = first
+        self._hardware = hardware._replace(calendar=table)
 
 
 def _bytes(records: Array) -> Array:

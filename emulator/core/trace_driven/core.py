@@ -7,6 +7,7 @@ import numpy as np
 from emulator.core import issue_ports as ports
 from emulator.core.branch.along_trace import BranchPredictor
 from emulator.core.memory.caches import finish_fills, new_caches
+from emulator.core.reservation_table import RESERVATION
 from emulator.core.settings import CoreSettings, Microarchitecture
 from emulator.core.trace_driven import pipeline
 from monitor.base.errors import InputError
@@ -29,7 +30,7 @@ class Core:
         self._predictor = BranchPredictor(machine.branch)
         self._caches = new_caches(machine.memory, accesses_in_flight(machine))
         self._states = new_states(machine)
-        self._calendar = _new_calendar(self._limits.slowest_instruction_cycles)
+        self._reservations = _new_reservations(self._limits.slowest_instruction_cycles)
         self._timings = rows_before_start(machine.core)
         self._look_back = len(self._timings)
 
@@ -49,10 +50,10 @@ class Core:
         self._timings[: len(older)] = older
         done = 0
         while True:
-            done += pipeline.advance(
+            done += pipeline.time_instructions(
                 self._limits,
                 self._states,
-                self._calendar,
+                self._reservations,
                 self._caches,
                 self._predictor.tables,
                 block.instructions[done:],
@@ -63,14 +64,14 @@ class Core:
             )
             if done == len(block):
                 return self._timings
-            self._lengthen_calendar(int(self._timings["dispatch"][len(older) + done - 1]))
+            self._lengthen_reservations(int(self._timings["dispatch"][len(older) + done - 1]))
 
-    def _lengthen_calendar(self, cycle: int) -> None:
-        short = self._calendar
-        long = _new_calendar(len(short))
+    def _lengthen_reservations(self, cycle: int) -> None:
+        short = self._reservations
+        long = _new_reservations(len(short))
         coming = np.arange(cycle + 1, cycle + 1 + len(short))
         long[coming % len(long)] = short[coming % len(short)]
-        self._calendar = long
+        self._reservations = long
 
 
 def rows_before_start(core: CoreSettings) -> Array:
@@ -111,8 +112,8 @@ def operation_cycles(machine: Microarchitecture) -> list[int]:
     ]
 
 
-def _new_calendar(more_than_cycles: int) -> Array:
-    return np.zeros(_ring_length(more_than_cycles), ports.DAY)
+def _new_reservations(more_than_cycles: int) -> Array:
+    return np.zeros(_ring_length(more_than_cycles), RESERVATION)
 
 
 def _spare_registers(key: str, physical: int, architectural: int) -> int:

@@ -50,7 +50,7 @@ class Filler:
         _fill(
             self._rules,
             span.timings,
-            span.census.redirected_rows,
+            span.statistics.redirected_rows,
             span.start,
             span.stop,
             self._changes,

@@ -10,8 +10,9 @@ import numpy as np
 
 from emulator.core.branch.along_trace import predict
 from emulator.core.branch.tables import Tables
-from emulator.core.issue_ports import STORE_PORT, Ports, book, day_of, issued_in
+from emulator.core.issue_ports import STORE_PORT, Ports
 from emulator.core.memory.caches import Caches, access_data, fetch_line, line_tag, touch
+from emulator.core.reservation_table import issue_count, reserve, row_of
 from emulator.core.settings import MOST_ENTRIES
 from monitor.base.instructions import KINDS, OPERAND_SLOTS, REGISTERS, SYSTEM_CALL
 from monitor.base.intrinsics import older, rarely
@@ -78,10 +79,10 @@ class Limits(NamedTuple):
 
 
 @kernel
-def advance(
+def time_instructions(
     limits: Limits,
     states: Array,
-    calendar: Array,
+    reservations: Array,
     caches: Caches,
     tables: Tables,
     instructions: Array,
@@ -90,24 +91,24 @@ def advance(
     timings: Array,
     first_row: int,
 ) -> int:
-    """Time instructions into timings[first_row:]. Returns how many, fewer if the calendar is too short."""
-    state, furthest = states[0], len(calendar) - limits.slowest_instruction_cycles
+    """Time instructions into timings[first_row:]. Returns how many, fewer if `reservations` is too short."""
+    state, furthest = states[0], len(reservations) - limits.slowest_instruction_cycles
     for i in range(len(instructions)):
         instruction, row = instructions[i], first_row + i
         timing, before = older(timings, row, 0), older(timings, row, 1)
         if rarely(before.drained - before.dispatch >= furthest):
             return i
         timing.redirect = predict(tables, instructions, i, next_pc)
-        copy_traits(instruction, timing)
+        copy_class(instruction, timing)
         timing.fetch = earliest_fetch(limits, state, timings, row)
         timing.decode = earliest_decode(limits, state, caches, instruction, timings, row)
-        _dispatch(limits, state, calendar, instruction, timings, row)
+        _dispatch(limits, state, reservations, instruction, timings, row)
         ready = earliest_issue(limits, state, instruction, timing)
-        timing.issue = book(limits.ports, calendar, ready, uses_of(state, instruction))
+        timing.issue = reserve(limits.ports, reservations, ready, uses_of(state, instruction))
         execute(limits, state, caches, instruction, addresses, timing)
-        _commit(limits, state, calendar, instruction, timings, row)
+        _commit(limits, state, reservations, instruction, timings, row)
         if instruction.stores:
-            cycle = book(limits.ports, calendar, earliest_write(timing, before), STORE_PORT)
+            cycle = reserve(limits.ports, reservations, earliest_write(timing, before), STORE_PORT)
             write_stores(limits, state, caches, instruction, addresses, timing, cycle)
         steer_fetch(limits, state, instruction, timing)
     return len(instructions)
@@ -124,7 +125,7 @@ def warm_caches(caches: Caches, instructions: Array, addresses: Array) -> None:
 
 
 @inline
-def copy_traits(instruction: Record, timing: Record) -> None:
+def copy_class(instruction: Record, timing: Record) -> None:
     timing.traits = instruction.traits
     timing.int_results, timing.fp_results = instruction.int_results, instruction.fp_results
 
@@ -169,7 +170,7 @@ def earliest_decode(
 
 @inline
 def _dispatch(
-    limits: Limits, state: Record, calendar: Array, instruction: Record, timings: Array, row: int
+    limits: Limits, state: Record, reservations: Array, instruction: Record, timings: Array, row: int
 ) -> None:
     timing, cycle = older(timings, row, 0), older(timings, row, 1).dispatch
     earliest = max(
@@ -188,10 +189,10 @@ def _dispatch(
     free_iq, free_ldb = state.free_iq - 1, state.free_ldb - int(instruction.loads > 0)
     while rarely((cycle - earliest | free_iq | free_ldb) < 0):
         cycle += 1
-        day = day_of(calendar, cycle)
-        free_iq += issued_in(day)
-        free_ldb += day.loads_released
-        day.uses = day.loads_released = 0
+        reserved = row_of(reservations, cycle)
+        free_iq += issue_count(reserved)
+        free_ldb += reserved.loads_released
+        reserved.uses = reserved.loads_released = 0
     state.free_iq, state.free_ldb, timing.dispatch = free_iq, free_ldb, cycle
 
 
@@ -222,11 +223,13 @@ def execute(
     timing.complete = complete
 
     destinations = instruction.destinations if limits.true_dependences else instruction.named_destinations
-    prompt = instruction.stack_pointer if limits.stack_engine else np.uint8(0)
-    state.value_ready[destinations[0] if destinations[0] != prompt else np.uint8(0)] = complete
+    # The stack engine updates the stack pointer at decode, so nothing waits for it.
+    stack_updated = instruction.stack_pointer if limits.stack_engine else np.uint8(0)
+    state.value_ready[destinations[0] if destinations[0] != stack_updated else np.uint8(0)] = complete
     if destinations[1] | destinations[2] | destinations[3]:
         for slot in range(1, OPERAND_SLOTS):
-            state.value_ready[destinations[slot] if destinations[slot] != prompt else np.uint8(0)] = complete
+            register = destinations[slot]
+            state.value_ready[register if register != stack_updated else np.uint8(0)] = complete
     state.value_ready[0] = 0
 
 
@@ -289,7 +292,7 @@ def earliest_commit(limits: Limits, timings: Array, row: int) -> int:
 
 @inline
 def _commit(
-    limits: Limits, state: Record, calendar: Array, instruction: Record, timings: Array, row: int
+    limits: Limits, state: Record, reservations: Array, instruction: Record, timings: Array, row: int
 ) -> None:
     timing, before = older(timings, row, 0), older(timings, row, 1)
     commit = earliest_commit(limits, timings, row)
@@ -298,7 +301,7 @@ def _commit(
     if instruction.fp_results:
         state.fp_results = _free(limits, state.fp_freed, state.fp_results, instruction.fp_results, commit)
     if instruction.loads:
-        day_of(calendar, load_release(timing, limits.loads_held_to_commit)).loads_released += 1
+        row_of(reservations, load_release(timing, limits.loads_held_to_commit)).loads_released += 1
 
 
 @inline

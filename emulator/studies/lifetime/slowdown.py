@@ -17,7 +17,7 @@ from emulator.workloads.opening import open_trace
 from emulator.workloads.trace import Trace
 from monitor.base.errors import InputError
 from monitor.base.progress import OnProgress, silent
-from monitor.base.read_ahead import prefetch
+from monitor.base.read_ahead import read_ahead
 from monitor.lifetime.monte_carlo import usable_cores
 
 
@@ -95,7 +95,7 @@ def _cycles(
 ) -> list[int]:
     """The trace is read once, and each block goes to all cores."""
     cores, cycles, read = [Core(machine, trace.register_files) for machine in machines], [], 0
-    blocks = prefetch(feed(lambda: zip(trace.blocks(), repeat(None)), options))
+    blocks = read_ahead(feed(lambda: zip(trace.blocks(), repeat(None)), options))
     with ThreadPoolExecutor(usable_cores()) as pool, closing(blocks):
         for block, _ in blocks:
             if read < options.warmup:

@@ -27,7 +27,7 @@ from emulator.workloads.trace import Trace
 from monitor.avf.liveness import Analysed
 from monitor.base.instructions import Block
 from monitor.base.jit import Array
-from monitor.base.read_ahead import prefetch
+from monitor.base.read_ahead import read_ahead
 from monitor.base.signals import Broadcast, Process
 from monitor.thermal.settings import UNITS
 
@@ -79,7 +79,7 @@ def replay_threads(traces: Sequence[Trace], setup: Setup, on_block: Callable[[in
             wanted = itertools.takewhile(
                 lambda _: not is_over.is_set(), feed(analysis.blocks_with_certain, setup.options)
             )
-            readers.append(stack.enter_context(closing(prefetch(wanted))))
+            readers.append(stack.enter_context(closing(read_ahead(wanted))))
             sources.append(_noted(readers[-1], thread, meter.warnings, on_block))
         sources = _warm_up(core, traces, sources, setup.options.warmup)
         for meter, timeline in zip(meters, core.timelines(sources, setup.until_first), strict=True):

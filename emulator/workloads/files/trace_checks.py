@@ -57,7 +57,7 @@ def check_shapes(shapes: Array, header: Header, function_count: int) -> None:
     _require("register", files[0] == isa.NO_FILE)
     _require(
         "instruction",
-        traits < isa.TRAIT_VALUES,
+        traits < isa.INSTRUCTION_CLASSES,
         rows["operation"] <= isa.SYSTEM_CALL,
         rows["branch"] <= isa.RETURN,
         rows["taken"] <= 1,

@@ -20,7 +20,7 @@ from monitor.base.errors import InputError
 from monitor.base.instructions import Block, RecordedTiming
 from monitor.base.jit import Array
 from monitor.base.progress import OnProgress
-from monitor.base.read_ahead import prefetch
+from monitor.base.read_ahead import read_ahead
 from monitor.base.timeline import TIMING
 
 FORMAT = Format(
@@ -56,7 +56,7 @@ def write_trace(
     packer = Packer()
     count = names_written = shapes = characters = 0
     warnings = dict.fromkeys(trace.warnings)
-    for block in prefetch(trace.blocks()):
+    for block in read_ahead(trace.blocks()):
         arrays = packer.pack(block.instructions, block.details, block.addresses)
         if block.effects is not None:
             arrays["effects"] = block.effects

@@ -27,7 +27,7 @@ from monitor.base.instructions import (
     RESULT,
     RETURN,
     SYSTEM_CALL,
-    derive_traits,
+    classify,
 )
 from monitor.base.intrinsics import copy, rarely
 from monitor.base.jit import Array, Record, inline, kernel
@@ -184,9 +184,7 @@ def _interpret(record: Record, loads: int, stores: int, numbering: Numbering, in
     instruction.stack_pointer = STACK_POINTER if writes & _STACK and moves_by_a_constant else 0
 
     has_immediate = branch == NO_BRANCH and instruction.sources[1] == 0 and writes != 0
-    derive_traits(
-        instruction, numbering.files, memory or has_immediate or branch in (JUMP, CALL, CONDITIONAL)
-    )
+    classify(instruction, numbering.files, memory or has_immediate or branch in (JUMP, CALL, CONDITIONAL))
     if stores and not numbering.is_pin and _as_number(instruction.destinations) == ARM_NO_RESULT:
         instruction.traits &= ~RESULT
         instruction.int_results = 0

@@ -6,7 +6,7 @@ from builders import FILES, ListTrace, Op, block_of, in_blocks, random_ops, rand
 from twins.threads import SteppedThreads, moved
 
 from emulator.core.multithreaded.core import ADDRESS_SPACE_BYTES, ThreadedCore
-from emulator.core.multithreaded.division import resource_classes
+from emulator.core.multithreaded.partitioning import resource_classes
 from emulator.machine import load_machine
 from emulator.replay.options import Options
 from emulator.studies.threads.models.sharing import CLASSES
@@ -206,7 +206,7 @@ def test_threads_disturb_each_others_branches_only_in_shared_tables():
     assert (mispredictions("private"), mispredictions("shared")) == (0, 100)
 
 
-def test_a_long_chain_of_misses_outlasts_the_calendar():
+def test_a_long_chain_of_misses_outlasts_the_reservation_table():
     chase = [Op(to=[1], of=[1], loads=(0x100000 + 4160 * i,)) for i in range(600)]
     timelines, _ = run_core([chase, chase])
     assert [set(np.diff(rows["complete"]).tolist()) for rows in timelines] == [{213}, {213}]

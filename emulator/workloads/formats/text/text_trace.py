@@ -116,6 +116,6 @@ class TextTrace(StreamTrace):
         if self.deadness != "none":  # like a system call, what is unseen may have read anything
             unseen = [step.after_gap or not step.site.is_reliable for step in steps]
             block.instructions["operation"][unseen] = SYSTEM_CALL
-        if self.deadness == "dataflow":  # which keeps every store live; the traits still hold its size
+        if self.deadness == "dataflow":  # which keeps every store live; the class still holds its size
             block.instructions["access_bytes"] = 0
         return replace(block, fraction_read=self._stream.fraction_read, warnings=program.warnings)

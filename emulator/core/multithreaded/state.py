@@ -13,7 +13,7 @@ from emulator.core.branch.direction import new_tables
 from emulator.core.branch.tables import Tables
 from emulator.core.issue_ports import bytes_of
 from emulator.core.memory.caches import Caches, new_caches
-from emulator.core.multithreaded.division import CACHES, STRUCTURES, free_entries
+from emulator.core.multithreaded.partitioning import CACHES, STRUCTURES, free_entries
 from emulator.core.trace_driven.core import accesses_in_flight, new_limits, new_states, rows_before_start
 from emulator.core.trace_driven.filler import filler_shares
 from emulator.core.trace_driven.pipeline import Limits
@@ -25,8 +25,8 @@ from monitor.base.jit import Array, inline
 
 POLICIES = ("icount", "round-robin")
 
-# What a cycle has been promised in one pool. `fetcher` and `decoder` are 1 + a thread's number, or 0.
-DAY = np.dtype(
+# What is reserved of a cycle in one pool. `fetcher` and `decoder` are 1 + a thread's number, or 0.
+RESERVATION = np.dtype(
     [
         ("uses", "i8"),
         ("released", "i2", len(STRUCTURES)),
@@ -60,7 +60,7 @@ _CLOCK = np.dtype(
         for name in (
             "cycle",
             "turn",  # the place in this cycle's turns
-            "first_day",  # the calendar's first cycle
+            "first_cycle",  # of the reservation table
             "horizon",  # the latest cycle that any instruction has been given
         )
     ]
@@ -92,7 +92,7 @@ class Hardware(NamedTuple):
     clock: Array
     contexts: Array
     turns: Array  # the threads, in the order in which they dispatch in this cycle
-    calendar: Array  # by cycle and pool
+    calendar: Array  # the reservation table, by cycle and pool
     free: Array  # entries, by pool and structure
     iq_sizes: Array  # by pool
     filler_shares: Array
@@ -139,7 +139,7 @@ def new_hardware(
         clock=np.zeros(1, _CLOCK),
         contexts=np.zeros(threads, _CONTEXT),
         turns=np.arange(threads),
-        calendar=np.zeros((1, threads + 1), DAY),
+        calendar=np.zeros((1, threads + 1), RESERVATION),
         free=free,
         iq_sizes=free[:, STRUCTURES.index("iq")].copy(),
         filler_shares=filler_shares(part.core),
