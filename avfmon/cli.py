@@ -11,6 +11,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+import avfmon
 from avfmon.commands.console import announce_compiling, say, showing_input_warnings
 from monitor.base.allocator import reuse_memory
 from monitor.base.atomic import CLEAN_UPS
@@ -41,9 +42,7 @@ def _root(
     Example: avfmon demo
     """
     if version:
-        from importlib import metadata
-
-        print(f"avfmon {metadata.version('avfmon')}")
+        print(f"avfmon {avfmon.__version__}")
         raise typer.Exit
     context.with_resource(showing_input_warnings())
     if context.invoked_subcommand is None:

@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from monitor.base.input_warnings import collected_warnings, collecting_warnings
+from avfmon.calls import Caller, called_by
+from avfmon.calls import with_input_warnings as with_input_warnings
+from monitor.base.input_warnings import collected_warnings
 from monitor.base.progress import OnProgress, silent
 
 # A word longer than any file name was quoted from a damaged file.
@@ -31,24 +33,23 @@ def announce_compiling() -> None:
 
 
 def warn(trace: str, warnings: Iterable[str]) -> None:
+    """All but the input warnings, which name their own file and are shown once."""
     for warning in warnings:
-        say(f"warning: {trace}: {warning}")
+        if warning not in collected_warnings():
+            say(f"warning: {trace}: {warning}" if trace else f"warning: {warning}")
 
 
 @contextmanager
 def showing_input_warnings() -> Iterator[None]:
     """At the end, also of a command that fails, since they may be the cause."""
-    with collecting_warnings():
+    terminal = Caller(progress_bar, say, lambda warning: say(f"warning: {warning}"))
+    with called_by(terminal):
         try:
             yield
         finally:
             for warning in collected_warnings():
-                say(f"warning: {warning}")
-
-
-def with_input_warnings(warnings: Iterable[str]) -> list[str]:
-    listed = list(warnings)
-    return [*(warning for warning in collected_warnings() if warning not in listed), *listed]
+                if warning not in terminal.warned:
+                    say(f"warning: {warning}")
 
 
 def print_json(value: Any) -> None:

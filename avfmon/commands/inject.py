@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
+import avfmon
 from avfmon.commands import options, program_options
-from avfmon.commands.console import print_json, print_table, progress_bar, warn
+from avfmon.commands.console import print_json, print_table, warn
 from dashboard.text import percent
 from emulator.workloads.programs import MOST_INSTRUCTIONS
 
@@ -33,13 +34,18 @@ def inject(
 
     Example: avfmon inject sort --faults 1000
     """
-    with progress_bar(program) as advance:
-        from emulator.studies.injection import architectural as injection
-
-        loaded = program_options.chosen_program(
-            program, arguments, stdin, readable, writable, most_instructions, "train", live_memory
-        )
-        report = injection.inject(loaded, faults, seed, registers.lower(), advance)
+    report = avfmon.inject(
+        program,
+        arguments=arguments,
+        faults=faults,
+        registers=registers,
+        stdin=stdin,
+        read=readable,
+        write=writable,
+        max_instructions=most_instructions,
+        seed=seed,
+        live_memory=live_memory,
+    ).summary
     warn(program, report["warnings"])
     if json:
         print_json(report)

@@ -1,12 +1,12 @@
 """Arguments that several commands share."""
 
-import re
-from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from avfmon.arguments import fraction_or_file as fraction_or_file
+from avfmon.arguments import parse_count
 from avfmon.changes import with_plain_keys
 from avfmon.commands.console import warn
 from monitor.base.errors import InputError
@@ -20,7 +20,6 @@ DEFAULT_PORT = 8050
 DEFAULT_HOST = "127.0.0.1"
 
 _EXAMPLE = "core.rob=128"
-_MULTIPLIERS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "b": 10**9}
 _NOT_IN_REPLAYS = {
     "circuit.": "`avfmon circuit`",
     "variation.": "`avfmon variation`",
@@ -30,21 +29,10 @@ _NOT_IN_REPLAYS = {
 
 def count(text: str) -> int:
     """A whole number such as 2500000, 2,500,000, 2.5e6 or 2.5M."""
-    plain = re.sub(r"[,_](?=\d{3}(?!\d))", "", str(text).strip().lower())
-    if re.fullmatch(r"\d{1,3}\.000", plain):
-        raise typer.BadParameter(f"{text!r} is ambiguous; write {plain[:-4]} or {plain[:-4]}k")
-    if match := re.fullmatch(r"(\d{1,18}(?:\.\d+)?(?:e\d{1,2})?) ?([kmgb]?)", plain):
-        number = Decimal(match[1]) * _MULTIPLIERS[match[2]]
-        if number == int(number):
-            return int(number)
-    raise typer.BadParameter(f"{text!r} is not a count such as 500000 or 100M")
-
-
-def fraction_or_file(text: str | None) -> float | Path | None:
     try:
-        return None if text is None else float(text)
-    except ValueError:
-        return Path(str(text))
+        return parse_count(text)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 def _by_key(changes: list[str] | None, example: str = _EXAMPLE) -> dict[str, str]:

@@ -1,16 +1,11 @@
 """Arguments of the commands that run a program."""
 
-from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from avfmon.commands.console import warn
 from avfmon.commands.options import count
-
-if TYPE_CHECKING:
-    from emulator.workloads.programs.program import Program
+from avfmon.functions.programs import chosen_program as chosen_program  # released here
 
 Name = Annotated[
     str, typer.Argument(metavar="PROGRAM", help="A static RV64 ELF, C source, or a bundled workload.")
@@ -33,32 +28,3 @@ MostInstructions = Annotated[
 LiveMemory = Annotated[
     bool, typer.Option("--live-memory", help="Count what it leaves in memory as its result.")
 ]
-
-
-def chosen_program(
-    name: str,
-    arguments: list[str] | None,
-    stdin: str | None,
-    readable: list[str] | None,
-    writable: list[str] | None,
-    most_instructions: int,
-    default_input: str,
-    live_memory: bool = False,
-) -> "Program":
-    from emulator.workloads import catalogue
-    from emulator.workloads.bundled import workload_program
-    from emulator.workloads.programs.program import load_program
-
-    if catalogue.is_workload(name) and not Path(name).is_file():
-        if stdin or readable or writable:
-            warn(name, ["A bundled workload uses no files, so --stdin, --read and --write have no effect."])
-        program = workload_program(*catalogue.workload_and_input(name, default_input))
-        return replace(
-            program,
-            arguments=tuple(arguments or program.arguments),
-            most_instructions=most_instructions,
-            keeps_memory_live=live_memory,
-        )
-    return load_program(
-        name, arguments or (), stdin, readable or (), writable or (), most_instructions, live_memory
-    )

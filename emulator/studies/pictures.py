@@ -2,6 +2,8 @@
 
 import textwrap
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import BinaryIO
 
 import matplotlib
@@ -19,18 +21,28 @@ _LETTER_WIDTH = 0.015  # of a die's longer side
 _STYLE = {"text.parse_math": False, "font.size": 9}  # a $ in a user's name stays text
 
 
-def draw(figure: Chart | DieMap, file: BinaryIO) -> None:
+@contextmanager
+def style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        canvas = Figure((8, 5), layout="compressed" if isinstance(figure, DieMap) else "constrained")
-        axes = canvas.add_subplot()
-        if isinstance(figure, DieMap):
-            _draw_map(figure, canvas, axes)
-        else:
-            _draw_chart(figure, canvas, axes)
-        canvas.suptitle(figure.title, fontsize=12)
-        axes.set_title(textwrap.fill(figure.explanation, 100), fontsize=8, color="#555555")
-        canvas.savefig(file, format="png", dpi=130)
+        yield
+
+
+def draw(figure: Chart | DieMap, file: BinaryIO) -> None:
+    with style():
+        paint(figure).savefig(file, format="png", dpi=130)
+
+
+def paint(figure: Chart | DieMap, kind: type[Figure] = Figure) -> Figure:
+    canvas = kind((8, 5), layout="compressed" if isinstance(figure, DieMap) else "constrained")
+    axes = canvas.add_subplot()
+    if isinstance(figure, DieMap):
+        _draw_map(figure, canvas, axes)
+    else:
+        _draw_chart(figure, canvas, axes)
+    canvas.suptitle(figure.title, fontsize=12)
+    axes.set_title(textwrap.fill(figure.explanation, 100), fontsize=8, color="#555555")
+    return canvas
 
 
 def _draw_chart(chart: Chart, canvas: Figure, axes: Axes) -> None:

@@ -1,0 +1,41 @@
+"""The program that `capture` or `inject` is to run."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from avfmon.calls import warn_at_once
+
+if TYPE_CHECKING:
+    from emulator.workloads.programs.program import Program
+
+
+def chosen_program(
+    name: str,
+    arguments: list[str] | None,
+    stdin: str | None,
+    readable: list[str] | None,
+    writable: list[str] | None,
+    most_instructions: int,
+    default_input: str,
+    live_memory: bool = False,
+) -> "Program":
+    from emulator.workloads import catalogue
+    from emulator.workloads.bundled import workload_program
+    from emulator.workloads.programs.program import load_program
+
+    if catalogue.is_workload(name) and not Path(name).is_file():
+        if stdin or readable or writable:
+            warn_at_once(
+                f"{name}: A bundled workload uses no files, so --stdin, --read and --write have no effect."
+            )
+        program = workload_program(*catalogue.workload_and_input(name, default_input))
+        return replace(
+            program,
+            arguments=tuple(arguments or program.arguments),
+            most_instructions=most_instructions,
+            keeps_memory_live=live_memory,
+        )
+    return load_program(
+        name, arguments or (), stdin, readable or (), writable or (), most_instructions, live_memory
+    )
