@@ -11,11 +11,11 @@ import numpy as np
 from measuring import AVFMON, measure, print_header, print_row, take_turns
 
 import avfmon
+from emulator.replay.survey import pvf_report
 from emulator.workloads import catalogue
 from emulator.workloads.analysis import GRANULARITIES
 from emulator.workloads.opening import open_trace
 from emulator.workloads.profiling import write_profile
-from emulator.workloads.survey import pvf_report
 from monitor.base.progress import silent
 
 # The paper's: how much PVF tightens each bound, and the shares of the dead events.

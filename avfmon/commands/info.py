@@ -18,8 +18,8 @@ def info(
     Example: avfmon info gcc.champsimtrace.xz
     """
     from emulator.replay.options import Options
+    from emulator.replay.survey import survey
     from emulator.workloads.opening import open_trace
-    from emulator.workloads.survey import survey
 
     how = Options(instructions=instructions, seed=seed)
     with progress_bar(trace) as advance, closing(open_trace(trace, seed, instructions, advance)) as opened:

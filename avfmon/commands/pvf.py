@@ -26,8 +26,8 @@ def pvf(
 
     Example: avfmon pvf count.trace -o count.pvf
     """
+    from emulator.replay.survey import pvf_report
     from emulator.workloads.opening import open_trace
-    from emulator.workloads.survey import pvf_report
     from monitor.base.atomic import saving
 
     with (

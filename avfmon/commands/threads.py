@@ -111,9 +111,9 @@ def threads(
     loaded = options.chosen_machine(machine, changes)
     if kind == _TRACES:
         options.warn_of_idle_settings(changes)
-        from emulator.core.multithreaded.partitioning import resource_classes
         from emulator.replay.options import Options
         from emulator.studies.threads.experiment import run_trials
+        from emulator.studies.threads.models.sharing import resource_classes
         from emulator.studies.threads.replay import Setup
 
         how = Options(warmup=warmup, instructions=instructions, repeat=repeat, seed=seed)

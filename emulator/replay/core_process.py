@@ -1,26 +1,19 @@
 """The core as a SimPy process: it advances its kernel a block at a time and announces what happened."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 
 import simpy
 
+from emulator.core.executed import Executed
 from emulator.core.recorded import RecordedCore
 from emulator.core.settings import Microarchitecture
 from emulator.core.trace_driven.core import Core
 from emulator.workloads.trace import Trace
-from monitor.avf.liveness import Analysed, Liveness
+from monitor.avf.liveness import Analysed
 from monitor.base.instructions import Block
 from monitor.base.jit import Array
 from monitor.base.signals import Broadcast, Process
 from monitor.base.timeline import Span
-
-
-@dataclass(frozen=True)
-class Executed:
-    block: Block
-    liveness: Liveness | None
-    timings: Array  # the block's rows, after those of older instructions still in flight
 
 
 def core_for(trace: Trace, machine: Microarchitecture) -> Core | RecordedCore:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
-    from emulator.replay.predictors.sources import Named
+    from monitor.hardware.predictors.source import Named
 
 
 @dataclass(frozen=True)

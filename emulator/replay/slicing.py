@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 import simpy
 
+from emulator.core.executed import Executed
 from emulator.machine import Machine, load_machine
-from emulator.replay.core_process import Executed, core_for, core_process, execute
+from emulator.replay.core_process import core_for, core_process, execute
 from emulator.replay.feed import after_warm_up, feed
-from emulator.replay.predictors.building import build, hardware_of
+from emulator.replay.predictor_ports import hardware_of
+from emulator.replay.predictors.building import build
 from emulator.replay.predictors.sources import choose
 from emulator.replay.reopening import options_of, reopen, trace_path
 from emulator.replay.software import Software

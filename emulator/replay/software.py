@@ -8,7 +8,7 @@ from typing import Any
 
 import simpy
 
-from emulator.replay.core_process import Executed
+from emulator.core.executed import Executed
 from emulator.replay.feed import TRAINING_INSTRUCTIONS
 from emulator.runs.columns import Row
 from emulator.workloads.files.profile_file import read_profile

@@ -6,9 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 import simpy
 
+from emulator.core.executed import Executed
 from emulator.core.trace_driven import filler
 from emulator.machine import Machine
-from emulator.replay.core_process import Executed
 from emulator.runs import columns
 from emulator.runs.columns import Row
 from emulator.workloads.trace import Trace

@@ -4,7 +4,7 @@ import numpy as np
 
 from monitor.base.arrays import Array
 from monitor.base.errors import InputError
-from monitor.thermal.model import Model, Motion
+from monitor.thermal.model import Model, Motion, NodeModel
 from monitor.thermal.network import Links, Network, decay_modes
 
 MOST_BLOCKS = 2048  # every pair is tested for a shared edge
@@ -24,16 +24,6 @@ def block_model(links: Links) -> Model:
     from monitor.thermal.sparse_blocks import SparseBlockModel  # SciPy is slow to import
 
     return SparseBlockModel(links)
-
-
-class NodeModel(Model):
-    """A field is the rise at each node."""
-
-    def nodes_k(self, field: Array) -> Array:
-        return field
-
-    def field(self, nodes_k: Array) -> Array:
-        return nodes_k
 
 
 class BlockModel(NodeModel):

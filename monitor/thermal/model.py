@@ -55,3 +55,13 @@ class Model(ABC):
 
     @abstractmethod
     def motion(self, field: Array) -> Motion: ...
+
+
+class NodeModel(Model):
+    """A field is the rise at each node."""
+
+    def nodes_k(self, field: Array) -> Array:
+        return field
+
+    def field(self, nodes_k: Array) -> Array:
+        return nodes_k

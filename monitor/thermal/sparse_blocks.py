@@ -7,8 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from monitor.base.arrays import Array
-from monitor.thermal.blocks import NodeModel
-from monitor.thermal.model import Motion
+from monitor.thermal.model import Motion, NodeModel
 from monitor.thermal.network import Links
 from monitor.thermal.series_step import SeriesStep, Solver
 

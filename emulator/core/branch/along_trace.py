@@ -4,8 +4,8 @@ import numpy as np
 
 from emulator.core import lru
 from emulator.core.branch.direction import look_up, new_tables, train
+from emulator.core.branch.settings import BranchSettings
 from emulator.core.branch.tables import Tables, btb_tag, follow_calls, indirect_index, shifted_in
-from emulator.core.settings import BranchSettings
 from monitor.base.instructions import (
     CALL,
     CONDITIONAL,

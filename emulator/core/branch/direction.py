@@ -8,8 +8,8 @@ import numpy as np
 
 from emulator.core import lru
 from emulator.core.branch import DIRECTION_PREDICTORS
+from emulator.core.branch.settings import BranchSettings
 from emulator.core.branch.tables import STATE, Tables
-from emulator.core.settings import BranchSettings
 from monitor.base.jit import inline
 
 _MODULES = [import_module(f"emulator.core.branch.{name}") for name in DIRECTION_PREDICTORS]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from emulator.core.branch.settings import BranchSettings
 from emulator.core.branch.tables import Tables
-from emulator.core.settings import BranchSettings
 from monitor.base.jit import Array, inline
 
 

@@ -8,7 +8,7 @@ from emulator.core.executing.state import age, at, keep_awake, register_at
 from emulator.core.executing.stores import has_unknown_older_store, take_ports
 from emulator.core.functional.pages import Memory
 from emulator.core.memory.caches import Caches
-from emulator.core.settings import MOST_ENTRIES
+from emulator.core.sizes import MOST_ENTRIES
 from emulator.riscv import semantics
 from monitor.base.intrinsics import rarely
 from monitor.base.jit import Record, inline

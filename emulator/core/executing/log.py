@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.core.executing.state import NOTE, at
-from emulator.core.settings import MOST_ENTRIES
+from emulator.core.sizes import MOST_ENTRIES
 from monitor.base.intrinsics import copy
 from monitor.base.jit import Array, Record, inline
 

@@ -5,7 +5,7 @@ import numpy as np
 from emulator.core.branch.tables import STATE as PREDICTOR_STATE
 from emulator.core.functional.interpreter import REGISTERS
 from emulator.core.functional.steps import CONTROL
-from emulator.core.settings import MOST_ENTRIES
+from emulator.core.sizes import MOST_ENTRIES
 from monitor.base.instructions import KINDS, SYSTEM_CALL
 from monitor.base.intrinsics import copy, rarely
 from monitor.base.jit import Array, Record, inline

@@ -3,16 +3,16 @@
 import itertools
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Generic
 
 import numpy as np
 
+from emulator.core.executed import Executed
 from emulator.core.memory.caches import finish_fills
 from emulator.core.multithreaded import arbiter
-from emulator.core.multithreaded.partitioning import STRUCTURES, thread_machine
+from emulator.core.multithreaded.partitioning import STRUCTURES, AnyMachine, thread_machine
 from emulator.core.multithreaded.state import new_hardware
 from emulator.core.trace_driven.core import rows_still_needed
-from emulator.machine import Machine
-from emulator.replay.core_process import Executed
 from monitor.avf.liveness import Analysed, split
 from monitor.base.instructions import Block
 from monitor.base.jit import Array
@@ -23,11 +23,11 @@ ADDRESS_SPACE_BYTES = (1 << 60) + (0x9E377 << 12)
 _CYCLES_AHEAD = 1 << 14
 
 
-class ThreadedCore:
+class ThreadedCore(Generic[AnyMachine]):
     """Turns one stream of blocks per thread into one timeline per thread."""
 
     def __init__(
-        self, machine: Machine, classes: Mapping[str, str], register_files: Sequence[Array], policy: str
+        self, machine: AnyMachine, classes: Mapping[str, str], register_files: Sequence[Array], policy: str
     ) -> None:
         threads = range(len(register_files))
         self.part = thread_machine(machine, classes, len(threads))

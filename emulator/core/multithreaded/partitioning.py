@@ -1,42 +1,26 @@
 """How the core's resources are divided among its hardware threads."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
+from emulator.core.multithreaded.classes import CACHES, PARTITIONED, PRIVATE, SHARED
+from emulator.core.settings import Microarchitecture
 from emulator.core.trace_driven import filler
-from emulator.machine import Machine
-from emulator.studies.threads.models.sharing import PARTITIONED, PRIVATE, SHARED, parse_sharing, usual_class
 from monitor.base.errors import InputError
 from monitor.base.instructions import FP_FILE, INT_FILE, OPERAND_SLOTS
 from monitor.base.jit import Array
-from monitor.thermal.settings import UNITS
 
 MOST_THREADS = 8
 STRUCTURES = (*filler.STRUCTURES, "fp_rf")  # what an instruction takes entries of at dispatch
-CACHES = ("l1i", "l1d", "l2")
 
-_UNIT_OF = {
-    "iq": "isu",
-    "rob": "isu",
-    "ldb": "lsu",
-    "stb": "lsu",
-    "rf": "fxu",
-    "fp_rf": "fpu",
-    "branch_tables": "bxu",
-}
 _REGISTER_FILES = {"rf": (INT_FILE, "int_registers"), "fp_rf": (FP_FILE, "fp_registers")}
 
-
-def resource_classes(choices: Iterable[str] = ()) -> dict[str, str]:
-    """The class of each unit, structure and cache. A structure follows its unit, and caches are shared."""
-    chosen = parse_sharing(choices, (*UNITS, *_UNIT_OF, *CACHES))
-    units = {unit: chosen.get(unit, usual_class(unit)) for unit in UNITS}
-    structures = {structure: units[unit] for structure, unit in _UNIT_OF.items()}
-    return units | structures | dict.fromkeys(CACHES, SHARED) | chosen
+AnyMachine = TypeVar("AnyMachine", bound=Microarchitecture)
 
 
-def thread_machine(machine: Machine, classes: Mapping[str, str], threads: int) -> Machine:
+def thread_machine(machine: AnyMachine, classes: Mapping[str, str], threads: int) -> AnyMachine:
     """The machine as one thread sees it: with its own part of whatever is partitioned."""
     parts = {name: threads if sharing == PARTITIONED else 1 for name, sharing in classes.items()}
     # The front end's queues run in order, so threads can share them only by dividing them.
@@ -67,20 +51,23 @@ def thread_machine(machine: Machine, classes: Mapping[str, str], threads: int) -
     )
 
 
-def free_entries(part: Machine, classes: Mapping[str, str], register_files: Sequence[Array]) -> Array:
+def free_entries(
+    part: Microarchitecture, classes: Mapping[str, str], register_files: Sequence[Array]
+) -> Array:
     """By STRUCTURES, what each thread may take of its machine `part`, and in a last row what all may."""
-    threads, entries = len(register_files), part.entries()
+    threads = len(register_files)
     free = np.zeros((threads + 1, len(STRUCTURES)), np.int64)
     for place, structure in enumerate(STRUCTURES):
         file, key = _REGISTER_FILES.get(structure, (None, ""))
+        entries = getattr(part.core, key or structure)
         architectural = np.array([np.count_nonzero(files == file) for files in register_files])
         if classes[structure] == SHARED:
-            free[:, place] = entries[structure] - architectural.sum()
+            free[:, place] = entries - architectural.sum()
         else:
-            free[:threads, place] = entries[structure] - architectural
+            free[:threads, place] = entries - architectural
             free[threads, place] = free[:threads, place].sum()
         if key and (missing := OPERAND_SLOTS - int(free[:, place].min())) > 0:
-            needed = (entries[structure] + missing) * (threads if classes[structure] == PARTITIONED else 1)
+            needed = (entries + missing) * (threads if classes[structure] == PARTITIONED else 1)
             raise InputError(
                 f"core.{key} is too few for the {architectural.sum()} architectural registers of {threads} "
                 f"thread{'s' * (threads > 1)}; renaming needs at least --set core.{key}={needed}"

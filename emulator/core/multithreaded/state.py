@@ -13,12 +13,12 @@ from emulator.core.branch.direction import new_tables
 from emulator.core.branch.tables import Tables
 from emulator.core.issue_ports import bytes_of
 from emulator.core.memory.caches import Caches, new_caches
-from emulator.core.multithreaded.partitioning import CACHES, STRUCTURES, free_entries
+from emulator.core.multithreaded.classes import CACHES, PRIVATE, SHARED
+from emulator.core.multithreaded.partitioning import STRUCTURES, free_entries
+from emulator.core.settings import Microarchitecture
 from emulator.core.trace_driven.core import accesses_in_flight, new_limits, new_states, rows_before_start
 from emulator.core.trace_driven.filler import filler_shares
 from emulator.core.trace_driven.pipeline import Limits
-from emulator.machine import Machine
-from emulator.studies.threads.models.sharing import PRIVATE, SHARED
 from monitor.base.errors import InputError, suggestion
 from monitor.base.instructions import INSTRUCTION
 from monitor.base.jit import Array, inline
@@ -104,7 +104,7 @@ class Hardware(NamedTuple):
 
 
 def new_hardware(
-    part: Machine, classes: Mapping[str, str], register_files: Sequence[Array], policy: str
+    part: Microarchitecture, classes: Mapping[str, str], register_files: Sequence[Array], policy: str
 ) -> Hardware:
     """`part` is the machine as one thread sees it."""
     if policy not in POLICIES:

@@ -13,7 +13,7 @@ from emulator.core.branch.tables import Tables
 from emulator.core.issue_ports import STORE_PORT, Ports
 from emulator.core.memory.caches import Caches, access_data, fetch_line, line_tag, touch
 from emulator.core.reservation_table import issue_count, reserve, row_of
-from emulator.core.settings import MOST_ENTRIES
+from emulator.core.sizes import MOST_ENTRIES
 from monitor.base.instructions import KINDS, OPERAND_SLOTS, REGISTERS, SYSTEM_CALL
 from monitor.base.intrinsics import older, rarely
 from monitor.base.jit import Array, Record, inline, kernel

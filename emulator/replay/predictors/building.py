@@ -1,57 +1,33 @@
 """From a predictor's source to a monitor for one machine and one trace."""
 
-import hashlib
-import json
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 
 from emulator.machine import Machine
+from emulator.replay.predictor_ports import Built, hardware_of
 from emulator.replay.predictors import python_predictors
-from emulator.replay.predictors.sources import Source, installed
+from emulator.replay.predictors.provenance import machine_digest, workloads_in
+from emulator.replay.predictors.sources import choose, installed
 from emulator.workloads.trace import Trace
 from monitor.base.errors import InputError
 from monitor.hardware.predictors.counters import OccupancyBound
 from monitor.hardware.predictors.error_bits import ErrorBits
 from monitor.hardware.predictors.hosting import HostedPredictor, PredictorError
 from monitor.hardware.predictors.predictor_file import parse_model, parse_variant
+from monitor.hardware.predictors.source import Named, Source
 from monitor.hardware.predictors.trained import Kind, Model
-from monitor.hardware.predictors.wiring import Hardware, Monitor
+from monitor.hardware.predictors.wiring import Monitor
 
 _UNTRAINED: dict[str, Callable[[], Monitor]] = {"occupancy": OccupancyBound, "error-bits": ErrorBits}
 _TRAINED: dict[str, Kind] = {"regression": "regression", "trees": "trees"}
 
 
-@dataclass(frozen=True)
-class Built:
-    monitor: Monitor
-    registers: dict[str, dict[str, int]]  # by structure; empty where none were declared
-    warnings: list[str]
-
-    def state_bits(self) -> dict[str, int | None]:
-        return {structure: sum(bits.values()) if bits else None for structure, bits in self.registers.items()}
-
-
-def hardware_of(machine: Machine) -> Hardware:
-    return Hardware(machine.entries(), machine.monitor, machine.fields)
-
-
-def machine_digest(machine: Machine) -> str:
-    """Of the settings that a trained model depends on."""
-    settings = machine.model_dump(include={"core", "units", "branch", "memory", "fields"})
-    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def workloads_in(trace: Trace) -> frozenset[str]:
-    """What a model may not have been trained on: bundled programs on any input, and files by content."""
-    identity = trace.identity()
-    if "phases" in identity:
-        return frozenset({"synthetic"})
-    named = [identity["workload"]] if "workload" in identity else identity.get("workloads", [])
-    return frozenset({name.partition(":")[0] for name in named} or {trace.start_fingerprint()})
-
-
 def needs_training(source: Source) -> bool:
     return source.form == "bundled" and source.name in _TRAINED
+
+
+def build_all(names: Iterable[Named], machine: Machine, trace: Trace) -> dict[str, Built]:
+    """The default set if none is named."""
+    return {source.name: build(source, machine, trace) for source in choose(names)}
 
 
 def build(source: Source, machine: Machine, trace: Trace | None) -> Built:
@@ -79,9 +55,7 @@ def build(source: Source, machine: Machine, trace: Trace | None) -> Built:
 
 def _monitor(source: Source, machine: Machine, trace: Trace | None) -> Monitor:
     if needs_training(source):
-        from emulator.replay.predictors.training import (
-            bundled_model,  # which replays, and so imports this module
-        )
+        from emulator.replay.predictors.training import bundled_model  # most replays need none
 
         return bundled_model(_TRAINED[source.name], machine, workloads_in(trace) if trace else frozenset())
     match source.form:

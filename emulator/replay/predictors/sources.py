@@ -3,34 +3,18 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from importlib import metadata, resources
 from pathlib import Path
-from typing import Literal
 
 from emulator.replay.predictors import python_predictors
 from monitor.base.errors import InputError, suggestion
 from monitor.base.text_file import read_text
 from monitor.hardware.catalogue import BUNDLED, DEFAULT_PREDICTORS
 from monitor.hardware.predictors.custom import Predictor
+from monitor.hardware.predictors.source import Named, Source
 
 ENTRY_POINTS = "avfmon.predictors"
 ALL = "all"
-
-
-@dataclass(frozen=True)
-class Source:
-    name: str
-    form: Literal["bundled", "variant", "model", "python", "entry point", "class"]
-    origin: str  # for messages: a file, or a name
-    text: str = ""
-    class_name: str = ""  # in a Python file
-    folder: str = ""  # where a Python file finds the modules beside it
-    imports_digest: str = ""  # of those modules
-    kind: type[Predictor] | None = None
-
-
-Named = str | os.PathLike[str] | type[Predictor] | Source
 
 
 def installed() -> dict[str, metadata.EntryPoint]:

@@ -2,16 +2,17 @@
 
 import json
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, field
 
 import numpy as np
 
 from emulator.machine import Machine
 from emulator.replay.options import Options
-from emulator.replay.predictors.building import machine_digest, workloads_in
-from emulator.replay.scratch import opened, scratch_run
+from emulator.replay.predictors.provenance import machine_digest, workloads_in
+from emulator.replay.simulation import Simulation
 from emulator.workloads import catalogue
+from emulator.workloads.opening import open_trace
 from monitor.avf.fields import QUEUES
 from monitor.base.atomic import replacing
 from monitor.base.cache import cache_folder
@@ -39,9 +40,9 @@ class Examples:
 def examples(name: str, machine: Machine, options: Options, on_progress: OnProgress = silent) -> Examples:
     finer = machine.model_copy(update={"monitor": MonitorSettings(window_cycles=_WINDOW_CYCLES)})
     # The PVS plays no part here, and a fixed one saves profiling.
-    how = Options(("occupancy",), 1, options.warmup, options.instructions, seed=options.seed)
-    with opened(name, how, on_progress) as trace:
-        run = scratch_run(trace, finer, how, on_progress)
+    how = Options(pvs=1, warmup=options.warmup, instructions=options.instructions, seed=options.seed)
+    with closing(open_trace(name, how.seed, how.last_instruction, on_progress)) as trace:
+        run = Simulation(trace, finer, how, predictors={}).run_in_memory(on_progress)
         windows, workloads = run.windows, sorted(workloads_in(trace))
     return Examples(
         workloads,

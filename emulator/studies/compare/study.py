@@ -8,7 +8,7 @@ import numpy as np
 
 from emulator.machine import Machine
 from emulator.replay.options import Options
-from emulator.replay.predictors.sources import ALL, Source, choose
+from emulator.replay.predictors.sources import ALL, choose
 from emulator.runs import columns, doubts
 from emulator.runs.reader import Run
 from emulator.studies.compare.scores import Track, protection, score
@@ -18,6 +18,7 @@ from emulator.studies.lab.findings import Findings
 from emulator.studies.lab.points import Point, Result
 from monitor.base.errors import InputError
 from monitor.hardware.predictors.causes import CAUSES
+from monitor.hardware.predictors.source import Source
 
 _LEAST_ESTIMATED = 0.99
 

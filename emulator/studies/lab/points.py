@@ -10,7 +10,6 @@ from typing import Any
 from emulator.machine import Machine
 from emulator.replay.options import Options
 from emulator.replay.predictors.python_predictors import digest
-from emulator.replay.predictors.sources import Source
 from emulator.replay.scratch import opened, scratch_run
 from emulator.runs.reader import Run
 from emulator.studies.lab.subjects import Subject
@@ -19,6 +18,7 @@ from monitor.base.atomic import saving
 from monitor.base.cache import sources_digest
 from monitor.base.errors import InputError
 from monitor.hardware.predictors.hosting import PredictorError
+from monitor.hardware.predictors.source import Source
 
 Result = dict[str, Any]
 Outcome = dict[str, Result | str]  # by key: the result, or why there is none

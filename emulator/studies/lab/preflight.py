@@ -7,11 +7,11 @@ from emulator.core.trace_driven.core import Core
 from emulator.machine import Machine
 from emulator.replay.options import Options
 from emulator.replay.predictors.building import build, needs_training
-from emulator.replay.predictors.sources import Source
 from emulator.replay.scratch import opened, scratch_run
 from emulator.studies.lab.subjects import Subject
 from emulator.workloads.files.profile_file import read_profile
 from monitor.base.errors import InputError
+from monitor.hardware.predictors.source import Source
 
 _TRIAL = Options(pvs=1, instructions=50_000)
 _TRIAL_REGISTERS = {"int_registers": 256, "fp_registers": 256}

@@ -9,7 +9,7 @@ from typing import Any
 
 from emulator.machine import Machine, load_machine
 from emulator.replay.options import Options
-from emulator.replay.predictors.sources import Source, choose
+from emulator.replay.predictors.sources import choose
 from emulator.runs import doubts
 from emulator.runs.reader import Run
 from emulator.studies.lab import preflight
@@ -17,6 +17,7 @@ from emulator.studies.lab.cluster import Lab
 from emulator.studies.lab.findings import Findings
 from emulator.studies.lab.points import Point, Result
 from monitor.base.errors import InputError
+from monitor.hardware.predictors.source import Source
 
 MOST_POINTS = 20_000
 _KEPT = ("instructions", "cycles", "ipc", "structures", "predictors", "soft_errors", "lifetime", "warnings")

@@ -5,8 +5,8 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from typing import Any
 
+from emulator.core.multithreaded.classes import PRIVATE
 from emulator.core.multithreaded.partitioning import MOST_THREADS
-from emulator.studies.threads.models.sharing import PRIVATE
 from emulator.studies.threads.replay import Replayed, Setup, replay_threads
 from emulator.workloads.opening import open_trace
 from emulator.workloads.trace import Trace

@@ -11,6 +11,7 @@ from threading import Event
 import numpy as np
 import simpy
 
+from emulator.core.multithreaded.classes import PRIVATE
 from emulator.core.multithreaded.core import ThreadedCore
 from emulator.core.trace_driven import filler
 from emulator.machine import Machine
@@ -21,7 +22,6 @@ from emulator.replay.truth import Truth
 from emulator.replay.wear import event_counters
 from emulator.runs.columns import STRUCTURES
 from emulator.studies.threads.models.load import Load
-from emulator.studies.threads.models.sharing import PRIVATE
 from emulator.workloads.analysis import Analysis
 from emulator.workloads.trace import Trace
 from monitor.avf.liveness import Analysed
@@ -103,7 +103,7 @@ def _noted(
 
 
 def _warm_up(
-    core: ThreadedCore, traces: Sequence[Trace], sources: list[Iterator[Analysed]], instructions: int
+    core: ThreadedCore[Machine], traces: Sequence[Trace], sources: list[Iterator[Analysed]], instructions: int
 ) -> list[Iterator[Analysed]]:
     """Threads take turns, a block each. Returns the blocks that are left."""
     read = [0] * len(sources)

@@ -5,11 +5,11 @@ import pytest
 from builders import FILES, ListTrace, Op, block_of, in_blocks, random_ops, random_settings, replay_ops
 from twins.threads import SteppedThreads, moved
 
+from emulator.core.multithreaded.classes import CLASSES
 from emulator.core.multithreaded.core import ADDRESS_SPACE_BYTES, ThreadedCore
-from emulator.core.multithreaded.partitioning import resource_classes
 from emulator.machine import load_machine
 from emulator.replay.options import Options
-from emulator.studies.threads.models.sharing import CLASSES
+from emulator.studies.threads.models.sharing import resource_classes
 from emulator.studies.threads.replay import Setup, replay_threads
 from monitor.base.errors import InputError
 from monitor.base.instructions import CONDITIONAL, LOAD, STORE

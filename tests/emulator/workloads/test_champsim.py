@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 import avfmon
 from emulator.replay.options import Options
+from emulator.replay.survey import survey
 from emulator.workloads.opening import open_trace
 from emulator.workloads.streams.byte_stream import zstd
-from emulator.workloads.survey import survey
 from monitor.base import instructions as isa
 
 COMPRESSORS = {

@@ -7,12 +7,12 @@ import pytest
 from riscv import A0, A1, A2, BASE, EXIT, POINT_AT_DATA, encode, li, print_data, program, system_call
 
 import avfmon
+from emulator.replay.survey import pvf_report
 from emulator.riscv.opcodes import OPCODES
 from emulator.studies.injection.architectural import inject
 from emulator.workloads.analysis import Analysis
 from emulator.workloads.files.trace_file import TraceFile, write_trace
 from emulator.workloads.programs.capture import Capture
-from emulator.workloads.survey import pvf_report
 from monitor.avf.liveness import DEAD, DEAD_EVENTS
 from monitor.base.progress import silent
 

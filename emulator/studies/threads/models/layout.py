@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from emulator.studies.threads.models.sharing import PARTITIONED, PRIVATE
+from emulator.core.multithreaded.classes import PARTITIONED, PRIVATE
 from monitor.base.arrays import Array
 from monitor.thermal.floorplan import Floorplan, bounding_box, tile_in_rows
 

@@ -1,12 +1,13 @@
-"""Sharing classes: whether threads use one unit together, a part of it each, or a full copy each."""
+"""The sharing class of each unit and structure: the usual one, or the user's choice."""
 
 import re
 from collections.abc import Iterable, Sequence
 
+from emulator.core.multithreaded.classes import CACHES, CLASSES, PARTITIONED, PRIVATE, SHARED
 from monitor.base.errors import InputError, suggestion
 from monitor.base.names import name_key
+from monitor.thermal.settings import UNITS
 
-PRIVATE, SHARED, PARTITIONED = CLASSES = ("private", "shared", "partitioned")
 _EVERYTHING = "all"
 
 # Table V of Sriraman and Venkatasubbu. Its other entries, and whatever it does not name, are shared.
@@ -15,6 +16,15 @@ _WORDS = {
     PRIVATE: "idu ibuffer ibuf instbuf instructionbuffer",
     PARTITIONED: "bxu lsu btb bpred bp branchpred branchpredictor branchtargetbuffer decoder instdec "
     "instructiondecoder itb itlb dtb dtlb ldstq lsq ldq stq loadq storeq",
+}
+_UNIT_OF = {
+    "iq": "isu",
+    "rob": "isu",
+    "ldb": "lsu",
+    "stb": "lsu",
+    "rf": "fxu",
+    "fp_rf": "fpu",
+    "branch_tables": "bxu",
 }
 
 
@@ -27,6 +37,14 @@ def usual_class(unit: str) -> str:
 
 def unit_classes(units: Sequence[str], choices: Iterable[str] = ()) -> dict[str, str]:
     return {unit: usual_class(unit) for unit in units} | parse_sharing(choices, units)
+
+
+def resource_classes(choices: Iterable[str] = ()) -> dict[str, str]:
+    """The class of each unit, structure and cache. A structure follows its unit, and caches are shared."""
+    chosen = parse_sharing(choices, (*UNITS, *_UNIT_OF, *CACHES))
+    units = {unit: chosen.get(unit, usual_class(unit)) for unit in UNITS}
+    structures = {structure: units[unit] for structure, unit in _UNIT_OF.items()}
+    return units | structures | dict.fromkeys(CACHES, SHARED) | chosen
 
 
 def parse_sharing(choices: Iterable[str], names: Sequence[str]) -> dict[str, str]:

@@ -1,13 +1,9 @@
 """System calls that read clocks and sleep. riscv/counters.py says what time is."""
 
-from typing import TYPE_CHECKING
-
+from emulator.workloads.programs.linux.defaults import PROCESS_ID
 from emulator.workloads.programs.linux.errors import Errno, GuestError, require
-from emulator.workloads.programs.linux.identity import PROCESS_ID
+from emulator.workloads.programs.linux.state import Kernel
 from emulator.workloads.programs.linux.table import Int, system_call
-
-if TYPE_CHECKING:
-    from emulator.workloads.programs.linux.kernel import Linux
 
 SECOND_NS, MICROSECOND_NS = 10**9, 1000
 EPOCH_NS = 1_735_689_600 * SECOND_NS  # every program starts as 2025 does, in UTC
@@ -30,35 +26,35 @@ def clock_kind(clock: int) -> int:
     return _CLOCKS[clock]
 
 
-def reading_ns(linux: "Linux", kind: int) -> int:
+def reading_ns(linux: Kernel, kind: int) -> int:
     return linux.hart.instructions if kind == CPU_TIME else linux.now_ns + EPOCH_NS * (kind == REAL_TIME)
 
 
-def read_duration(linux: "Linux", address: int, unit_ns: int = 1) -> int:
+def read_duration(linux: Kernel, address: int, unit_ns: int = 1) -> int:
     """A timespec, or with a unit of microseconds a timeval."""
     seconds, units = linux.memory.unpack(address, "qq")
     require(seconds >= 0 and 0 <= units * unit_ns < SECOND_NS)
     return int(min(seconds * SECOND_NS + units * unit_ns, _LONGEST_NS))
 
 
-def write_duration(linux: "Linux", address: int, duration_ns: int, unit_ns: int = 1) -> None:
+def write_duration(linux: Kernel, address: int, duration_ns: int, unit_ns: int = 1) -> None:
     linux.memory.pack(address, "qq", *divmod(duration_ns // unit_ns, SECOND_NS // unit_ns))
 
 
 @system_call()
-def _clock_gettime(linux: "Linux", clock: Int, address: int) -> None:
+def _clock_gettime(linux: Kernel, clock: Int, address: int) -> None:
     write_duration(linux, address, reading_ns(linux, clock_kind(clock)))
 
 
 @system_call()
-def _clock_getres(linux: "Linux", clock: Int, address: int) -> None:
+def _clock_getres(linux: Kernel, clock: Int, address: int) -> None:
     clock_kind(clock)
     if address:
         write_duration(linux, address, 1)
 
 
 @system_call()
-def _gettimeofday(linux: "Linux", address: int, zone: int = 0) -> None:
+def _gettimeofday(linux: Kernel, address: int, zone: int = 0) -> None:
     if address:
         write_duration(linux, address, reading_ns(linux, REAL_TIME), MICROSECOND_NS)
     if zone:
@@ -66,7 +62,7 @@ def _gettimeofday(linux: "Linux", address: int, zone: int = 0) -> None:
 
 
 @system_call()
-def _times(linux: "Linux", address: int) -> int:
+def _times(linux: Kernel, address: int) -> int:
     tick_ns = SECOND_NS // TICKS_PER_SECOND
     if address:
         linux.memory.pack(address, "q24x", linux.hart.instructions // tick_ns)
@@ -74,7 +70,7 @@ def _times(linux: "Linux", address: int) -> int:
 
 
 @system_call()
-def _getrusage(linux: "Linux", who: Int, address: int) -> None:
+def _getrusage(linux: Kernel, who: Int, address: int) -> None:
     require(-1 <= who <= 1)
     linux.memory.clear(address, 144)
     if who >= 0:  # it has no children
@@ -83,12 +79,12 @@ def _getrusage(linux: "Linux", who: Int, address: int) -> None:
 
 
 @system_call()
-def _nanosleep(linux: "Linux", address: int, left: int) -> None:
+def _nanosleep(linux: Kernel, address: int, left: int) -> None:
     _clock_nanosleep(linux, MONOTONIC, 0, address, left)
 
 
 @system_call()
-def _clock_nanosleep(linux: "Linux", clock: Int, flags: Int, address: int, left: int) -> None:
+def _clock_nanosleep(linux: Kernel, clock: Int, flags: Int, address: int, left: int) -> None:
     kind = clock_kind(clock)
     require(clock not in (3, 4, 5, 6), Errno.EOPNOTSUPP)
     duration_ns = read_duration(linux, address) - (reading_ns(linux, kind) if flags & ABSOLUTE else 0)
@@ -102,7 +98,7 @@ def _clock_nanosleep(linux: "Linux", clock: Int, flags: Int, address: int, left:
 
 
 @system_call()
-def _futex(linux: "Linux", address: int, operation: Int, value: Int = 0, timeout: int = 0) -> None:
+def _futex(linux: Kernel, address: int, operation: Int, value: Int = 0, timeout: int = 0) -> None:
     command = operation & 0x7F
     require(address % 4 == 0)
     if command in (_FUTEX_WAKE, _FUTEX_WAKE_BITS):

@@ -1,16 +1,12 @@
 """System calls that make, control and poll descriptors."""
 
-from typing import TYPE_CHECKING
-
 from emulator.workloads.programs.linux import inodes as flag
 from emulator.workloads.programs.linux.clocks import read_duration, write_duration
 from emulator.workloads.programs.linux.errors import Errno, require
 from emulator.workloads.programs.linux.inodes import DEVICE, FIFO, REGULAR, OpenFile
+from emulator.workloads.programs.linux.state import Kernel
 from emulator.workloads.programs.linux.table import Int, signed, system_call
 from emulator.workloads.programs.linux.transfers import ATOMIC_PIPE_BYTES, PIPE_BYTES
-
-if TYPE_CHECKING:
-    from emulator.workloads.programs.linux.kernel import Linux
 
 _DUPLICATE, _GET_FD, _SET_FD, _GET_FLAGS, _SET_FLAGS, _GET_LOCK, _SET_LOCK, _WAIT_FOR_LOCK = range(8)
 _DUPLICATE_CLOSING, _GET_PIPE_SIZE = 1030, 1032
@@ -22,12 +18,12 @@ _POLL_IN, _POLL_OUT, _POLL_ERROR, _POLL_HANG_UP, _POLL_INVALID = 0x41, 0x104, 8,
 
 
 @system_call()
-def _close(linux: "Linux", fd: Int) -> None:
+def _close(linux: Kernel, fd: Int) -> None:
     linux.files.close(fd)
 
 
 @system_call()
-def _close_range(linux: "Linux", first: Int, last: Int, flags: Int) -> None:
+def _close_range(linux: Kernel, first: Int, last: Int, flags: Int) -> None:
     require(first % 2**32 <= last % 2**32 and not flags & ~6)
     for fd in [fd for fd in linux.files.open if first % 2**32 <= fd <= last % 2**32]:
         if flags & 4:
@@ -37,18 +33,18 @@ def _close_range(linux: "Linux", first: Int, last: Int, flags: Int) -> None:
 
 
 @system_call()
-def _dup(linux: "Linux", fd: Int) -> int:
+def _dup(linux: Kernel, fd: Int) -> int:
     return linux.files.add(linux.files[fd])
 
 
 @system_call()
-def _dup3(linux: "Linux", fd: Int, new_fd: Int, flags: Int = 0) -> int:
+def _dup3(linux: Kernel, fd: Int, new_fd: Int, flags: Int = 0) -> int:
     require(fd != new_fd and not flags & ~flag.CLOSE_ON_EXEC)
     return linux.files.put(linux.files[fd], new_fd, flags)
 
 
 @system_call()
-def _pipe2(linux: "Linux", address: int, flags: Int) -> None:
+def _pipe2(linux: Kernel, address: int, flags: Int) -> None:
     if flags & ~(flag.CLOSE_ON_EXEC | flag.NON_BLOCKING):
         linux.refuse("pipe2 with these flags")
     files = linux.files
@@ -60,7 +56,7 @@ def _pipe2(linux: "Linux", address: int, flags: Int) -> None:
 
 
 @system_call()
-def _memfd_create(linux: "Linux", name: int, flags: Int) -> int:
+def _memfd_create(linux: Kernel, name: int, flags: Int) -> int:
     if flags & ~3:
         linux.refuse("memfd_create with these flags")
     linux.memory.read_text(name)
@@ -68,7 +64,7 @@ def _memfd_create(linux: "Linux", name: int, flags: Int) -> int:
 
 
 @system_call()
-def _fcntl(linux: "Linux", fd: Int, command: Int, argument: int) -> int:
+def _fcntl(linux: Kernel, fd: Int, command: Int, argument: int) -> int:
     files, file = linux.files, linux.files[fd]
     if command in (_DUPLICATE, _DUPLICATE_CLOSING):
         require(0 <= signed(argument, 32) < files.most_open)
@@ -99,7 +95,7 @@ def _fcntl(linux: "Linux", fd: Int, command: Int, argument: int) -> int:
 
 
 @system_call()
-def _flock(linux: "Linux", fd: Int, operation: Int) -> None:
+def _flock(linux: Kernel, fd: Int, operation: Int) -> None:
     file, lock = linux.files[fd], operation & ~_DONT_WAIT
     require(lock in (_SHARED_LOCK, _EXCLUSIVE_LOCK, _UNLOCK))
     file.lock = 0
@@ -114,7 +110,7 @@ def _flock(linux: "Linux", fd: Int, operation: Int) -> None:
 
 
 @system_call()
-def _ioctl(linux: "Linux", fd: Int, request: Int, address: int) -> None:
+def _ioctl(linux: Kernel, fd: Int, request: Int, address: int) -> None:
     file = linux.files[fd]
     if request == _BYTES_TO_READ and file.inode.kind in (REGULAR, FIFO):
         left = 0 if file.inode.device else len(file.content) - file.position
@@ -130,21 +126,21 @@ def _ioctl(linux: "Linux", fd: Int, request: Int, address: int) -> None:
 
 
 @system_call("fdatasync")
-def _fsync(linux: "Linux", fd: Int) -> None:
+def _fsync(linux: Kernel, fd: Int) -> None:
     require(linux.files[fd].inode.kind not in (FIFO, DEVICE))
 
 
 @system_call("sync_file_range", "readahead")
-def _fadvise64(linux: "Linux", fd: Int) -> None:
+def _fadvise64(linux: Kernel, fd: Int) -> None:
     require(not linux.files[fd].is_pipe, Errno.ESPIPE)
 
 
 @system_call()
-def _syncfs(linux: "Linux", fd: Int) -> None:
+def _syncfs(linux: Kernel, fd: Int) -> None:
     require(fd in linux.files.open, Errno.EBADF)
 
 
-def _events(linux: "Linux", fd: int) -> int:
+def _events(linux: Kernel, fd: int) -> int:
     if fd not in linux.files.open:
         return _POLL_INVALID
     file = linux.files[fd]
@@ -159,7 +155,7 @@ def _events(linux: "Linux", fd: int) -> int:
     return events
 
 
-def _wait_for_events(linux: "Linux", ready: int, timeout: int, mask: int, mask_bytes: int) -> None:
+def _wait_for_events(linux: Kernel, ready: int, timeout: int, mask: int, mask_bytes: int) -> None:
     """No event can come while it waits."""
     duration_ns = read_duration(linux, timeout) if timeout else None
     require(not mask or mask_bytes == 8)
@@ -176,7 +172,7 @@ def _wait_for_events(linux: "Linux", ready: int, timeout: int, mask: int, mask_b
 
 
 @system_call()
-def _ppoll(linux: "Linux", address: int, count: Int, timeout: int, mask: int, mask_bytes: int) -> int:
+def _ppoll(linux: Kernel, address: int, count: Int, timeout: int, mask: int, mask_bytes: int) -> int:
     require(0 <= count <= linux.files.most_open)
     ready = 0
     for entry in range(address, address + 8 * count, 8):
@@ -190,7 +186,7 @@ def _ppoll(linux: "Linux", address: int, count: Int, timeout: int, mask: int, ma
 
 @system_call()
 def _pselect6(
-    linux: "Linux", count: Int, reads: int, writes: int, others: int, timeout: int, mask: int
+    linux: Kernel, count: Int, reads: int, writes: int, others: int, timeout: int, mask: int
 ) -> int:
     require(count >= 0)
     count = min(count, max(linux.files.open, default=0) // 64 * 64 + 64)

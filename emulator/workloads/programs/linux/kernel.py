@@ -1,22 +1,21 @@
-"""The kernel's state, and the way from a call's number to its function."""
-
-import hashlib
-import os
-from typing import NoReturn
+"""The way from a call's number to its function."""
 
 # These enter their calls in the table.
-from emulator.workloads.programs.linux import descriptor_calls, memory_calls, path_calls, signal_calls, timers  # noqa: F401
+from emulator.workloads.programs.linux import (  # noqa: F401
+    descriptor_calls,
+    identity,
+    limits,
+    memory_calls,
+    path_calls,
+    signal_calls,
+    timers,
+)
+from emulator.workloads.programs.linux.defaults import DEFAULT_LIMITS
 from emulator.workloads.programs.linux.errors import Errno, GuestError, ProgramEndedError
-from emulator.workloads.programs.linux.files import GuestFiles
-from emulator.workloads.programs.linux.hart import Hart
-from emulator.workloads.programs.linux.identity import program_name
-from emulator.workloads.programs.linux.limits import DEFAULT_LIMITS
-from emulator.workloads.programs.linux.memory import AddressSpace
 from emulator.workloads.programs.linux.numbers import NAMES, NUMBERS
-from emulator.workloads.programs.linux.signals import Signals
+from emulator.workloads.programs.linux.state import Kernel
 from emulator.workloads.programs.linux.table import CALLS, Int, signed, system_call
 
-_MOST_WARNINGS = 20
 _OUT_OF_REACH = {
     "the network": (*range(198, 213), 242, 243, 269),
     "another process or thread": [NUMBERS[name] for name in ("clone", "clone3", "execve", "execveat")],
@@ -25,42 +24,11 @@ _DROPPING = {NUMBERS[name] for name in ("close", "close_range", "dup3", "unlinka
 
 
 @system_call("exit_group")
-def _exit(linux: "Linux", status: Int) -> None:
+def _exit(linux: Kernel, status: Int) -> None:
     raise ProgramEndedError("it exited", status & 0xFF)
 
 
-class Linux:
-    def __init__(self, memory: AddressSpace, files: GuestFiles) -> None:
-        self.memory, self.files, self.hart = memory, files, memory.hart
-        self.signals = Signals()
-        self.timers: dict[int, timers.Timer] = {}
-        # All that follows is immutable, so that a snapshot shares it.
-        self.warnings: tuple[str, ...] = ()
-        self.mapped_inodes: frozenset[int] = frozenset()
-        self.limits = DEFAULT_LIMITS
-        self.name = os.fsencode(program_name(memory.executable))
-        self.slept_ns = self.nice = self._random_draws = 0
-
-    def copy(self, hart: Hart) -> "Linux":
-        twin = object.__new__(Linux)
-        vars(twin).update(
-            vars(self),
-            hart=hart,
-            memory=self.memory.copy(hart),
-            files=self.files.copy(),
-            signals=self.signals.copy(),
-            timers=self.timers.copy(),
-        )
-        return twin
-
-    def state(self) -> object:
-        small = (self.slept_ns, self.nice, self._random_draws, self.name, self.limits)
-        return small, self.signals, self.timers, self.memory.state(), self.files.state()
-
-    @property
-    def now_ns(self) -> int:
-        return self.hart.instructions + self.slept_ns
-
+class Linux(Kernel):
     def argument_count(self, number: int) -> int:
         return len(CALLS[number].signed_bits) if number in CALLS else 0
 
@@ -89,15 +57,6 @@ class Linux:
             self._drop_unused_inodes()
         return int(result)
 
-    def warn(self, text: str) -> None:
-        if text not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
-            self.warnings += (text,)
-
-    def refuse(self, what: str, errno: Errno = Errno.EINVAL) -> NoReturn:
-        """Fails a call that Linux might have carried out."""
-        self.warn(f"{what} is not supported, and failed with {errno.name}.")
-        raise GuestError(errno)
-
     def wait(
         self,
         what: str,
@@ -105,15 +64,10 @@ class Linux:
         interruption: Errno | None = Errno.EINTR,
         wanted_signals: int = 0,
     ) -> bool:
-        """Blocks. A signal fails the call with `interruption`, or without that gives True."""
         is_interrupted = timers.sleep(self, what, deadline_ns, wanted_signals)
         if is_interrupted and interruption:
             raise GuestError(interruption)
         return is_interrupted
-
-    def random_bytes(self, count: int) -> bytes:
-        self._random_draws += 1
-        return hashlib.shake_128(str(self._random_draws).encode()).digest(count)
 
     def _drop_unused_inodes(self) -> None:
         files = self.files

@@ -5,18 +5,15 @@ could tell, and that reads it, so those stores are live.
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from emulator.workloads.programs.linux.hart import ADDRESS_LIMIT
 from emulator.workloads.programs.linux.inodes import Inode
 from emulator.workloads.programs.linux.memory import Region, whole_pages_bytes
+from emulator.workloads.programs.linux.state import Kernel
 from monitor.base.instructions import READS_MEMORY
 
-if TYPE_CHECKING:
-    from emulator.workloads.programs.linux.kernel import Linux
 
-
-def _views(linux: "Linux", inode: Inode, offset: int, count: int, is_shared: bool = True) -> Iterator[Region]:
+def _views(linux: Kernel, inode: Inode, offset: int, count: int, is_shared: bool = True) -> Iterator[Region]:
     """The parts of the shared mappings, or of the private ones, that show a range of the file."""
     for region in linux.memory.regions if inode.number in linux.mapped_inodes else ():
         if region.inode == inode.number and region.is_shared == is_shared:
@@ -26,7 +23,7 @@ def _views(linux: "Linux", inode: Inode, offset: int, count: int, is_shared: boo
                 yield region.part(start, stop)
 
 
-def load(linux: "Linux", region: Region) -> None:
+def load(linux: Kernel, region: Region) -> None:
     """Fills zero pages from their file. Pages past its end fault."""
     content = linux.files.inodes[region.inode].content
     data = bytes(content[region.offset : region.offset + region.stop - region.start])
@@ -37,7 +34,7 @@ def load(linux: "Linux", region: Region) -> None:
             linux.memory.change(region.part(start, stop)._replace(is_past_end=is_past_end))
 
 
-def write_back(linux: "Linux", region: Region) -> None:
+def write_back(linux: Kernel, region: Region) -> None:
     if not (region.inode and region.is_shared and region.was_writable):
         return
     inode = linux.files.inodes[region.inode]
@@ -49,12 +46,12 @@ def write_back(linux: "Linux", region: Region) -> None:
             after_write(linux, inode, region.offset, count, region.start)
 
 
-def before_read(linux: "Linux", inode: Inode, offset: int, count: int) -> None:
+def before_read(linux: Kernel, inode: Inode, offset: int, count: int) -> None:
     for view in list(_views(linux, inode, offset, count)):
         write_back(linux, view)
 
 
-def after_write(linux: "Linux", inode: Inode, offset: int, count: int, source: int | None = None) -> None:
+def after_write(linux: Kernel, inode: Inode, offset: int, count: int, source: int | None = None) -> None:
     for view in (*_views(linux, inode, offset, count), *_views(linux, inode, offset, count, False)):
         if view.was_writable and not view.is_shared:
             linux.warn("mmap: a file changed under a writable private mapping, which keeps the old bytes.")
@@ -63,7 +60,7 @@ def after_write(linux: "Linux", inode: Inode, offset: int, count: int, source: i
             linux.memory.put(view.start, bytes(data))
 
 
-def after_resize(linux: "Linux", inode: Inode, old_bytes: int) -> None:
+def after_resize(linux: Kernel, inode: Inode, old_bytes: int) -> None:
     if inode.number not in linux.mapped_inodes or len(inode.content) == old_bytes:
         return
     memory, size_bytes = linux.memory, len(inode.content)
@@ -79,7 +76,7 @@ def after_resize(linux: "Linux", inode: Inode, old_bytes: int) -> None:
             memory.map(region.part(end, region.stop)._replace(is_past_end=True))
 
 
-def check_aliases(linux: "Linux", inode: Inode) -> None:
+def check_aliases(linux: Kernel, inode: Inode) -> None:
     views = sorted(_views(linux, inode, 0, ADDRESS_LIMIT), key=lambda view: view.offset)
     end = writable_end = 0
     for view in views:

@@ -1,17 +1,13 @@
 """System calls on the address space."""
 
-from typing import TYPE_CHECKING
-
 from emulator.workloads.programs.linux import mapped_files
 from emulator.workloads.programs.linux.errors import Errno, require
 from emulator.workloads.programs.linux.hart import ADDRESS_LIMIT, EXECUTE, READ, WRITE
 from emulator.workloads.programs.linux.inodes import REGULAR
 from emulator.workloads.programs.linux.memory import PAGE_BYTES, Region, steps, whole_pages_bytes
+from emulator.workloads.programs.linux.state import Kernel
 from emulator.workloads.programs.linux.table import Int, system_call
 from monitor.base.instructions import READS_MEMORY, WRITES_MEMORY
-
-if TYPE_CHECKING:
-    from emulator.workloads.programs.linux.kernel import Linux
 
 _TYPE, _SHARED, _PRIVATE, _SHARED_VALIDATE = 0xF, 1, 2, 3
 _FIXED, _ANONYMOUS, _GROWS_DOWN, _HUGE_PAGES, _FIXED_NO_REPLACE = 0x10, 0x20, 0x100, 0x40000, 0x100000
@@ -25,20 +21,20 @@ def _permissions(protection: int) -> int:
     return protection & (READ | WRITE | EXECUTE) | READ * bool(protection & WRITE)
 
 
-def _mapped(linux: "Linux", address: int, size: int) -> list[Region]:
+def _mapped(linux: Kernel, address: int, size: int) -> list[Region]:
     require(address % PAGE_BYTES == 0)
     size = whole_pages_bytes(size)
     require(linux.memory.reach(address, size) == size, Errno.ENOMEM)
     return linux.memory.within(address, address + size)
 
 
-def _unmap(linux: "Linux", address: int, size: int) -> None:
+def _unmap(linux: Kernel, address: int, size: int) -> None:
     for region in linux.memory.within(address, address + size):
         mapped_files.write_back(linux, region)
     linux.memory.release(address, size)
 
 
-def _map(linux: "Linux", region: Region) -> None:
+def _map(linux: Kernel, region: Region) -> None:
     """The file of a region is brought up to date first, or the new pages would be written back."""
     if not region.inode:
         linux.memory.map(region)
@@ -51,19 +47,19 @@ def _map(linux: "Linux", region: Region) -> None:
     mapped_files.check_aliases(linux, inode)
 
 
-def _check_code(linux: "Linux", call: str, start: int, stop: int) -> None:
+def _check_code(linux: Kernel, call: str, start: int, stop: int) -> None:
     code = linux.memory.executable.code
     if start < code.stop and code.start < stop:
         linux.warn(f"{call}: it may change its own code, and the trace has each instruction as it first ran.")
 
 
 @system_call()
-def _brk(linux: "Linux", address: int) -> int:
+def _brk(linux: Kernel, address: int) -> int:
     return linux.memory.set_break(address)
 
 
 @system_call()
-def _mmap(linux: "Linux", address: int, size: int, protection: Int, flags: Int, fd: Int, offset: int) -> int:
+def _mmap(linux: Kernel, address: int, size: int, protection: Int, flags: Int, fd: Int, offset: int) -> int:
     require(offset % PAGE_BYTES == 0)
     file = None if flags & _ANONYMOUS else linux.files[fd]
     require(size and flags & _TYPE in (_SHARED, _PRIVATE, _SHARED_VALIDATE))
@@ -97,13 +93,13 @@ def _mmap(linux: "Linux", address: int, size: int, protection: Int, flags: Int, 
 
 
 @system_call()
-def _munmap(linux: "Linux", address: int, size: int) -> None:
+def _munmap(linux: Kernel, address: int, size: int) -> None:
     require(size and address % PAGE_BYTES == 0 and address + size <= ADDRESS_LIMIT)
     _unmap(linux, address, whole_pages_bytes(size))
 
 
 @system_call()
-def _mprotect(linux: "Linux", address: int, size: int, protection: int) -> None:
+def _mprotect(linux: Kernel, address: int, size: int, protection: int) -> None:
     require(protection < 16)
     writes = bool(protection & WRITE)
     for region in _mapped(linux, address, size):
@@ -117,7 +113,7 @@ def _mprotect(linux: "Linux", address: int, size: int, protection: int) -> None:
 
 
 @system_call()
-def _mremap(linux: "Linux", address: int, old_size: int, size: int, flags: int, target: int) -> int:
+def _mremap(linux: Kernel, address: int, old_size: int, size: int, flags: int, target: int) -> int:
     memory, old_size, size = linux.memory, whole_pages_bytes(old_size), whole_pages_bytes(size)
     require(size and address % PAGE_BYTES == 0 and flags < 8 and (flags & _MAY_MOVE or not flags))
     require(memory.reach(address, 1), Errno.EFAULT)
@@ -152,7 +148,7 @@ def _mremap(linux: "Linux", address: int, old_size: int, size: int, flags: int, 
     return target
 
 
-def _move(linux: "Linux", region: Region, target: int) -> None:
+def _move(linux: Kernel, region: Region, target: int) -> None:
     """A trace cannot say that bytes move, so all of them count as read."""
     memory, hart, size = linux.memory, linux.hart, region.stop - region.start
     memory.map(region._replace(start=target, stop=target + size))
@@ -165,7 +161,7 @@ def _move(linux: "Linux", region: Region, target: int) -> None:
 
 
 @system_call()
-def _madvise(linux: "Linux", address: int, size: int, advice: Int) -> None:
+def _madvise(linux: Kernel, address: int, size: int, advice: Int) -> None:
     if advice != _DONT_NEED and advice not in _HINTS:
         linux.refuse(f"madvise with advice {advice}")
     for region in _mapped(linux, address, size):
@@ -180,16 +176,16 @@ def _madvise(linux: "Linux", address: int, size: int, advice: Int) -> None:
 
 
 @system_call()
-def _msync(linux: "Linux", address: int, size: int, flags: Int) -> None:
+def _msync(linux: Kernel, address: int, size: int, flags: Int) -> None:
     require(0 <= flags < 8 and flags & 5 != 5)
     _mapped(linux, address, size)  # every reader of the file sees the stores anyway
 
 
 @system_call("munlock", "mlock2")
-def _mlock(linux: "Linux", address: int, size: int) -> None:
+def _mlock(linux: Kernel, address: int, size: int) -> None:
     _mapped(linux, address - address % PAGE_BYTES, size + address % PAGE_BYTES)
 
 
 @system_call("munlockall", "riscv_flush_icache")
-def _mlockall(linux: "Linux") -> None:
+def _mlockall(linux: Kernel) -> None:
     """No page is ever swapped out, and no cache is stale."""

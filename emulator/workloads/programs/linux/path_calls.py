@@ -3,23 +3,20 @@
 import os
 import posixpath
 import struct
-from typing import TYPE_CHECKING
 
 from emulator.workloads.programs.linux import inodes as flag
 from emulator.workloads.programs.linux import mapped_files
 from emulator.workloads.programs.linux.clocks import EPOCH_NS, SECOND_NS
+from emulator.workloads.programs.linux.defaults import PROCESS_ID, USER_ID, program_name
 from emulator.workloads.programs.linux.errors import Errno, GuestError, require
 from emulator.workloads.programs.linux.files import CURRENT_FOLDER
 from emulator.workloads.programs.linux.folders import DEVICES, OWN_EXECUTABLE, joined
-from emulator.workloads.programs.linux.identity import PROCESS_ID, USER_ID, program_name
 from emulator.workloads.programs.linux.inodes import FIFO, FOLDER, KIND, LINK, REGULAR, Inode
 from emulator.workloads.programs.linux.memory import PAGE_BYTES
+from emulator.workloads.programs.linux.state import Kernel
 from emulator.workloads.programs.linux.table import Int, Long, system_call
 from emulator.workloads.programs.linux.transfers import resize
 from emulator.workloads.programs.program import MOST_FILE_BYTES
-
-if TYPE_CHECKING:
-    from emulator.workloads.programs.linux.kernel import Linux
 
 _NO_FOLLOW, _REMOVE_FOLDER, _FOLLOW, _NO_AUTOMOUNT, _EMPTY_PATH = 0x100, 0x200, 0x400, 0x800, 0x1000
 _NO_REPLACE = 1
@@ -28,15 +25,15 @@ _OWN_EXECUTABLE = (OWN_EXECUTABLE, f"/proc/{PROCESS_ID}/exe")
 _DEVICE_NUMBER, _TMPFS = 1, 0x01021994
 
 
-def _path(linux: "Linux", folder: int, name: int) -> str:
+def _path(linux: Kernel, folder: int, name: int) -> str:
     return linux.files.path(linux.memory.read_text(name), folder)
 
 
-def _executable_path(linux: "Linux") -> str:
+def _executable_path(linux: Kernel) -> str:
     return joined(linux.files.start, program_name(linux.memory.executable))
 
 
-def _inode(linux: "Linux", folder: int, name: int, flags: int = 0) -> Inode:
+def _inode(linux: Kernel, folder: int, name: int, flags: int = 0) -> Inode:
     files, text = linux.files, linux.memory.read_text(name)
     if not text and flags & _EMPTY_PATH:
         return files.existing(files.current) if folder == CURRENT_FOLDER else files[folder].inode
@@ -47,7 +44,7 @@ def _inode(linux: "Linux", folder: int, name: int, flags: int = 0) -> Inode:
 
 
 @system_call()
-def _openat(linux: "Linux", folder: Int, name: int, flags: Int, mode: Int = 0o666) -> int:
+def _openat(linux: Kernel, folder: Int, name: int, flags: Int, mode: Int = 0o666) -> int:
     files, text = linux.files, linux.memory.read_text(name)
     fd, old = files.free_number(), files.at(files.path(text, folder))
     old_bytes = len(old.content) if old else 0
@@ -61,12 +58,12 @@ def _openat(linux: "Linux", folder: Int, name: int, flags: Int, mode: Int = 0o66
 
 
 @system_call()
-def _lseek(linux: "Linux", fd: Int, offset: Long, whence: Int) -> int:
+def _lseek(linux: Kernel, fd: Int, offset: Long, whence: Int) -> int:
     return linux.files[fd].seek(offset, whence)
 
 
 @system_call()
-def _truncate(linux: "Linux", name: int, size_bytes: Long) -> None:
+def _truncate(linux: Kernel, name: int, size_bytes: Long) -> None:
     require(size_bytes >= 0)
     inode = linux.files.find(linux.memory.read_text(name), flag.WRITE_ONLY).inode
     require(inode.kind == REGULAR)
@@ -74,7 +71,7 @@ def _truncate(linux: "Linux", name: int, size_bytes: Long) -> None:
 
 
 @system_call("faccessat2")
-def _faccessat(linux: "Linux", folder: Int, name: int, wanted: Int = 0) -> None:
+def _faccessat(linux: Kernel, folder: Int, name: int, wanted: Int = 0) -> None:
     require(0 <= wanted < 8)
     path = _path(linux, folder, name)
     linux.files.check_access(path, linux.files.existing(path), wanted)
@@ -89,7 +86,7 @@ def _facts(inode: Inode) -> tuple[int, int, int, int, tuple[int, int], tuple[int
     return links, size_bytes, blocks, DEVICES.get(inode.device, 0), accessed, modified
 
 
-def _describe(linux: "Linux", inode: Inode, address: int) -> None:
+def _describe(linux: Kernel, inode: Inode, address: int) -> None:
     links, size_bytes, blocks, minor, accessed, modified = _facts(inode)
     linux.memory.pack(
         address, "QQIIIIQ8xqi4xq6q8x", _DEVICE_NUMBER, inode.number, inode.mode, links, USER_ID, USER_ID,
@@ -98,18 +95,18 @@ def _describe(linux: "Linux", inode: Inode, address: int) -> None:
 
 
 @system_call()
-def _fstat(linux: "Linux", fd: Int, address: int) -> None:
+def _fstat(linux: Kernel, fd: Int, address: int) -> None:
     _describe(linux, linux.files[fd].inode, address)
 
 
 @system_call()
-def _newfstatat(linux: "Linux", folder: Int, name: int, address: int, flags: Int = _EMPTY_PATH) -> None:
+def _newfstatat(linux: Kernel, folder: Int, name: int, address: int, flags: Int = _EMPTY_PATH) -> None:
     require(not flags & ~(_NO_FOLLOW | _NO_AUTOMOUNT | _EMPTY_PATH | 0x6000))
     _describe(linux, _inode(linux, folder, name, flags), address)
 
 
 @system_call()
-def _statx(linux: "Linux", folder: Int, name: int, flags: Int, _: Int, address: int) -> None:
+def _statx(linux: Kernel, folder: Int, name: int, flags: Int, _: Int, address: int) -> None:
     inode = _inode(linux, folder, name, flags)
     links, size_bytes, blocks, minor, accessed, modified = _facts(inode)
     linux.memory.pack(
@@ -119,23 +116,23 @@ def _statx(linux: "Linux", folder: Int, name: int, flags: Int, _: Int, address: 
     )  # fmt: skip
 
 
-def _describe_file_system(linux: "Linux", _: Inode, address: int) -> None:
+def _describe_file_system(linux: Kernel, _: Inode, address: int) -> None:
     blocks = [MOST_FILE_BYTES // PAGE_BYTES] * 3
     linux.memory.pack(address, "7q8xqq40x", _TMPFS, PAGE_BYTES, *blocks, 1 << 16, 1 << 16, 255, PAGE_BYTES)
 
 
 @system_call()
-def _statfs(linux: "Linux", name: int, address: int) -> None:
+def _statfs(linux: Kernel, name: int, address: int) -> None:
     _describe_file_system(linux, _inode(linux, CURRENT_FOLDER, name), address)
 
 
 @system_call()
-def _fstatfs(linux: "Linux", fd: Int, address: int) -> None:
+def _fstatfs(linux: Kernel, fd: Int, address: int) -> None:
     _describe_file_system(linux, linux.files[fd].inode, address)
 
 
 @system_call()
-def _readlinkat(linux: "Linux", folder: Int, name: int, address: int, count: Int) -> int:
+def _readlinkat(linux: Kernel, folder: Int, name: int, address: int, count: Int) -> int:
     require(count > 0)
     files, path = linux.files, _path(linux, folder, name)
     if path in _OWN_EXECUTABLE:
@@ -154,7 +151,7 @@ def _readlinkat(linux: "Linux", folder: Int, name: int, address: int, count: Int
 
 
 @system_call()
-def _getcwd(linux: "Linux", address: int, count: int = PAGE_BYTES) -> int:
+def _getcwd(linux: Kernel, address: int, count: int = PAGE_BYTES) -> int:
     require(linux.files.at(linux.files.current), Errno.ENOENT)
     data = os.fsencode(linux.files.current) + b"\0"
     require(len(data) <= count, Errno.ERANGE)
@@ -162,23 +159,23 @@ def _getcwd(linux: "Linux", address: int, count: int = PAGE_BYTES) -> int:
     return len(data)
 
 
-def _enter(linux: "Linux", inode: Inode) -> None:
+def _enter(linux: Kernel, inode: Inode) -> None:
     require(inode.kind == FOLDER, Errno.ENOTDIR)
     linux.files.current = linux.files.path_of(inode)
 
 
 @system_call()
-def _chdir(linux: "Linux", name: int) -> None:
+def _chdir(linux: Kernel, name: int) -> None:
     _enter(linux, _inode(linux, CURRENT_FOLDER, name))
 
 
 @system_call()
-def _fchdir(linux: "Linux", fd: Int) -> None:
+def _fchdir(linux: Kernel, fd: Int) -> None:
     _enter(linux, linux.files[fd].inode)
 
 
 @system_call()
-def _mkdirat(linux: "Linux", folder: Int, name: int, mode: Int) -> None:
+def _mkdirat(linux: Kernel, folder: Int, name: int, mode: Int) -> None:
     files, path = linux.files, _path(linux, folder, name)
     require(not files.at(path), Errno.EEXIST)
     files.check_creation(path, is_temporary=True)
@@ -186,7 +183,7 @@ def _mkdirat(linux: "Linux", folder: Int, name: int, mode: Int) -> None:
 
 
 @system_call()
-def _getdents64(linux: "Linux", fd: Int, address: int, count: Int) -> int:
+def _getdents64(linux: Kernel, fd: Int, address: int, count: Int) -> int:
     """A folder's position is the number of the next inode, so that removing entries skips none."""
     files, file = linux.files, linux.files[fd]
     require(file.inode.kind == FOLDER, Errno.ENOTDIR)
@@ -214,7 +211,7 @@ def _getdents64(linux: "Linux", fd: Int, address: int, count: Int) -> int:
     return len(data)
 
 
-def _check_removal(linux: "Linux", path: str, as_folder: bool) -> None:
+def _check_removal(linux: Kernel, path: str, as_folder: bool) -> None:
     files, inode = linux.files, linux.files.existing(path)
     require((inode.kind == FOLDER) == as_folder, Errno.ENOTDIR if as_folder else Errno.EISDIR)
     require(not as_folder or not files.children(path), Errno.ENOTEMPTY)
@@ -223,14 +220,14 @@ def _check_removal(linux: "Linux", path: str, as_folder: bool) -> None:
 
 
 @system_call()
-def _unlinkat(linux: "Linux", folder: Int, name: int, flags: Int) -> None:
+def _unlinkat(linux: Kernel, folder: Int, name: int, flags: Int) -> None:
     require(flags in (0, _REMOVE_FOLDER))
     _check_removal(linux, path := _path(linux, folder, name), bool(flags))
     linux.files.unlink(path)
 
 
 @system_call()
-def _renameat2(linux: "Linux", old_folder: Int, old_name: int, folder: Int, name: int, flags: Int) -> None:
+def _renameat2(linux: Kernel, old_folder: Int, old_name: int, folder: Int, name: int, flags: Int) -> None:
     if flags not in (0, _NO_REPLACE):
         linux.refuse("renameat2 with these flags")
     files, old, new = linux.files, _path(linux, old_folder, old_name), _path(linux, folder, name)
@@ -254,7 +251,7 @@ def _renameat2(linux: "Linux", old_folder: Int, old_name: int, folder: Int, name
 
 
 @system_call()
-def _linkat(linux: "Linux", old_folder: Int, old_name: int, folder: Int, name: int, flags: Int) -> None:
+def _linkat(linux: Kernel, old_folder: Int, old_name: int, folder: Int, name: int, flags: Int) -> None:
     require(not flags & ~(_FOLLOW | _EMPTY_PATH))
     inode, path = _inode(linux, old_folder, old_name, flags), _path(linux, folder, name)
     require(not linux.files.at(path), Errno.EEXIST)
@@ -264,7 +261,7 @@ def _linkat(linux: "Linux", old_folder: Int, old_name: int, folder: Int, name: i
 
 
 @system_call()
-def _umask(linux: "Linux", mask: Int) -> int:
+def _umask(linux: Kernel, mask: Int) -> int:
     old, linux.files.umask = linux.files.umask, mask & 0o777
     return old
 
@@ -274,29 +271,29 @@ def _set_mode(inode: Inode, mode: int) -> None:
 
 
 @system_call()
-def _fchmod(linux: "Linux", fd: Int, mode: Int) -> None:
+def _fchmod(linux: Kernel, fd: Int, mode: Int) -> None:
     _set_mode(linux.files[fd].inode, mode)
 
 
 @system_call("fchmodat2")
-def _fchmodat(linux: "Linux", folder: Int, name: int, mode: Int) -> None:
+def _fchmodat(linux: Kernel, folder: Int, name: int, mode: Int) -> None:
     _set_mode(_inode(linux, folder, name), mode)
 
 
 @system_call()
-def _fchown(linux: "Linux", fd: Int, user: Int, group: Int) -> None:
+def _fchown(linux: Kernel, fd: Int, user: Int, group: Int) -> None:
     require(fd in linux.files.open, Errno.EBADF)
     require({user, group} <= {-1, USER_ID}, Errno.EPERM)
 
 
 @system_call()
-def _fchownat(linux: "Linux", folder: Int, name: int, user: Int, group: Int, flags: Int) -> None:
+def _fchownat(linux: Kernel, folder: Int, name: int, user: Int, group: Int, flags: Int) -> None:
     _inode(linux, folder, name, flags)
     require({user, group} <= {-1, USER_ID}, Errno.EPERM)
 
 
 @system_call()
-def _utimensat(linux: "Linux", folder: Int, name: int, address: int, flags: Int) -> None:
+def _utimensat(linux: Kernel, folder: Int, name: int, address: int, flags: Int) -> None:
     inode = _inode(linux, folder, name, flags) if name else linux.files[folder].inode
     words = linux.memory.unpack(address, "qQqQ") if address else (0, _TIME_NOW) * 2
     times = []

@@ -1,31 +1,26 @@
 """System calls that send, catch, block and wait for signals."""
 
-from typing import TYPE_CHECKING
-
 from emulator.workloads.programs.linux import signals
 from emulator.workloads.programs.linux.clocks import read_duration
+from emulator.workloads.programs.linux.defaults import PENDING_SIGNALS, PROCESS_ID
 from emulator.workloads.programs.linux.errors import Errno, GuestError, require
 from emulator.workloads.programs.linux.hart import STACK_POINTER
-from emulator.workloads.programs.linux.identity import PROCESS_ID
-from emulator.workloads.programs.linux.limits import PENDING_SIGNALS
 from emulator.workloads.programs.linux.signals import LAST_SIGNAL, UNBLOCKABLE, Action, bit, signal_info
+from emulator.workloads.programs.linux.state import Kernel
 from emulator.workloads.programs.linux.table import Int, system_call
 from monitor.base.instructions import READS_REGISTER
-
-if TYPE_CHECKING:
-    from emulator.workloads.programs.linux.kernel import Linux
 
 _SET_BYTES = 8
 _LEAST_STACK_BYTES = 2048
 _KNOWN_ACTION_FLAGS = 0xD800_0807
 
 
-def _read_set(linux: "Linux", address: int, size_bytes: int) -> int:
+def _read_set(linux: Kernel, address: int, size_bytes: int) -> int:
     require(size_bytes == _SET_BYTES)
     return linux.memory.read_words(address, 1)[0] & ~UNBLOCKABLE
 
 
-def _send(linux: "Linux", targets: set[int], signal: int, info: bytes, is_for_process: bool) -> None:
+def _send(linux: Kernel, targets: set[int], signal: int, info: bytes, is_for_process: bool) -> None:
     require(0 <= signal <= LAST_SIGNAL)
     if targets != {PROCESS_ID}:
         linux.refuse("A signal to another process", Errno.ESRCH)
@@ -36,38 +31,38 @@ def _send(linux: "Linux", targets: set[int], signal: int, info: bytes, is_for_pr
 
 
 @system_call()
-def _kill(linux: "Linux", process: Int, signal: Int) -> None:
+def _kill(linux: Kernel, process: Int, signal: Int) -> None:
     _send(linux, {abs(process) or PROCESS_ID}, signal, b"", True)
 
 
 @system_call()
-def _tkill(linux: "Linux", thread: Int, signal: Int) -> None:
+def _tkill(linux: Kernel, thread: Int, signal: Int) -> None:
     _tgkill(linux, PROCESS_ID, thread, signal)
 
 
 @system_call()
-def _tgkill(linux: "Linux", process: Int, thread: Int, signal: Int) -> None:
+def _tgkill(linux: Kernel, process: Int, thread: Int, signal: Int) -> None:
     require(process > 0 and thread > 0)
     _send(linux, {process, thread}, signal, signal_info(signal, signals.FROM_THREAD), False)
 
 
-def _given_info(linux: "Linux", signal: int, address: int) -> bytes:
+def _given_info(linux: Kernel, signal: int, address: int) -> bytes:
     info = signal.to_bytes(4, "little", signed=True) + linux.memory.read(address, 48)[4:]
     return info.ljust(signals.INFO_BYTES, b"\0")
 
 
 @system_call()
-def _rt_sigqueueinfo(linux: "Linux", process: Int, signal: Int, address: int) -> None:
+def _rt_sigqueueinfo(linux: Kernel, process: Int, signal: Int, address: int) -> None:
     _send(linux, {process}, signal, _given_info(linux, signal, address), True)
 
 
 @system_call()
-def _rt_tgsigqueueinfo(linux: "Linux", process: Int, thread: Int, signal: Int, address: int) -> None:
+def _rt_tgsigqueueinfo(linux: Kernel, process: Int, thread: Int, signal: Int, address: int) -> None:
     _send(linux, {process, thread}, signal, _given_info(linux, signal, address), False)
 
 
 @system_call()
-def _rt_sigaction(linux: "Linux", signal: Int, new: int, old: int, set_bytes: int) -> None:
+def _rt_sigaction(linux: Kernel, signal: Int, new: int, old: int, set_bytes: int) -> None:
     require(
         set_bytes == _SET_BYTES and 1 <= signal <= LAST_SIGNAL and not (new and bit(signal) & UNBLOCKABLE)
     )
@@ -80,7 +75,7 @@ def _rt_sigaction(linux: "Linux", signal: Int, new: int, old: int, set_bytes: in
 
 
 @system_call()
-def _rt_sigprocmask(linux: "Linux", how: Int, new: int, old: int, set_bytes: int) -> None:
+def _rt_sigprocmask(linux: Kernel, how: Int, new: int, old: int, set_bytes: int) -> None:
     require(set_bytes == _SET_BYTES)
     mask = linux.signals.mask
     if new:
@@ -92,20 +87,20 @@ def _rt_sigprocmask(linux: "Linux", how: Int, new: int, old: int, set_bytes: int
 
 
 @system_call()
-def _rt_sigpending(linux: "Linux", address: int, set_bytes: int) -> None:
+def _rt_sigpending(linux: Kernel, address: int, set_bytes: int) -> None:
     require(set_bytes <= _SET_BYTES)
     pending = sum({bit(each.signal) for each in linux.signals.pending}) & linux.signals.mask
     linux.memory.write(address, pending.to_bytes(_SET_BYTES, "little")[:set_bytes])
 
 
 @system_call()
-def _rt_sigsuspend(linux: "Linux", address: int, set_bytes: int) -> None:
+def _rt_sigsuspend(linux: Kernel, address: int, set_bytes: int) -> None:
     linux.signals.mask_for_call(_read_set(linux, address, set_bytes))
     linux.wait("for a signal")
 
 
 @system_call()
-def _rt_sigtimedwait(linux: "Linux", address: int, info: int, timeout: int, set_bytes: int) -> int:
+def _rt_sigtimedwait(linux: Kernel, address: int, info: int, timeout: int, set_bytes: int) -> int:
     wanted = _read_set(linux, address, set_bytes)
     deadline_ns = linux.now_ns + read_duration(linux, timeout) if timeout else None
     is_interrupted = linux.wait("for a signal", deadline_ns, None, wanted)
@@ -117,12 +112,12 @@ def _rt_sigtimedwait(linux: "Linux", address: int, info: int, timeout: int, set_
 
 
 @system_call()
-def _rt_sigreturn(linux: "Linux") -> int:
+def _rt_sigreturn(linux: Kernel) -> int:
     return linux.signals.leave_handler(linux.memory)
 
 
 @system_call()
-def _sigaltstack(linux: "Linux", new: int, old: int) -> None:
+def _sigaltstack(linux: Kernel, new: int, old: int) -> None:
     linux.memory.effects.append((READS_REGISTER, STACK_POINTER, 0))
     state = linux.signals.stack_state(linux.hart[STACK_POINTER])
     if new:

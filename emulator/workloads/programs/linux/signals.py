@@ -4,6 +4,7 @@ import struct
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from emulator.workloads.programs.linux.defaults import PROCESS_ID, USER_ID
 from emulator.workloads.programs.linux.errors import GuestError, ProgramEndedError
 from emulator.workloads.programs.linux.hart import (
     EXECUTE,
@@ -12,7 +13,6 @@ from emulator.workloads.programs.linux.hart import (
     RETURN_ADDRESS,
     STACK_POINTER,
 )
-from emulator.workloads.programs.linux.identity import PROCESS_ID, USER_ID
 from emulator.workloads.programs.linux.memory import PAGE_BYTES, STACK_TOP, AddressSpace, Region
 from monitor.base.instructions import READS_REGISTER
 

@@ -4,7 +4,7 @@ import os
 import struct
 
 from emulator.workloads.programs.linux.clocks import TICKS_PER_SECOND
-from emulator.workloads.programs.linux.identity import USER_ID, program_name
+from emulator.workloads.programs.linux.defaults import USER_ID, program_name
 from emulator.workloads.programs.linux.memory import PAGE_BYTES, STACK_BYTES, STACK_TOP, AddressSpace
 from emulator.workloads.programs.program import Program
 from monitor.base.errors import InputError

@@ -1,7 +1,5 @@
 """Interval timers and POSIX timers, and the waits that they end."""
 
-from typing import TYPE_CHECKING, NamedTuple
-
 from emulator.workloads.programs.linux import clocks, signals
 from emulator.workloads.programs.linux.clocks import (
     CPU_TIME,
@@ -12,23 +10,12 @@ from emulator.workloads.programs.linux.clocks import (
 )
 from emulator.workloads.programs.linux.errors import Errno, ProgramEndedError, require
 from emulator.workloads.programs.linux.signals import bit, signal_info, signal_name
+from emulator.workloads.programs.linux.state import Kernel, Timer
 from emulator.workloads.programs.linux.table import Int, system_call
-
-if TYPE_CHECKING:
-    from emulator.workloads.programs.linux.kernel import Linux
 
 _MOST_TIMERS = 256
 _END_OF_TIME_NS = 1 << 62
 _BY_SIGNAL, _SILENTLY, _TO_THREAD = 0, 1, 4
-
-
-class Timer(NamedTuple):
-    clock: int
-    signal: int  # 0 for none
-    value: int = 0  # for the handler
-    due_ns: int | None = None  # on its clock
-    interval_ns: int = 0
-    overruns: int = 0
 
 
 # Those of setitimer, which are numbered -1, -2 and -3 among the POSIX timers.
@@ -39,11 +26,11 @@ _INTERVAL_TIMERS = (
 )
 
 
-def _left_ns(linux: "Linux", timer: Timer) -> int | None:
+def _left_ns(linux: Kernel, timer: Timer) -> int | None:
     return None if timer.due_ns is None else timer.due_ns - clocks.reading_ns(linux, timer.clock)
 
 
-def overdue_warnings(linux: "Linux") -> list[str]:
+def overdue_warnings(linux: Kernel) -> list[str]:
     """For the timers that Linux would have let strike by now, between two system calls."""
     return [
         f"A timer's {signal_name(timer.signal)} fell due between system calls, and waits for the next one."
@@ -52,7 +39,7 @@ def overdue_warnings(linux: "Linux") -> list[str]:
     ]
 
 
-def expire(linux: "Linux") -> None:
+def expire(linux: Kernel) -> None:
     for number, timer in linux.timers.items():
         if timer.due_ns is None or (late_ns := clocks.reading_ns(linux, timer.clock) - timer.due_ns) < 0:
             continue
@@ -69,7 +56,7 @@ def expire(linux: "Linux") -> None:
             linux.signals.send(timer.signal, info)
 
 
-def sleep(linux: "Linux", what: str, deadline_ns: int | None, wanted: int) -> bool:
+def sleep(linux: Kernel, what: str, deadline_ns: int | None, wanted: int) -> bool:
     """Lets time pass until the deadline, or until a signal strikes or is wanted, and says if one did."""
 
     def wakes(signal: int) -> bool:
@@ -88,13 +75,13 @@ def sleep(linux: "Linux", what: str, deadline_ns: int | None, wanted: int) -> bo
     return any(alarm_ns < duration_ns for alarm_ns in alarms_ns)
 
 
-def _describe(linux: "Linux", timer: Timer, address: int, unit_ns: int) -> None:
+def _describe(linux: Kernel, timer: Timer, address: int, unit_ns: int) -> None:
     left_ns = _left_ns(linux, timer)
     write_duration(linux, address, timer.interval_ns, unit_ns)
     write_duration(linux, address + 16, 0 if left_ns is None else max(left_ns, unit_ns), unit_ns)
 
 
-def _set(linux: "Linux", number: int, timer: Timer, new: int, old: int, unit_ns: int, flags: int = 0) -> None:
+def _set(linux: Kernel, number: int, timer: Timer, new: int, old: int, unit_ns: int, flags: int = 0) -> None:
     interval_ns, value_ns = (read_duration(linux, new + place, unit_ns) if new else 0 for place in (0, 16))
     due_ns = value_ns + (0 if flags & clocks.ABSOLUTE else clocks.reading_ns(linux, timer.clock))
     linux.timers[number] = Timer(*timer[:3], due_ns, interval_ns) if value_ns else Timer(*timer[:3])
@@ -103,28 +90,28 @@ def _set(linux: "Linux", number: int, timer: Timer, new: int, old: int, unit_ns:
         _describe(linux, timer, old, unit_ns)
 
 
-def _interval_timer(linux: "Linux", which: int) -> Timer:
+def _interval_timer(linux: Kernel, which: int) -> Timer:
     require(0 <= which < len(_INTERVAL_TIMERS))
     return linux.timers.get(~which, _INTERVAL_TIMERS[which])
 
 
-def _posix_timer(linux: "Linux", number: int) -> Timer:
+def _posix_timer(linux: Kernel, number: int) -> Timer:
     require(number >= 0 and number in linux.timers)
     return linux.timers[number]
 
 
 @system_call()
-def _getitimer(linux: "Linux", which: Int, address: int) -> None:
+def _getitimer(linux: Kernel, which: Int, address: int) -> None:
     _describe(linux, _interval_timer(linux, which), address, MICROSECOND_NS)
 
 
 @system_call()
-def _setitimer(linux: "Linux", which: Int, new: int, old: int) -> None:
+def _setitimer(linux: Kernel, which: Int, new: int, old: int) -> None:
     _set(linux, ~which, _interval_timer(linux, which), new, old, MICROSECOND_NS)
 
 
 @system_call()
-def _timer_create(linux: "Linux", clock: Int, event: int, address: int) -> None:
+def _timer_create(linux: Kernel, clock: Int, event: int, address: int) -> None:
     number = max([-1, *linux.timers]) + 1
     value, signal, how = linux.memory.unpack(event, "Qii") if event else (number, signals.SIGALRM, _BY_SIGNAL)
     require(how == _SILENTLY or (how in (_BY_SIGNAL, _TO_THREAD) and 1 <= signal <= signals.LAST_SIGNAL))
@@ -136,22 +123,22 @@ def _timer_create(linux: "Linux", clock: Int, event: int, address: int) -> None:
 
 
 @system_call()
-def _timer_settime(linux: "Linux", number: Int, flags: Int, new: int, old: int) -> None:
+def _timer_settime(linux: Kernel, number: Int, flags: Int, new: int, old: int) -> None:
     require(new)
     _set(linux, number, _posix_timer(linux, number), new, old, 1, flags)
 
 
 @system_call()
-def _timer_gettime(linux: "Linux", number: Int, address: int) -> None:
+def _timer_gettime(linux: Kernel, number: Int, address: int) -> None:
     _describe(linux, _posix_timer(linux, number), address, 1)
 
 
 @system_call()
-def _timer_getoverrun(linux: "Linux", number: Int) -> int:
+def _timer_getoverrun(linux: Kernel, number: Int) -> int:
     return _posix_timer(linux, number).overruns
 
 
 @system_call()
-def _timer_delete(linux: "Linux", number: Int) -> None:
+def _timer_delete(linux: Kernel, number: Int) -> None:
     _posix_timer(linux, number)
     del linux.timers[number]

@@ -1,18 +1,14 @@
 """System calls that move bytes between memory, files, pipes and devices."""
 
-from typing import TYPE_CHECKING
-
 from emulator.workloads.programs.linux import mapped_files
+from emulator.workloads.programs.linux.defaults import FILE_SIZE
 from emulator.workloads.programs.linux.errors import Errno, GuestError, require
 from emulator.workloads.programs.linux.hart import ADDRESS_LIMIT, READ, WRITE
 from emulator.workloads.programs.linux.inodes import DEVICE, FOLDER, NON_BLOCKING, REGULAR, Inode, OpenFile
-from emulator.workloads.programs.linux.limits import FILE_SIZE
 from emulator.workloads.programs.linux.signals import SIGPIPE, SIGXFSZ
+from emulator.workloads.programs.linux.state import Kernel
 from emulator.workloads.programs.linux.table import Int, Long, system_call
 from emulator.workloads.programs.program import MOST_FILE_BYTES
-
-if TYPE_CHECKING:
-    from emulator.workloads.programs.linux.kernel import Linux
 
 PIPE_BYTES, ATOMIC_PIPE_BYTES = 65536, 4096
 _MOST_VECTORS = 1024
@@ -22,13 +18,13 @@ _MOST_STORED_BYTES = 4 * MOST_FILE_BYTES  # in all the files that it has made
 _Buffers = list[tuple[int, int]]  # address and bytes
 
 
-def _block(linux: "Linux", file: OpenFile) -> None:
+def _block(linux: Kernel, file: OpenFile) -> None:
     """Nobody else could serve the pipe, so only a signal ends the wait."""
     require(not file.flags & NON_BLOCKING, Errno.EAGAIN)
     linux.wait("on a pipe", interruption=Errno.ERESTARTSYS)
 
 
-def _check_growth(linux: "Linux", inode: Inode, size_bytes: int) -> None:
+def _check_growth(linux: Kernel, inode: Inode, size_bytes: int) -> None:
     if size_bytes > linux.limits[FILE_SIZE][0]:
         linux.signals.send(SIGXFSZ)
         raise GuestError(Errno.EFBIG)
@@ -37,7 +33,7 @@ def _check_growth(linux: "Linux", inode: Inode, size_bytes: int) -> None:
         require(stored + size_bytes - len(inode.content) <= _MOST_STORED_BYTES, Errno.ENOSPC)
 
 
-def resize(linux: "Linux", inode: Inode, size_bytes: int) -> None:
+def resize(linux: Kernel, inode: Inode, size_bytes: int) -> None:
     if size_bytes > (old_bytes := len(inode.content)):
         _check_growth(linux, inode, size_bytes)
     inode.resize(size_bytes)
@@ -45,7 +41,7 @@ def resize(linux: "Linux", inode: Inode, size_bytes: int) -> None:
     mapped_files.after_resize(linux, inode, old_bytes)
 
 
-def _take(linux: "Linux", file: OpenFile, count: int) -> bytes:
+def _take(linux: Kernel, file: OpenFile, count: int) -> bytes:
     inode = file.inode
     if inode.kind == DEVICE:
         count = 0 if inode.device == "null" else min(count, MOST_FILE_BYTES)
@@ -61,7 +57,7 @@ def _take(linux: "Linux", file: OpenFile, count: int) -> bytes:
     return file.read(count)
 
 
-def _room(linux: "Linux", file: OpenFile, count: int) -> int:
+def _room(linux: Kernel, file: OpenFile, count: int) -> int:
     """How many of the bytes one write takes."""
     inode = file.inode
     if inode.kind == REGULAR:
@@ -83,7 +79,7 @@ def _room(linux: "Linux", file: OpenFile, count: int) -> int:
     return count
 
 
-def _give(linux: "Linux", file: OpenFile, data: bytes) -> int:
+def _give(linux: Kernel, file: OpenFile, data: bytes) -> int:
     inode, start, old_bytes = file.inode, file.write_position, len(file.content)
     if inode.kind == DEVICE:
         return len(data)
@@ -95,7 +91,7 @@ def _give(linux: "Linux", file: OpenFile, data: bytes) -> int:
     return len(data)
 
 
-def _usable(linux: "Linux", buffers: _Buffers, permission: int) -> _Buffers:
+def _usable(linux: Kernel, buffers: _Buffers, permission: int) -> _Buffers:
     """As on Linux, a transfer goes as far as the first bad byte."""
     usable = []
     for address, count in buffers:
@@ -110,7 +106,7 @@ def _total(buffers: _Buffers) -> int:
     return min(sum(count for _, count in buffers), _MOST_CALL_BYTES)
 
 
-def _scatter(linux: "Linux", file: OpenFile, buffers: _Buffers) -> int:
+def _scatter(linux: Kernel, file: OpenFile, buffers: _Buffers) -> int:
     require(file.reads, Errno.EBADF)
     require(file.inode.kind != FOLDER, Errno.EISDIR)
     wanted, buffers = _total(buffers), _usable(linux, buffers, WRITE)
@@ -123,7 +119,7 @@ def _scatter(linux: "Linux", file: OpenFile, buffers: _Buffers) -> int:
     return len(data)
 
 
-def _gather(linux: "Linux", file: OpenFile, buffers: _Buffers) -> int:
+def _gather(linux: Kernel, file: OpenFile, buffers: _Buffers) -> int:
     require(file.writes, Errno.EBADF)
     wanted = _total(buffers)
     if file.inode.device == "full":
@@ -139,14 +135,14 @@ def _gather(linux: "Linux", file: OpenFile, buffers: _Buffers) -> int:
     return _give(linux, file, b"".join(pieces))
 
 
-def _vectors(linux: "Linux", address: int, count: int) -> _Buffers:
+def _vectors(linux: Kernel, address: int, count: int) -> _Buffers:
     require(0 <= count <= _MOST_VECTORS)
     words = linux.memory.read_words(address, 2 * count)
     require(all(size < 1 << 63 for size in words[1::2]))
     return list(zip(words[::2], words[1::2], strict=True))
 
 
-def _at(linux: "Linux", fd: int, offset: int) -> OpenFile:
+def _at(linux: Kernel, fd: int, offset: int) -> OpenFile:
     require(offset >= 0)
     file = linux.files[fd]
     require(not file.is_pipe, Errno.ESPIPE)
@@ -154,61 +150,61 @@ def _at(linux: "Linux", fd: int, offset: int) -> OpenFile:
 
 
 @system_call()
-def _read(linux: "Linux", fd: Int, address: int, count: int) -> int:
+def _read(linux: Kernel, fd: Int, address: int, count: int) -> int:
     return _scatter(linux, linux.files[fd], [(address, count)])
 
 
 @system_call()
-def _write(linux: "Linux", fd: Int, address: int, count: int) -> int:
+def _write(linux: Kernel, fd: Int, address: int, count: int) -> int:
     return _gather(linux, linux.files[fd], [(address, count)])
 
 
 @system_call()
-def _pread64(linux: "Linux", fd: Int, address: int, count: int, offset: Long) -> int:
+def _pread64(linux: Kernel, fd: Int, address: int, count: int, offset: Long) -> int:
     return _scatter(linux, _at(linux, fd, offset), [(address, count)])
 
 
 @system_call()
-def _pwrite64(linux: "Linux", fd: Int, address: int, count: int, offset: Long) -> int:
+def _pwrite64(linux: Kernel, fd: Int, address: int, count: int, offset: Long) -> int:
     return _gather(linux, _at(linux, fd, offset), [(address, count)])
 
 
 @system_call()
-def _readv(linux: "Linux", fd: Int, vectors: int, count: Int) -> int:
+def _readv(linux: Kernel, fd: Int, vectors: int, count: Int) -> int:
     return _scatter(linux, linux.files[fd], _vectors(linux, vectors, count))
 
 
 @system_call()
-def _writev(linux: "Linux", fd: Int, vectors: int, count: Int) -> int:
+def _writev(linux: Kernel, fd: Int, vectors: int, count: Int) -> int:
     return _gather(linux, linux.files[fd], _vectors(linux, vectors, count))
 
 
 @system_call()
-def _preadv(linux: "Linux", fd: Int, vectors: int, count: Int, offset: Long) -> int:
+def _preadv(linux: Kernel, fd: Int, vectors: int, count: Int, offset: Long) -> int:
     return _scatter(linux, _at(linux, fd, offset), _vectors(linux, vectors, count))
 
 
 @system_call()
-def _pwritev(linux: "Linux", fd: Int, vectors: int, count: Int, offset: Long) -> int:
+def _pwritev(linux: Kernel, fd: Int, vectors: int, count: Int, offset: Long) -> int:
     return _gather(linux, _at(linux, fd, offset), _vectors(linux, vectors, count))
 
 
 @system_call()
-def _preadv2(linux: "Linux", fd: Int, vectors: int, count: Int, offset: Long, _: int, flags: Int) -> int:
+def _preadv2(linux: Kernel, fd: Int, vectors: int, count: Int, offset: Long, _: int, flags: Int) -> int:
     if flags:
         linux.refuse("preadv2 with flags", Errno.EOPNOTSUPP)
     return _readv(linux, fd, vectors, count) if offset == -1 else _preadv(linux, fd, vectors, count, offset)
 
 
 @system_call()
-def _pwritev2(linux: "Linux", fd: Int, vectors: int, count: Int, offset: Long, _: int, flags: Int) -> int:
+def _pwritev2(linux: Kernel, fd: Int, vectors: int, count: Int, offset: Long, _: int, flags: Int) -> int:
     if flags & ~0x20:  # musl asks for RWF_NOAPPEND in every pwrite
         linux.refuse("pwritev2 with these flags", Errno.EOPNOTSUPP)
     require(not flags, Errno.EOPNOTSUPP)  # which this version of Linux does not have
     return _writev(linux, fd, vectors, count) if offset == -1 else _pwritev(linux, fd, vectors, count, offset)
 
 
-def _copy(linux: "Linux", ends: list[tuple[int, int]], count: int) -> int:
+def _copy(linux: Kernel, ends: list[tuple[int, int]], count: int) -> int:
     """From one descriptor to another, each with the address of its offset or with 0."""
     source, target = files = [
         _at(linux, fd, *linux.memory.unpack(address, "q")) if address else linux.files[fd]
@@ -227,26 +223,26 @@ def _copy(linux: "Linux", ends: list[tuple[int, int]], count: int) -> int:
 
 
 @system_call()
-def _sendfile(linux: "Linux", target: Int, source: Int, offset: int, count: int) -> int:
+def _sendfile(linux: Kernel, target: Int, source: Int, offset: int, count: int) -> int:
     return _copy(linux, [(source, offset), (target, 0)], count)
 
 
 @system_call()
 def _copy_file_range(
-    linux: "Linux", source: Int, source_offset: int, target: Int, target_offset: int, count: int, flags: Int
+    linux: Kernel, source: Int, source_offset: int, target: Int, target_offset: int, count: int, flags: Int
 ) -> int:
     require(linux.files[target].inode.kind == REGULAR and not flags)
     return _copy(linux, [(source, source_offset), (target, target_offset)], count)
 
 
 @system_call()
-def _ftruncate(linux: "Linux", fd: Int, size_bytes: Long) -> None:
+def _ftruncate(linux: Kernel, fd: Int, size_bytes: Long) -> None:
     require(size_bytes >= 0 and linux.files[fd].writes and linux.files[fd].inode.kind == REGULAR)
     resize(linux, linux.files[fd].inode, size_bytes)
 
 
 @system_call()
-def _fallocate(linux: "Linux", fd: Int, mode: Int, offset: Long, count: Long) -> None:
+def _fallocate(linux: Kernel, fd: Int, mode: Int, offset: Long, count: Long) -> None:
     file = linux.files[fd]
     require(offset >= 0 and count > 0)
     require(file.writes, Errno.EBADF)

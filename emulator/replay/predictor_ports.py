@@ -1,7 +1,8 @@
 """The predictors that watch a replay, and the wires that bring them what hardware can see."""
 
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,6 @@ import simpy
 
 from emulator.machine import Machine
 from emulator.replay.options import Options
-from emulator.replay.predictors.building import build, hardware_of
-from emulator.replay.predictors.sources import choose
 from emulator.runs import columns
 from emulator.runs.columns import Row
 from emulator.workloads.trace import Trace
@@ -23,12 +22,26 @@ from monitor.hardware.predictors.causes import CAUSES
 from monitor.hardware.predictors.counters import read_counters
 from monitor.hardware.predictors.losses import loss_warnings
 from monitor.hardware.predictors.sampling import SamplingPredictor
-from monitor.hardware.predictors.wiring import Commits, Wiring
+from monitor.hardware.predictors.wiring import Commits, Hardware, Monitor, Wiring
 from monitor.hardware.pvs import PvsRegisters
 from monitor.hardware.sampler import Sampler
 
 
-class Monitors:
+@dataclass(frozen=True)
+class Built:
+    monitor: Monitor
+    registers: dict[str, dict[str, int]]  # by structure; empty where none were declared
+    warnings: list[str]
+
+    def state_bits(self) -> dict[str, int | None]:
+        return {structure: sum(bits.values()) if bits else None for structure, bits in self.registers.items()}
+
+
+def hardware_of(machine: Machine) -> Hardware:
+    return Hardware(machine.entries(), machine.monitor, machine.fields)
+
+
+class PredictorPorts:
     def __init__(
         self,
         env: simpy.Environment,
@@ -37,8 +50,9 @@ class Monitors:
         options: Options,
         pvs: PvsRegisters,
         spans: Broadcast,
+        predictors: Mapping[str, Built],
     ) -> None:
-        self._built = {source.name: build(source, machine, trace) for source in choose(options.predictors)}
+        self._built = predictors
         self._counters, self._commits = Broadcast(env), Broadcast(env)
         self._uncommitted: deque[Array] = deque()
         self._estimates: dict[str, simpy.Store] = {}  # by column
