@@ -10,6 +10,7 @@ from emulator.runs.core_wear import YEAR_S
 from emulator.runs.functions import window_functions
 from emulator.runs.reader import Run
 from emulator.runs.service import stored_settings
+from emulator.runs.structures import structures_of
 from emulator.studies.die_maps import regions
 from emulator.studies.results import Axis, DieMap
 from monitor.aging.settings import MECHANISMS
@@ -120,7 +121,7 @@ def soft_errors(run: Run, zoom: Zoom = None) -> Figure:
     if "soft_errors" not in run.manifest["machine"]:
         return plots.blank(OLDER_RUN.format("soft-error rates"))
     shown, lines, totals = Timeline(run, zoom), [], dict[str, Numbers | int]()
-    for place, structure in enumerate(columns.STRUCTURES):
+    for place, structure in enumerate(structures_of(run.manifest)):
         protection = run.manifest["machine"]["soft_errors"][structure]
         if rate := {"none": "sdc", "parity": "due"}.get(protection):
             fit = shown.column(f"{structure}_{rate}_fit")

@@ -4,13 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from dashboard.text import MAIN_STRUCTURES
 from emulator.studies.results import Column
 from monitor.thermal.settings import ZERO_CELSIUS_K
 
 COLUMNS = [
     Column(key="instructions", title="Instructions", format=",.0f"),
     Column(key="ipc", title="IPC", format=".2f"),
-    *(Column(key=f"{name}_avf", title=f"{name.upper()} AVF", format=".1%") for name in ("rob", "iq", "ldb")),
+    *(Column(key=f"{name}_avf", title=f"{name.upper()} AVF", format=".1%") for name in MAIN_STRUCTURES),
     Column(key="sdc_fit", title="SDC FIT", format=".3g"),
     Column(key="hottest_c", title="Hottest (°C)", format=".1f"),
     Column(key="nttf_1_years", title="1-TTF (years)", format="#.3g"),
@@ -29,7 +30,7 @@ def of_summary(summary: Mapping[str, Any]) -> list[float | None]:
     return [
         _at(summary, "instructions"),
         _at(summary, "ipc"),
-        *(_at(summary, "structures", name, "avf") for name in ("rob", "iq", "ldb")),
+        *(_at(summary, "structures", name, "avf") for name in MAIN_STRUCTURES),
         _at(summary, "soft_errors", "sdc_fit"),
         max(kelvin) - ZERO_CELSIUS_K if kelvin else None,
         None if _at(summary, "lifetime", "settled") is False else _at(summary, "lifetime", "nttf_years", "1"),

@@ -14,18 +14,19 @@ from dashboard import differences, panels, study_panels, widgets
 from dashboard.app import ASSETS
 from dashboard.library import Entry, Listing
 from dashboard.pages import lifetime, live
-from dashboard.text import MECHANISM_NAMES, MONITOR_NAMES, STRUCTURE_TITLES, UNIT_NAMES
+from dashboard.text import MAIN_STRUCTURES, MECHANISM_NAMES, MONITOR_NAMES, UNIT_NAMES
 from dashboard.timeline import MOST_POINTS
 from dashboard.view import View, address
 from emulator.runs import columns
 from emulator.runs.control import read_control
 from emulator.runs.reader import Run
+from emulator.runs.structures import MEASURES, measure_titles, structures_of
 from emulator.studies.results import Cell, Column, Table
 from emulator.studies.store import csv_text
 from monitor.base.errors import InputError, suggestion
 
 _MOST_FUNCTIONS = 30
-_BOUND, _MAE = "ACE bound", "MAE (points)"
+_BOUND, _MAE = MEASURES["avf"], "MAE (points)"
 _KEYS = {_BOUND: "true_avf", _MAE: "mae"}  # in CSV files; other keys follow their titles
 _PAGE = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
@@ -90,8 +91,10 @@ def report(run: Run, predictor: str | None = None, target_years: float = live.TA
 
 
 def _timelines(run: Run, view: View, predictor: str) -> list[Component]:
+    structures = {name: each.title for name, each in structures_of(run.manifest).items()}
+    titles = live.TITLES | structures
     cards = {
-        key: widgets.card(live.TITLES[key], widgets.note(plot.note), widgets.graph(key, plot.draw()))
+        key: widgets.card(titles[key], widgets.note(plot.note), widgets.graph(key, plot.draw()))
         for key, plot in live.plots_of(run, view).items()
     }
     thinned = " Lines are thinned, and keep every peak and trough." * (run.window_count > MOST_POINTS)
@@ -100,7 +103,9 @@ def _timelines(run: Run, view: View, predictor: str) -> list[Component]:
             f"{live.AVF_NOTE} Estimates are those of {predictor}. Drag to zoom all plots.{thinned} "
             "avfmon export writes every window as CSV."
         ),
-        html.Div([cards[key] for key in STRUCTURE_TITLES], className="plots three"),
+        html.Div(
+            [cards[key] for key in dict.fromkeys((*MAIN_STRUCTURES, *structures))], className="plots three"
+        ),
         html.Div([cards[key] for key in live.OTHERS], className="plots"),
         widgets.note(f"{UNIT_NAMES} {MONITOR_NAMES}"),
     ]
@@ -130,14 +135,9 @@ def _table(name: str, title: str, formats: dict[str, str], rows: Iterable[Iterab
 
 
 def _structures(run: Run) -> Table:
-    formats = {
-        "Structure": "",
-        **dict.fromkeys(("Occupancy", "Committed", "HVF", _BOUND, "Unknown"), ".1%"),
-    }
-    rows = (
-        [name.upper(), *(means[key] for key in ("occupancy", "committed_occupancy", "hvf", "avf", "unknown"))]
-        for name, means in run.summary["structures"].items()
-    )
+    titles = measure_titles(structures_of(run.manifest).values())
+    formats = {"Structure": "", **dict.fromkeys(titles.values(), ".1%")}
+    rows = ([name.upper(), *map(means.get, titles)] for name, means in run.summary["structures"].items())
     return _table("structures", "Means over the run", formats, rows)
 
 

@@ -1,13 +1,9 @@
 """Numbers as people read them, on the page and in the terminal."""
 
-STRUCTURE_TITLES = {
-    "rob": "Reorder buffer (ROB)",
-    "iq": "Issue queue (IQ)",
-    "ldb": "Load buffer (LDB)",
-    "stb": "Store buffer (STB)",
-    "rf": "Integer registers (RF)",
-    "fp_rf": "Floating-point registers",
-}
+from monitor.avf.structures import DECLARED
+
+MAIN_STRUCTURES = ("rob", "iq", "ldb")  # the HVF paper's, which pages show first
+STRUCTURE_TITLES = {name: DECLARED[name].title for name in (*MAIN_STRUCTURES, *DECLARED)}
 UNIT_NAMES = (
     "Units: IFU fetches, BXU predicts and runs branches, IDU decodes, ISU issues, FXU and FPU compute with "
     "integers and floats, and LSU loads and stores."

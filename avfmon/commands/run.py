@@ -120,6 +120,10 @@ def _lifetime_rows(lifetime: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
+    from emulator.runs.structures import measure_titles
+    from monitor.avf.structures import DECLARED
+
+    measures = measure_titles(DECLARED[name] for name in summary["structures"])
     lifetime, dead = summary["lifetime"], summary["dead_fraction"]
     rates = summary["soft_errors"]["structures"]
     temperatures = {unit: kelvin for unit, kelvin in summary["temperature_k"].items() if kelvin}
@@ -152,12 +156,12 @@ def _print_summary(summary: dict[str, Any]) -> None:
         [
             (
                 name.upper(),
-                *map(percent, truth.values()),
+                *(percent(means[key]) if key in means else "–" for key in measures),
                 *(f"{rates[name][key]:.3g}" for key in ("sdc_fit", "due_fit")),
             )
-            for name, truth in summary["structures"].items()
+            for name, means in summary["structures"].items()
         ],
-        ("Structure", "Occupancy", "Committed", "HVF", "ACE bound", "Unknown", "SDC FIT", "DUE FIT"),
+        ("Structure", *measures.values(), "SDC FIT", "DUE FIT"),
     )
     print()
     print_table(

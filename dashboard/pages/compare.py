@@ -1,6 +1,6 @@
 """The compare page: runs overlaid, with the settings in which they differ, and stored sweeps."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from dashboard.timeline import ALONG, Numbers, Timeline
 from dashboard.view import View
 from emulator.runs import columns
 from emulator.runs.reader import Run
+from emulator.runs.structures import structures_of
 from emulator.studies.results import COLOURS, Cell, Column, Table
 from monitor.base.errors import InputError
 from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
@@ -40,7 +41,13 @@ class _Quantity(NamedTuple):
     values: Callable[[Timeline], Numbers]
 
 
-def _quantities(measure: str) -> dict[str, _Quantity]:
+def _titles(runs: Iterable[Run]) -> dict[str, str]:
+    """Of the declared structures that any of these runs has."""
+    had = {name for run in runs for name in structures_of(run.manifest)}
+    return {name: title for name, title in STRUCTURE_TITLES.items() if name in had}
+
+
+def _quantities(measure: str, titles: dict[str, str]) -> dict[str, _Quantity]:
     def share(structure: str, shown: Timeline) -> Numbers:
         return 100 * shown.column(f"{structure}_{measure}")
 
@@ -51,7 +58,7 @@ def _quantities(measure: str) -> dict[str, _Quantity]:
     return {
         **{
             name: _Quantity(title, _MEANINGS[measure], f"{_MEASURES[measure]} (%)", partial(share, name))
-            for name, title in STRUCTURE_TITLES.items()
+            for name, title in titles.items()
         },
         "ipc": _Quantity(
             "IPC", "Committed in each window.", "Instructions per cycle", lambda shown: shown.column("ipc")
@@ -73,8 +80,9 @@ def layout(library: Library, view: View) -> Component:
             widgets.note("", id=f"{key}-note"),
             widgets.graph(key, height_px=230),
             csv="overlay",
+            id=f"{key}-card",
         )
-        for key, quantity in _quantities("avf").items()
+        for key, quantity in _quantities("avf", STRUCTURE_TITLES).items()
     ]
     overlay = [
         html.Div(id="facts"),
@@ -135,7 +143,10 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     measure, along = view.choice("measure", _MEASURES), view.choice("along", ALONG, "instructions")
     yield Part("facts.children", (now, left_out), lambda: _facts(runs, left_out))
     yield Part("picker.children", (measure, along, bool(view.zoom())), lambda: _picker(measure, along, view))
-    for key, quantity in _quantities(measure).items():
+    titles = _titles(runs.values())
+    for name in STRUCTURE_TITLES.keys() - columns.STRUCTURES:
+        yield Part(f"{name}-card.hidden", name not in titles, partial(bool, name not in titles))
+    for key, quantity in _quantities(measure, titles).items():
         yield Part(f"{key}-note.children", quantity.explanation, partial(str, quantity.explanation))
         yield Part(
             f"{key}-plot.figure",
@@ -231,7 +242,7 @@ def tables(library: Library, view: View) -> list[Table]:
         return study_panels.shelf_tables(library, view, library.studies.all("sweep"))
     runs, _ = _runs(library, library.listings(), view)
     measure, along = view.choice("measure", _MEASURES), view.choice("along", ALONG, "instructions")
-    quantities, rows = _quantities(measure), list[list[Cell]]()
+    quantities, rows = _quantities(measure, _titles(runs.values())), list[list[Cell]]()
     for name, run in runs.items():
         shown = Timeline(run, None, along)
         values = [plots.numbers(quantity.values(shown)) for quantity in quantities.values()]

@@ -12,12 +12,13 @@ from dashboard.downloads import WINDOWS, raw_table
 from dashboard.frame import Part
 from dashboard.library import Library, version
 from dashboard.plots import Figure
-from dashboard.text import MONITOR_NAMES, STRUCTURE_TITLES, UNIT_NAMES
+from dashboard.text import MAIN_STRUCTURES, MONITOR_NAMES, STRUCTURE_TITLES, UNIT_NAMES
 from dashboard.timeline import MOST_POINTS, Timeline, Zoom
 from dashboard.view import View
 from emulator.runs import columns
 from emulator.runs.functions import window_functions
 from emulator.runs.reader import Run
+from emulator.runs.structures import structures_of
 from emulator.studies.results import Cell, Table
 
 _PAGE = "live"
@@ -27,7 +28,11 @@ AVF_NOTE = (
     "HVF is the share that the hardware exposes; where the two are equal, the bound covers HVF. "
     "The band is the estimate's error. A hollow point is a partial window."
 )
-_SETS = {"main": ("rob", "iq", "ldb"), "others": ("stb", "rf", "fp_rf")}
+_SETS = {
+    "main": MAIN_STRUCTURES,
+    "others": tuple(name for name in columns.STRUCTURES if name not in MAIN_STRUCTURES),
+    "added": tuple(name for name in STRUCTURE_TITLES if name not in columns.STRUCTURES),  # a run may lack any
+}
 _SET_TITLES = {"main": "ROB, IQ, LDB", "others": "STB, registers"}
 TITLES = {
     **STRUCTURE_TITLES,
@@ -85,6 +90,7 @@ def _slot(key: str) -> Component:
         widgets.note("", id=f"{key}-note"),
         widgets.graph(key, height_px=300 if key in STRUCTURE_TITLES else 260),
         csv="functions" if key == "running" else WINDOWS,
+        id=f"{key}-card",
     )
 
 
@@ -100,7 +106,9 @@ def _target(view: View) -> float:
 def _parts(library: Library, view: View) -> Iterator[Part]:
     listing, run = yield from frame.listed_and_opened(library, view)
     now, zoom, target = version(run), view.zoom(), _target(view)
-    predictor, shown = view.choice("predictor", run.manifest["predictors"]), view.choice("structures", _SETS)
+    added = [name for name in _SETS["added"] if name in structures_of(run.manifest)]
+    sets = _SET_TITLES | ({"added": ", ".join(map(str.upper, added))} if added else {})
+    predictor, shown = view.choice("predictor", run.manifest["predictors"]), view.choice("structures", sets)
     queue = view.choice("fields", columns.QUEUES, "rob")
     percent = view.choice("n", columns.NTTF_PERCENTS, TARGET_PERCENT)
     steered = (listing.entry, listing.control)
@@ -116,12 +124,22 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
         (run.state, run.manifest["error"], run.summary["warnings"]),
         lambda: panels.warnings(run),
     )
-    picked = (list(run.manifest["predictors"]), predictor, shown, queue, bool(zoom), _is_thinned(run, zoom))
+    picked = (
+        list(run.manifest["predictors"]),
+        predictor,
+        sets,
+        shown,
+        queue,
+        bool(zoom),
+        _is_thinned(run, zoom),
+    )
     yield Part("picker.children", picked, lambda: _picker(*picked))
     for name in _SETS:
         yield Part(f"{name}-set.hidden", name != shown, partial(bool, name != shown))
+    for name in _SETS["added"]:
+        yield Part(f"{name}-card.hidden", name not in added, partial(bool, name not in added))
     for key, plot in plots_of(run, view).items():
-        if key not in STRUCTURE_TITLES or key in _SETS[shown]:
+        if key in OTHERS or key in _SETS[shown]:
             yield Part(f"{key}-plot.figure", (now, zoom, plot.choices), plot.draw)
             yield Part(f"{key}-note.children", plot.note, partial(str, plot.note))
 
@@ -152,7 +170,7 @@ def plots_of(run: Run, view: View) -> dict[str, Plot]:
                 partial(figures.avf, run, structure, predictor, zoom, bounds=True),
                 panels.structure_note(run, structure, predictor),
             )
-            for structure in STRUCTURE_TITLES
+            for structure in structures_of(run.manifest)
         },
         **{key: Plot(None, partial(draw, run, zoom), note) for key, (draw, note) in plain.items()},
         "fields": Plot(
@@ -173,12 +191,18 @@ def _is_thinned(run: Run, zoom: Zoom) -> bool:
 
 
 def _picker(
-    predictors: list[str], predictor: str, shown: str, queue: str, is_zoomed: bool, is_thinned: bool
+    predictors: list[str],
+    predictor: str,
+    sets: dict[str, str],
+    shown: str,
+    queue: str,
+    is_zoomed: bool,
+    is_thinned: bool,
 ) -> list[Component]:
     thinned = f"Lines keep every peak and trough. Zoom to {MOST_POINTS:,} windows or fewer to see each one."
     return [
         widgets.chips("Predictor", "predictor", {name: name for name in predictors}, predictor),
-        widgets.chips("Structures", "structures", _SET_TITLES, shown),
+        widgets.chips("Structures", "structures", sets, shown),
         widgets.chips("Fields of", "fields", {name: name.upper() for name in columns.QUEUES}, queue),
         widgets.button("Reset zoom", set={"from": None, "to": None}, disabled=not is_zoomed),
         *([widgets.note(thinned)] if is_thinned else []),

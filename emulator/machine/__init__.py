@@ -14,6 +14,7 @@ from emulator.machine.variation import VariationSettings
 from monitor.aging.settings import AgingSettings
 from monitor.avf.fields import Field, FieldTables
 from monitor.avf.soft_errors import SoftErrorSettings
+from monitor.avf.structures import DECLARED
 from monitor.base.errors import InputError, cause_of, suggestion
 from monitor.base.toml_file import read_toml
 from monitor.hardware.settings import MonitorSettings
@@ -40,13 +41,11 @@ class Machine(Microarchitecture):
     fields: FieldTables = FieldTables.model_construct()
 
     def entries(self) -> dict[str, int]:
-        """The size of each structure whose AVF is reported."""
-        core = self.core
-        queues = {"iq": core.iq, "rob": core.rob, "ldb": core.ldb, "stb": core.stb}
-        return {**queues, "rf": core.int_registers, "fp_rf": core.fp_registers}
+        """The size of each declared structure that it has."""
+        return {name: count for name, each in DECLARED.items() if (count := each.entries(self))}
 
     def bits(self, structure: str) -> int:
-        return self.entries()[structure] * self.fields.entry_bits(structure)
+        return DECLARED[structure].bits(self)
 
 
 def load_machine(name: str = "default", changes: Mapping[str, object] | None = None) -> Machine:

@@ -186,6 +186,7 @@ class Simulation:
             "pvs": self._software.facts(),
             **self._predictors.facts(),
             **self._wear.facts(),
+            **self._truth.facts(),
             "machine": self._machine.model_dump(),
             "functions": {},
             **self._progress,

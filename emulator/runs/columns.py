@@ -6,7 +6,7 @@ COPY, FUNCTIONS, CONTROL = "windows.rows", "functions.rows", "control.json"
 
 # As in monitor.avf.fields, which would make every reader of a run load Numba.
 QUEUES = ("iq", "rob", "ldb", "stb")
-STRUCTURES = (*QUEUES, "rf", "fp_rf")
+STRUCTURES = (*QUEUES, "rf", "fp_rf")  # those that every run has; see structures.py for the others
 FUNCTION_COLUMNS = ("window", "function", "instructions", "cycles", *(f"{queue}_avf" for queue in QUEUES))
 NTTF_PERCENTS = ("0.1", "0.5", "1", "5")
 

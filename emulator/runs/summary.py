@@ -8,10 +8,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from emulator.runs import columns, doubts
-from monitor.avf.soft_errors import RATES
+from emulator.runs.structures import MEASURES, structures_of
+from monitor.avf.failure_rates import RATES
 from monitor.thermal.settings import UNITS
 
-_MEASURES = ("occupancy", "committed_occupancy", "hvf", "avf")
 _FEW_SAMPLES = 128
 _POWER_MODEL_WIDTH = 8
 
@@ -26,6 +26,7 @@ class Totals:
 
     def __init__(self, manifest: dict[str, Any]) -> None:
         self._predictors: dict[str, list[str]] = manifest["predictors"]
+        self._structures = structures_of(manifest)
         self._rates = RATES if "soft_errors" in manifest["machine"] else ()
         self._sums: dict[str, float] = {}
         self._weights: dict[str, float] = {}
@@ -43,8 +44,8 @@ class Totals:
         cycles = values(windows, "cycles")
         averaged = [
             f"{structure}_{measure}"
-            for structure in columns.STRUCTURES
-            for measure in (*_MEASURES, *self._rates)
+            for structure, stored in self._structures.items()
+            for measure in (*MEASURES, *stored.own_measures, *self._rates)
         ]
         for column in (*averaged, *(f"{unit}_temperature_k" for unit in UNITS)):
             self._add(column, values(windows, column), cycles)
@@ -80,9 +81,7 @@ class Totals:
                 "scored_on_training_fraction": trained_fraction,
                 "memory_ops_per_million": memory_ops_per_million,
             },
-            "structures": {
-                structure: self._structure(structure, manifest) for structure in columns.STRUCTURES
-            },
+            "structures": {structure: self._structure(structure, manifest) for structure in self._structures},
             "predictors": {
                 predictor: {
                     structure: {
@@ -118,16 +117,17 @@ class Totals:
         return summary
 
     def _structure(self, name: str, manifest: dict[str, Any]) -> dict[str, float | None]:
-        means = {measure: self._mean(f"{name}_{measure}") for measure in _MEASURES}
+        means = {measure: self._mean(f"{name}_{measure}") for measure in MEASURES}
         unknown, avf = manifest.get("unknown", {}).get(name), means["avf"]
-        return {**means, "unknown": None if unknown is None or avf is None else min(unknown, avf)}
+        own = {measure: self._mean(f"{name}_{measure}") for measure in self._structures[name].own_measures}
+        return {**means, "unknown": None if unknown is None or avf is None else min(unknown, avf), **own}
 
     def _soft_errors(self, settings: dict[str, Any] | None) -> dict[str, Any] | None:
         if settings is None or not self._windows:
             return None
         structures: dict[str, dict[str, Any]] = {
             name: {"protection": settings[name], **{rate: self._mean(f"{name}_{rate}") for rate in RATES}}
-            for name in columns.STRUCTURES
+            for name in self._structures
         }
         totals = {rate: sum(structure[rate] for structure in structures.values()) for rate in RATES}
         return {"raw_fit_per_bit": settings["raw_fit_per_bit"], **totals, "structures": structures}

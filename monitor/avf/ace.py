@@ -1,23 +1,13 @@
 """ACE accounting for the four queues, in whole bit-cycles."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from monitor.avf.exposure import Exposure
 from monitor.avf.fields import EVENTS, QUEUES, Event, FieldTables, uses
 from monitor.avf.liveness import DEAD, MASKING_LEVELS
 from monitor.base.instructions import INSTRUCTION_CLASSES
 from monitor.base.jit import Array, kernel
 from monitor.base.timeline import ResultCycles, Span, stay_within
-
-
-@dataclass(frozen=True)
-class Exposure:
-    """One structure over one window."""
-
-    committed_entry_cycles: int
-    exposed_bit_cycles: dict[str, int]  # by field
-    ace_bit_cycles: dict[str, int]
 
 
 class QueueAce:

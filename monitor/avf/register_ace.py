@@ -8,7 +8,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from monitor.avf.ace import Exposure
+from monitor.avf.exposure import Exposure
 from monitor.avf.fields import REGISTER_BITS
 from monitor.avf.liveness import BITS_SET, Liveness
 from monitor.base.instructions import (

@@ -1,28 +1,29 @@
-"""Soft-error rates: a structure's bits, times one bit's raw rate, times the share of flips that matter."""
+"""The settings of soft errors: the raw rate, and each declared structure's protection."""
 
-from typing import Literal
+from typing import Any
 
+from pydantic import create_model
+
+from monitor.avf.failure_rates import RATES, Protection, failure_rates
+from monitor.avf.structures import DECLARED
 from monitor.base.settings import Section, setting
 
-Protection = Literal["none", "parity", "ecc"]
-RATES = ("sdc_fit", "due_fit", "false_due_fit")
+__all__ = ["RATES", "Protection", "SoftErrorSettings", "failure_rates"]
+
+_SETTINGS: dict[str, Any] = {
+    "raw_fit_per_bit": (
+        float,
+        setting(
+            0.001, "FIT", "upsets of one bit in 1e9 hours; an assumption, so give your process's", 0, 1e6
+        ),
+    ),
+    **{
+        name: (Protection, setting("none", "", f"protection of {each.noun}"))
+        for name, each in DECLARED.items()
+    },
+}
+_Settings: Any = create_model("_Settings", __base__=Section, **_SETTINGS)
 
 
-class SoftErrorSettings(Section):
+class SoftErrorSettings(_Settings):  # type: ignore[misc]
     """Single-bit upsets. Protection is none, parity (which only detects) or ecc (which corrects)."""
-
-    raw_fit_per_bit: float = setting(
-        0.001, "FIT", "upsets of one bit in 1e9 hours; an assumption, so give your process's", 0, 1e6
-    )
-    iq: Protection = setting("none", "", "protection of the issue queue")
-    rob: Protection = setting("none", "", "protection of the reorder buffer")
-    ldb: Protection = setting("none", "", "protection of the load buffer")
-    stb: Protection = setting("none", "", "protection of the store buffer")
-    rf: Protection = setting("none", "", "protection of the integer registers")
-    fp_rf: Protection = setting("none", "", "protection of the floating-point registers")
-
-
-def failure_rates(raw_fit: float, protection: Protection, hvf: float, avf: float) -> dict[str, float]:
-    """Silent corruptions, detected errors that would have mattered, and false alarms."""
-    silent, detected = raw_fit * (protection == "none"), raw_fit * (protection == "parity")
-    return dict(zip(RATES, (silent * avf, detected * avf, detected * (hvf - avf)), strict=True))

@@ -329,10 +329,10 @@ def test_predictors_are_compared(site):
     expect(page.locator("#jobs")).to_contain_text("Comparing predictors on sort…")
     expect(page.locator("#study h2")).to_have_text("Predictors on sort")
     scores = read_study(next(site.runs.glob("studies/*-compare"))).summary["predictors"]["baseline"]["iq"]
-    expect(page.locator("#leaderboard-table")).to_contain_text(f"iqbaseline{scores['mae']:.2%}")
-    assert scores["mae"] in lines(page, "cost-iq")["Predictors"]
-    assert scores["causes"]["pvs"]["mae"] in lines(page, "causes")["PVS"]
-    assert set(scores["mae_by_seed"]) <= set(lines(page, "seeds")["Seeds"])
+    expect(page.locator("#leaderboard-table")).to_contain_text(f"iqbaseline{100 * scores['mae']:.2f}")
+    assert 100 * scores["mae"] in lines(page, "cost-iq")["Predictors"]
+    assert 100 * scores["causes"]["pvs"]["mae"] in lines(page, "causes")["PVS"]
+    assert {100 * mae for mae in scores["mae_by_seed"]} <= set(lines(page, "seeds")["Seeds"])
 
 
 def test_a_sweep_is_started_and_shown(site):

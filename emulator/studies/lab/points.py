@@ -14,6 +14,7 @@ from emulator.replay.scratch import opened, scratch_run
 from emulator.runs.reader import Run
 from emulator.studies.lab.subjects import Subject
 from emulator.studies.store import STUDIES, prepare_folder
+from monitor.avf.structures import DECLARED
 from monitor.base.atomic import saving
 from monitor.base.cache import sources_digest
 from monitor.base.errors import InputError
@@ -26,7 +27,9 @@ Measure = Callable[[Run, Options, tuple[Source, ...]], Result]
 
 
 def _code_digest() -> str:
-    return "".join(sources_digest(f"emulator.studies.{study}.study") for study in ("compare", "sweep"))
+    modules = {f"emulator.studies.{study}.study" for study in ("compare", "sweep")}
+    modules |= {each.accountant_class().__module__ for each in DECLARED.values()}  # no import names these
+    return "".join(map(sources_digest, sorted(modules)))
 
 
 @dataclass(frozen=True)

@@ -12,18 +12,21 @@ from emulator.studies.results import Axis, Cell, Chart, Column, Series, Study, T
 Point = dict[str, Any]
 
 _MOST_PRINTED_POINTS = 60
-_SHOWN = STRUCTURES[:5]
-_FIGURES = [
-    Column(key="cpi", title="CPI", format=".3f"),
-    *(
-        Column(key=f"{structure}_{measure}", title=f"{structure} {measure}".upper(), format=".1%")
-        for measure in ("hvf", "avf")
-        for structure in _SHOWN
-    ),
-    Column(key="sdc_fit", title="SDC FIT", format=".3g"),
-    Column(key="due_fit", title="DUE FIT", format=".3g"),
-    Column(key="mttf_years", title="MTTF (years)", format=".3g"),
-]
+_USUALLY_SHOWN = tuple(name for name in STRUCTURES if name != "fp_rf")
+
+
+def _figures(shown: list[str]) -> list[Column]:
+    return [
+        Column(key="cpi", title="CPI", format=".3f"),
+        *(
+            Column(key=f"{structure}_{measure}", title=f"{structure} {measure}".upper(), format=".1%")
+            for measure in ("hvf", "avf")
+            for structure in shown
+        ),
+        Column(key="sdc_fit", title="SDC FIT", format=".3g"),
+        Column(key="due_fit", title="DUE FIT", format=".3g"),
+        Column(key="mttf_years", title="MTTF (years)", format=".3g"),
+    ]
 
 
 def report(summary: dict[str, Any], warnings: list[str]) -> Study:
@@ -34,21 +37,26 @@ def report(summary: dict[str, Any], warnings: list[str]) -> Study:
     whole = [point for point in points if counts[point["trace"]] == designs]
     averaged = len({point["trace"] for point in whole})
     settings = [Column(key=key, title=key) for key in keys]
+    added = dict.fromkeys(name for point in points for name in point["structures"] if name not in STRUCTURES)
+    shown = [*_USUALLY_SHOWN, *added]
     tables = [
         Table(
             name="points",
             title="Points",
-            columns=[Column(key="trace", title="Trace"), *settings, *_FIGURES],
-            rows=[[point["trace"], *point["settings"].values(), *_mean([point])] for point in points],
+            columns=[Column(key="trace", title="Trace"), *settings, *_figures(shown)],
+            rows=[[point["trace"], *point["settings"].values(), *_mean([point], shown)] for point in points],
             printed=len(points) <= _MOST_PRINTED_POINTS or averaged < 2,
         )
     ]
     if averaged > 1:
         groups = _grouped(whole, lambda point: tuple(point["settings"].values()))
-        rows = [[*values, *_mean(group)] for values, group in groups.items()]
+        rows = [[*values, *_mean(group, shown)] for values, group in groups.items()]
         tables.append(
             Table(
-                name="means", title=f"Means over {averaged} traces", columns=[*settings, *_FIGURES], rows=rows
+                name="means",
+                title=f"Means over {averaged} traces",
+                columns=[*settings, *_figures(shown)],
+                rows=rows,
             )
         )
     tables.append(_errors(points, settings))
@@ -58,7 +66,7 @@ def report(summary: dict[str, Any], warnings: list[str]) -> Study:
         title=f"Sweep of {', '.join(keys)}",
         summary=summary,
         tables=tables,
-        figures=[chart for key in keys if whole for chart in _charts(key, whole, over)],
+        figures=[chart for key in keys if whole for chart in _charts(key, whole, shown, over)],
         notes=["A larger structure can have a lower AVF and still fail more often: see SDC FIT."],
         warnings=warnings,
     )
@@ -100,12 +108,12 @@ def _grouped(points: list[Point], key: Callable[[Point], Any]) -> dict[Any, list
     return groups
 
 
-def _mean(points: list[Point]) -> list[Cell]:
+def _mean(points: list[Point], shown: list[str]) -> list[Cell]:
     """In the order of the figures' columns. A lifetime is unknown unless it has settled."""
     rows = [
         [
             point["cpi"],
-            *(point["structures"][structure][measure] for measure in ("hvf", "avf") for structure in _SHOWN),
+            *(point["structures"].get(name, {}).get(measure) for measure in ("hvf", "avf") for name in shown),
             *(point["soft_errors"][rate] for rate in ("sdc_fit", "due_fit")),
             None if point["lifetime"].get("settled") is False else point["lifetime"]["mttf_years"],
         ]
@@ -114,11 +122,12 @@ def _mean(points: list[Point]) -> list[Cell]:
     return [None if np.isnan(mean) else mean for mean in np.array(rows, float).mean(axis=0).tolist()]
 
 
-def _charts(key: str, points: list[Point], over: str) -> Iterator[Chart]:
+def _charts(key: str, points: list[Point], shown: list[str], over: str) -> Iterator[Chart]:
     groups = _grouped(points, lambda point: point["settings"][key])
     values = sorted(groups)
     means = [
-        dict(zip((column.key for column in _FIGURES), _mean(groups[value]), strict=True)) for value in values
+        dict(zip((column.key for column in _figures(shown)), _mean(groups[value], shown), strict=True))
+        for value in values
     ]
     is_numeric = not isinstance(values[0], str | bool)
     x = values if is_numeric else [str(value).lower() for value in values]
@@ -127,7 +136,7 @@ def _charts(key: str, points: list[Point], over: str) -> Iterator[Chart]:
         ("hvf", "The share of bits that hardware exposes"),
         ("avf", "The share of bits that the program needs"),
     ):
-        lines = {"CPI": "cpi"} if measure == "cpi" else {name.upper(): f"{name}_{measure}" for name in _SHOWN}
+        lines = {"CPI": "cpi"} if measure == "cpi" else {name.upper(): f"{name}_{measure}" for name in shown}
         yield Chart(
             kind="lines" if is_numeric else "bars",
             name=f"{key.replace('.', '-')}-{measure}",

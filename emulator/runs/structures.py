@@ -1,0 +1,39 @@
+"""The structures that a stored run has. Its readers ask here, as today's declarations may differ."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from emulator.runs import columns
+from monitor.avf.structure import Structure
+from monitor.avf.structures import DECLARED
+
+MEASURES = {"occupancy": "Occupancy", "committed_occupancy": "Committed", "hvf": "HVF", "avf": "ACE bound"}
+_ADDED = "added_structures"
+
+
+class StoredStructure(NamedTuple):
+    title: str
+    own_measures: Mapping[str, str]
+
+
+def manifest_entry(structures: Iterable[Structure]) -> dict[str, Any]:
+    """It describes those that not every run has."""
+    added = {
+        each.name: {"title": each.title, "own_measures": dict(each.own_measures)}
+        for each in structures
+        if each.name not in columns.STRUCTURES
+    }
+    return {_ADDED: added} if added else {}
+
+
+def structures_of(manifest: Mapping[str, Any]) -> dict[str, StoredStructure]:
+    return {name: StoredStructure(DECLARED[name].title, {}) for name in columns.STRUCTURES} | {
+        name: StoredStructure(str(entry["title"]), dict(entry["own_measures"]))
+        for name, entry in manifest.get(_ADDED, {}).items()
+    }
+
+
+def measure_titles(structures: Iterable[Structure | StoredStructure]) -> dict[str, str]:
+    """The fractions that any of them has in the summary, in the order of a table."""
+    own = {key: title for each in structures for key, title in each.own_measures.items()}
+    return {**MEASURES, "unknown": "Unknown", **own}
