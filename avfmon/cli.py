@@ -29,7 +29,8 @@ COMMANDS = (
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for name in COMMANDS:
-    app.command()(getattr(import_module(f"avfmon.commands.{name}"), name))
+    _module = import_module(f"avfmon.commands.{name}")
+    app.command(cls=getattr(_module, "Parser", None))(getattr(_module, name))
 
 
 @app.callback(invoke_without_command=True)

@@ -112,9 +112,13 @@ def _scale(shown: Axis, values: list[Any]) -> Figure:
 def _series(shown: Chart, series: Series, place: int) -> Figure:
     x = [inert(value) if isinstance(value, str) else value for value in series.x]
     trace = {"name": inert(series.name), "x": x, "y": series.y}
+    if series.intervals:
+        low, high = np.transpose(series.intervals) - np.array(series.y, float)
+        sides = {"array": np.nan_to_num(high).tolist(), "arrayminus": np.nan_to_num(-low).tolist()}
+        trace["error_y"] = {**sides, "thickness": 1, "color": "#777777"}
     if shown.kind in ("bars", "stacked"):
         return {**trace, "type": "bar", "marker": {"color": colour(place)}}
-    is_points, turn = shown.kind == "points", place // len(COLOURS)
+    is_points, turn = shown.kind == "points" or bool(series.intervals), place // len(COLOURS)
     mode = "markers" if is_points else "lines+markers" if len(x) <= _MOST_MARKED_POINTS else "lines"
     labels = {"text": list(map(inert, series.labels)), "textposition": _label_places(shown, series)}
     return {

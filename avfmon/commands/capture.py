@@ -21,6 +21,12 @@ def capture(
     most_instructions: program_options.MostInstructions = MOST_INSTRUCTIONS,
     json: options.Json = False,
     live_memory: program_options.LiveMemory = False,
+    core: Annotated[
+        str,
+        typer.Option(metavar="functional|executing", help="executing also records that core's timing."),
+    ] = "functional",
+    machine: program_options.CoreMachine = None,
+    changes: options.Changes = None,
 ) -> None:
     """Run a RISC-V program and record its trace.
 
@@ -35,6 +41,9 @@ def capture(
         write=writable,
         max_instructions=most_instructions,
         live_memory=live_memory,
+        core=core,
+        machine=machine,
+        settings=changes,
     )
     summary = result.summary
     if json:

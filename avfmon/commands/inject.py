@@ -1,43 +1,95 @@
 """avfmon inject"""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import avfmon
-from avfmon.commands import options, program_options
-from avfmon.commands.console import print_json, print_table, warn
+from avfmon.commands import lab_options, options, program_options, study_output
+from avfmon.commands.console import print_json, print_table, printable, warn
 from dashboard.text import percent
 from emulator.workloads.programs import MOST_INSTRUCTIONS
 
 _OUTCOMES = {"masked": "Masked", "sdc": "Silent corruption", "crash": "Crash", "hang": "Hang"}
 
 
+class Parser(TyperCommand):
+    """In `--structure iq rob`, the second name is no argument of the program. Those follow `--`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        own = len(args) - args.index("--") - 1 if "--" in args else 0
+        rest, given = super().parse_args(ctx, args), ctx.params
+        if given["structure"] and (others := len(words := given["arguments"] or ()) - own) > 0:
+            given["structure"], given["arguments"] = (*given["structure"], *words[:others]), words[others:]
+        return rest
+
+
 def inject(
     program: program_options.Name,
     arguments: program_options.Arguments = None,
     faults: Annotated[
-        int, typer.Option(parser=options.count, metavar="N", help="How many, one per run.")
-    ] = 1000,
-    registers: Annotated[str, typer.Option(metavar="int|fp", help="The register file to strike.")] = "int",
+        int | None,
+        typer.Option(
+            parser=options.count,
+            metavar="N",
+            help="Per structure. By default under a minute's worth, or 1000 without --structure.",
+        ),
+    ] = None,
+    registers: Annotated[
+        str | None, typer.Option(metavar="int|fp", help="Without --structure: the registers to strike.")
+    ] = None,
     stdin: program_options.Stdin = None,
     readable: program_options.Readable = None,
     writable: program_options.Writable = None,
     most_instructions: program_options.MostInstructions = MOST_INSTRUCTIONS,
-    seed: options.Seed = 0,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the draws of the faults.")] = 0,
     json: options.Json = False,
     live_memory: program_options.LiveMemory = False,
+    structure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME|all...", help="iq, rob, ldb, stb, rf, fp_rf, rename_map or free_list."),
+    ] = None,
+    margin: Annotated[
+        float | None,
+        typer.Option(metavar="FRACTION", help="Go on until each interval is within ± this, such as 0.005."),
+    ] = None,
+    bits: Annotated[int | None, typer.Option(metavar="N", help="Flip N adjacent bits together.")] = None,
+    by_window: Annotated[bool, typer.Option("--by-window", help="Also give points along the run.")] = False,
+    plain: Annotated[
+        bool, typer.Option("--plain", help="Run each fault to its end on the core, with no shortcut.")
+    ] = False,
+    machine: program_options.CoreMachine = None,
+    changes: options.Changes = None,
+    scheduler: lab_options.Scheduler = None,
+    workers: lab_options.Workers = None,
+    fresh: Annotated[
+        bool, typer.Option("--fresh", help="Run even the faults that are kept from before.")
+    ] = False,
+    runs: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder of stored runs; by default runs.")
+    ] = None,
+    output: study_output.Output = None,
 ) -> None:
-    """Flip register bits and check the analysis against the outcomes.
+    """Measure AVF by flipping bits in a running program, beside the ACE bound.
 
-    A workload runs its train input, unless it is named as in sort:ref.
+    With --structure the faults strike a core that executes the program, and otherwise its architectural
+    registers. A workload runs its train input, unless it is named as in sort:ref.
 
-    Example: avfmon inject sort --faults 1000
+    Example: avfmon inject sort --structure iq rob --margin 0.005
     """
-    report = avfmon.inject(
+    result = avfmon.inject(
         program,
         arguments=arguments,
+        structure=structure or None,
         faults=faults,
+        margin=margin,
+        bits=bits,
+        by_window=by_window,
+        plain=plain,
+        machine=machine,
+        settings=changes,
         registers=registers,
         stdin=stdin,
         read=readable,
@@ -45,13 +97,28 @@ def inject(
         max_instructions=most_instructions,
         seed=seed,
         live_memory=live_memory,
-    ).summary
-    warn(program, report["warnings"])
+        scheduler=scheduler,
+        workers=workers,
+        fresh=fresh,
+        runs=runs,
+        output=output,
+    )
     if json:
-        print_json(report)
-        return
+        print_json(result.summary)
+    elif structure:
+        study_output.publish(result.model_copy(update={"warnings": []}), False, None)
+        print(printable(f"Tables, pictures and every fault are in {result.path}"))
+    else:
+        _print_registers(result.summary)
+    warn(program, result.warnings)
+
+
+def _print_registers(report: dict[str, Any]) -> None:
     counts, (low, high) = report["outcomes"], report["interval"]
-    rows = [(title, f"{counts[key]:,}", percent(counts[key] / faults)) for key, title in _OUTCOMES.items()]
+    rows = [
+        (title, f"{counts[key]:,}", percent(counts[key] / report["faults"]))
+        for key, title in _OUTCOMES.items()
+    ]
     print_table(rows, ("Outcome", "Faults", "Share"))
     print()
     print_table(

@@ -25,6 +25,10 @@ Writable = Annotated[
 MostInstructions = Annotated[
     int, typer.Option("--max-instructions", parser=count, metavar="N", help="Give up if it runs longer.")
 ]
+CoreMachine = Annotated[
+    str | None,
+    typer.Option("--machine", metavar="NAME|FILE", help="The executing core's: a preset or a TOML file."),
+]
 LiveMemory = Annotated[
     bool, typer.Option("--live-memory", help="Count what it leaves in memory as its result.")
 ]

@@ -1,13 +1,39 @@
 """avfmon.inject"""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-from avfmon.arguments import Count, PathName, PathNames, count, optional_text, text, texts
-from avfmon.calls import progress, public
+from avfmon.arguments import (
+    Count,
+    Names,
+    PathName,
+    PathNames,
+    Settings,
+    count,
+    optional_count,
+    optional_number,
+    optional_path,
+    optional_text,
+    path,
+    text,
+    texts,
+)
+from avfmon.calls import progress, public, tell, with_input_warnings
+from avfmon.commands.options import chosen_machine
 from avfmon.functions.programs import chosen_program
-from avfmon.results.result import Result, result
+from avfmon.results.result import Result, of_study, result
 from avfmon.results.tables import bars, table
 from emulator.workloads.programs import MOST_INSTRUCTIONS
+from monitor.base.errors import InputError
+
+if TYPE_CHECKING:
+    from emulator.machine import Machine
+    from emulator.studies.injection.request import Request
+    from emulator.studies.lab.cluster import Lab
+    from emulator.workloads.programs.program import Program
+
+_ARCHITECTURAL_FAULTS = 1000
 
 
 @public
@@ -15,36 +41,111 @@ def inject(
     program: PathName,
     *,
     arguments: str | Iterable[object] | None = None,
-    faults: Count = 1000,
-    registers: str = "int",
+    structure: Names = None,
+    faults: Count | None = None,
+    margin: float | None = None,
+    bits: int | None = None,
+    by_window: bool = False,
+    plain: bool = False,
+    machine: PathName | None = None,
+    settings: Settings = None,
+    registers: str | None = None,
     stdin: PathName | None = None,
     read: PathNames | None = None,
     write: PathNames | None = None,
     max_instructions: Count = MOST_INSTRUCTIONS,
     seed: int = 0,
     live_memory: bool = False,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    fresh: bool = False,
+    runs: PathName | None = None,
+    output: PathName | None = None,
 ) -> Result:
-    """Flip one register bit in each of `faults` runs, and check the analysis against the outcomes.
+    """Measure AVF by flipping bits in a running program, beside the ACE bound of the same run.
 
-    `registers` is "int" or "fp". The program is given as for `capture`, but a workload runs its train
-    input unless it is named as in "sort:ref". The table is `outcomes`.
+    The program is given as for `capture`, but a workload runs its train input unless named as "sort:ref".
+
+    `structure` is one name, several or "all". Each gets `faults` faults of `bits` adjacent bits, on the
+    executing core of `machine` and `settings`, or as many as narrow its interval to ± `margin`. `by_window`
+    adds points along the run, and `plain` takes no shortcuts. The faults run in `workers` local processes or
+    at the Dask `scheduler`, and those kept from before are reused unless `fresh`. The study is stored in
+    `output`, or else under `runs` like the fault-free run. Its first table is `structures`.
+
+    Without `structure`, the faults strike architectural `registers`, "int" or "fp". The table is `outcomes`.
     """
     name, most = text(program), count("--max-instructions", max_instructions)
-    faults, seed = count("--faults", faults, None), count("--seed", seed)
+    faults, seed = optional_count("--faults", faults, None), count("--seed", seed)
+
+    def load() -> "Program":
+        files = optional_text(stdin), texts(read), texts(write)
+        return chosen_program(name, texts(arguments), *files, most, "train", live_memory)
+
+    if structure is None:
+        _refuse_without_structure(
+            {"--margin": margin, "--bits": bits, "--by-window": by_window, "--plain": plain}
+            | {"--machine": machine, "--set": texts(settings) or None, "--scheduler": scheduler}
+            | {"--workers": workers, "--fresh": fresh, "--runs": runs, "--output": output}
+        )
+        return _in_architectural_registers(name, load, faults, seed, text(registers or "int").lower())
+    if registers is not None:
+        raise InputError("--registers cannot go with --structure, whose register files are rf and fp_rf")
+    if scheduler is not None and workers is not None:
+        raise InputError("--workers starts local processes, so it cannot go with --scheduler")
+    from emulator.studies.injection.request import Request
+    from emulator.studies.lab.cluster import Lab
+
+    request = Request(
+        tuple(texts(structure)),
+        faults,
+        optional_number("--margin", margin),
+        1 if bits is None else count("--bits", bits, None),
+        bool(plain),
+        bool(by_window),
+        seed,
+    )
+    core = chosen_machine(text(machine or "default"), texts(settings))
+    workers = optional_count("--workers", workers, 1, 1024)
+    with progress(name) as advance:
+        lab = Lab(path(runs or "runs"), scheduler or None, workers, bool(fresh), advance, tell)
+        return _in_structures(load(), core, request, lab, optional_path(output))
+
+
+def _refuse_without_structure(options: Mapping[str, object]) -> None:
+    for option, value in options.items():
+        if value is not None and value is not False:
+            raise InputError(f"{option} needs --structure; without it, faults strike architectural registers")
+
+
+def _in_structures(
+    program: "Program", machine: "Machine", request: "Request", lab: "Lab", output: Path | None
+) -> Result:
+    from emulator.studies.injection.campaign import run_campaign
+    from emulator.studies.injection.campaign_files import write_campaign
+    from emulator.studies.injection.report import study_of
+    from emulator.studies.store import STUDIES, new_study_folder, prepare_folder, write_study
+
+    prepare_folder(output or lab.runs / STUDIES)
+    try:
+        campaign = run_campaign(program, machine, request, lab)
+    except KeyboardInterrupt:
+        tell("Interrupted. Finished faults are kept; run the same command to resume.")
+        raise
+    study = study_of(campaign)
+    folder = output or new_study_folder(lab.runs, study.kind)
+    write_campaign(campaign.experiment, campaign.table(), request.seed, folder)
+    write_study(study.model_copy(update={"warnings": with_input_warnings(study.warnings)}), folder)
+    return of_study(study, folder)
+
+
+def _in_architectural_registers(
+    name: str, load: Callable[[], "Program"], faults: int | None, seed: int, file: str
+) -> Result:
+    faults = _ARCHITECTURAL_FAULTS if faults is None else faults
     with progress(name) as advance:
         from emulator.studies.injection import architectural
 
-        loaded = chosen_program(
-            name,
-            texts(arguments),
-            optional_text(stdin),
-            texts(read),
-            texts(write),
-            most,
-            "train",
-            live_memory,
-        )
-        summary = architectural.inject(loaded, faults, seed, text(registers).lower(), advance)
+        summary = architectural.inject(load(), faults, seed, file, advance)
     records = ({"outcome": key, "faults": n, "share": n / faults} for key, n in summary["outcomes"].items())
     outcomes = table("outcomes", "Outcomes of the faults", records, share=".1%")
     return result("inject", name, summary, [outcomes], [bars(outcomes, ["share"], "Share of faults", True)])

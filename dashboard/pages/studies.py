@@ -15,6 +15,7 @@ from emulator.studies.results import Table
 _PAGE = "studies"
 _ELSEWHERE = ("compare", "sweep")
 _COMMANDS = {
+    "inject sort --structure all": "what faults in the core really do",
     "variation": "how process variation shortens life",
     "threads RUN": "how more threads age a chip",
     "circuit": "which transistors of a Verilog design wear out",

@@ -54,16 +54,21 @@ def _draw_chart(chart: Chart, canvas: Figure, axes: Axes) -> None:
         handle: object
         if chart.kind == "bars":
             width = 0.8 / len(chart.series)
-            handle = axes.bar(x - 0.4 + (place + 0.5) * width, y, width, color=colour)
+            x = x - 0.4 + (place + 0.5) * width
+            handle = axes.bar(x, y, width, color=colour)
         elif chart.kind == "stacked":
             handle = axes.bar(x, y, 0.8, bottom=stacked[x], color=colour)
             stacked[x] += np.nan_to_num(y)
         else:
-            line = "none" if chart.kind == "points" else "--" if series.dashed else "-"
-            marked = chart.kind == "points" or len(x) <= 20
+            is_apart = chart.kind == "points" or bool(series.intervals)
+            line = "none" if is_apart else "--" if series.dashed else "-"
+            marked = is_apart or len(x) <= 20
             marker = _MARKERS[(place + place // len(COLOURS)) % len(_MARKERS)] if marked else ""
             (handle,) = axes.plot(x, y, linestyle=line, marker=marker, color=colour, clip_on=line != "none")
         handles.append(handle)
+        if series.intervals:
+            low, high = np.transpose(series.intervals)
+            axes.errorbar(x, y, (y - low, high - y), fmt="none", ecolor="#333333", elinewidth=1, capsize=2)
         for label, *point in zip(series.labels, x, y, strict=False):
             axes.annotate(label, (point[0], point[1]), (4, 4), textcoords="offset points", fontsize=7)
     for axis, drawn, set_scale in (

@@ -47,6 +47,7 @@ class Series(_Part):
     y: list[float | None]
     labels: list[str] = []  # one beside each point
     dashed: bool = False
+    intervals: list[tuple[float, float]] = []  # round each value; such points are not joined
 
 
 class Chart(_Part):

@@ -1,6 +1,5 @@
 """Fault injection: flip one bit of an architectural register, and hold what happens against the analysis."""
 
-import math
 import os
 import signal
 import tempfile
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emulator.studies.injection.intervals import wilson_interval
 from emulator.workloads.analysis import Analysis
 from emulator.workloads.files.trace_file import TraceFile, write_trace
 from emulator.workloads.programs.capture import Capture
@@ -27,7 +27,6 @@ OUTCOMES = ("masked", "sdc", "crash", "hang")
 FILES = {"int": INT_FILE, "fp": FP_FILE}
 MOST_FAULTS = 10_000_000
 _HANG_FACTOR, _HANG_MARGIN_INSTRUCTIONS = 2, 100_000
-_Z_95 = 1.959964
 _FIRST_STATUS = 10  # a trial's process exits with this plus its outcome
 
 
@@ -82,13 +81,6 @@ def inject(
         "false_dead_faults": [fault._asdict() | {"outcome": outcome} for fault, outcome in false_dead[:100]],
         "warnings": warnings,
     }
-
-
-def wilson_interval(hits: int, trials: int) -> list[float]:
-    """95% confidence for a proportion."""
-    centre = (hits + _Z_95**2 / 2) / (trials + _Z_95**2)
-    half = _Z_95 * math.sqrt(hits * (trials - hits) / trials + _Z_95**2 / 4) / (trials + _Z_95**2)
-    return [max(0.0, centre - half) if hits else 0.0, min(1.0, centre + half) if hits < trials else 1.0]
 
 
 def _predicted(flips: Iterable[tuple[int, int, int]], analysed: Iterator[Analysed]) -> Iterator[Fault]:

@@ -35,6 +35,7 @@ from monitor.base.jit import Array
 from monitor.base.timeline import STAGES, TIMING
 
 _LOGGED_NOTES = BLOCK_INSTRUCTIONS // 2
+_INSTRUCTIONS_AT_ONCE = 1 << 20  # Ctrl-C is heard between them
 _DATA = ("address", "a", "b")  # of a note
 _NO_WORD = len(_DATA)
 # For each row of the code that has run: its shape, and the notes' values that are its two words of data.
@@ -69,22 +70,13 @@ class TimedCapture(Capture):
             if stop == EXITED:
                 core.advance(core.instructions + 1)  # the last ecall commits
             if stop not in (EXITED, steps.PAUSED) or core.instructions > self._program.most_instructions:
-                self._explain_failure()
+                _explain_failure(self._program, core)
             waiting = Log(*map(np.concatenate, zip(waiting, core.take_log(), strict=True)))
             self._plan(waiting.committed)
             whole, waiting = self._split(waiting)
             if len(whole.committed):
                 warnings = tuple(self.process.warnings) if execution.ending else ()
                 yield replace(self._block(whole), warnings=warnings)
-
-    def _explain_failure(self) -> NoReturn:
-        """The plain capture knows where and why."""
-        for _ in Capture(self._program).blocks():
-            pass
-        raise InputError(
-            f"{self.name}: it does not run the same way twice: it ends under Unicorn, but fails on the "
-            f"executing core after {self._core.instructions:,} instructions. Does it change its own code?"
-        )
 
     def _plan(self, notes: Array) -> None:
         new = notes[self._plans["shape"][notes["row"]] < 0]
@@ -120,6 +112,29 @@ class TimedCapture(Capture):
         del self._effects[: len(effects)]
         squashed = _timings(log.squashed, _wrong_path_classes(self._core.code.rows[log.squashed["row"]]))
         return replace(block, effects=np.array(effects, EFFECT), recorded=RecordedTiming(committed, squashed))
+
+
+def run_length(program: Program, machine: Machine) -> tuple[int, int]:
+    """The instructions and cycles that its trace will have, found without recording it."""
+    core = ExecutingCore(machine, machine.fields, Pages())
+    execution, stop = Execution.start(program, core), steps.PAUSED
+    while stop == steps.PAUSED and core.instructions <= program.most_instructions:
+        stop = execution.run(min(core.instructions + _INSTRUCTIONS_AT_ONCE, program.most_instructions + 1))
+    if stop == EXITED:
+        core.advance(core.instructions + 1)  # the last ecall commits
+    if stop != EXITED or core.instructions > program.most_instructions:
+        _explain_failure(program, core)
+    return core.instructions, core.cycle
+
+
+def _explain_failure(program: Program, core: ExecutingCore) -> NoReturn:
+    """The plain capture knows where and why."""
+    for _ in Capture(program).blocks():
+        pass
+    raise InputError(
+        f"{program.executable.name}: it does not run the same way twice: it ends under Unicorn, but fails on "
+        f"the executing core after {core.instructions:,} instructions. Does it change its own code?"
+    )
 
 
 def _wrong_path_classes(rows: Array) -> Array:

@@ -1,0 +1,157 @@
+"""A campaign's figures, as `avfmon inject --structure --json` prints them."""
+
+from typing import Any
+
+import numpy as np
+
+from emulator.runs import columns
+from emulator.studies.injection.campaign import Campaign
+from emulator.studies.injection.intervals import wilson_interval
+from emulator.studies.injection.request import MOST_FAULTS
+from emulator.studies.injection.trials import MASKED, OUTCOMES
+from emulator.studies.injection.verdicts import REGISTER_FILES
+from monitor.base.jit import Array
+
+_LEAST_FAULTS_PER_POINT = 200  # along the run; fewer give an interval too wide to tell points apart
+
+Figures = dict[str, Any]
+
+
+def summary_of(campaign: Campaign) -> Figures:
+    program, request, run = campaign.experiment.program, campaign.request, campaign.run.summary
+    return {
+        "program": " ".join([program.executable.name, *program.arguments]),
+        **{key: run[key] for key in ("run", "instructions", "cycles", "ipc")},
+        "recovery": campaign.experiment.machine.core.recovery,
+        **{key: getattr(request, key) for key in ("seed", "bits", "plain", "margin")},
+        "structures": {name: _Structure(campaign, name).figures() for name in campaign.targets},
+    }
+
+
+class _Structure:
+    def __init__(self, campaign: Campaign, name: str) -> None:
+        own = campaign.faults["structure"] == name
+        self._campaign, self._name, self._target = campaign, name, campaign.targets[name]
+        self._has_bound, self._run = campaign.has_bound(name), campaign.run
+        self._outcomes = {outcome: campaign.faults["outcome"][own] == outcome for outcome in OUTCOMES}
+        self._is_false_dead = ~self._outcomes[MASKED] & ~campaign.verdicts["is_ace"][own]
+        self._is_wrong_path, self._cycles = campaign.is_wrong_path[own], campaign.faults["cycle"][own]
+        self._fields, self._functions = campaign.field_numbers[own], campaign.verdicts["function"][own]
+
+    def figures(self) -> Figures:
+        whole = self._measured(slice(None), self._bound(f"{self._name}_avf"))
+        bits = self._target.entries * self._target.entry_bits
+        return {
+            **whole,
+            "bits": bits,
+            **self._fit(bits, whole["sdc"]),
+            "fields": self._by_field(),
+            "functions": self._by_function(),
+            "windows": self._by_window() if self._campaign.request.by_window else None,
+        }
+
+    def _measured(self, part: Array | slice, bound: float | None) -> Figures:
+        """Faults are uniform, so those in any part of the bits or cycles are a sample of that part."""
+        outcomes = {outcome: int(is_so[part].sum()) for outcome, is_so in self._outcomes.items()}
+        faults, false_dead = sum(outcomes.values()), self._is_false_dead[part]
+        harm = {outcome: count for outcome, count in outcomes.items() if outcome != MASKED}
+        missed = {"false_dead": false_dead, "false_dead_wrong_path": false_dead & self._is_wrong_path[part]}
+        return {
+            "faults": faults,
+            "outcomes": outcomes,
+            "measured": sum(harm.values()) / faults if faults else None,
+            "interval": wilson_interval(sum(harm.values()), faults),
+            **{outcome: count / faults if faults else None for outcome, count in harm.items()},
+            "ace_bound": bound,
+            **{key: int(is_so.sum()) if self._has_bound else None for key, is_so in missed.items()},
+        }
+
+    def _bound(self, column: str, windows: slice = slice(None)) -> float | None:
+        if not self._has_bound:
+            return None
+        if windows == slice(None) and column == f"{self._name}_avf":  # to the last digit
+            return float(self._run.summary["structures"][self._name]["avf"])
+        weights = self._run.column("cycles", windows)
+        return float(np.average(self._run.column(column, windows), weights=weights))
+
+    def _fit(self, bits: int, sdc: float) -> Figures:
+        rates = self._campaign.experiment.machine.soft_errors
+        bound = self._run.summary["soft_errors"]["structures"].get(self._name, {}).get("sdc_fit")
+        measured: float | None = rates.raw_fit_per_bit * bits * sdc
+        if getattr(rates, self._name, "none") != "none":  # it catches one bit, and of more nothing is known
+            measured = 0.0 if self._campaign.request.bits == 1 else None
+        return {"sdc_fit": measured, "sdc_fit_bound": bound}
+
+    def _by_field(self) -> Figures:
+        name, found = self._name, {}
+        for number, (field, bits) in enumerate(self._target.field_bits.items()):
+            column = columns.field(name, field, "avf") if name in columns.QUEUES else f"{name}_avf"
+            figures = self._measured(self._fields == number, self._bound(column))
+            found[field] = figures | {"bits": bits * self._target.entries}
+        return found
+
+    def _by_function(self) -> Figures:
+        """Over the cycles in which each runs, the longest first."""
+        numbers = {name: number for number, name in enumerate(self._campaign.function_names)}
+        return {
+            name: self._measured(self._functions == numbers[name], ran["avf"].get(self._name))
+            | {"cycles": ran["cycles"]}
+            for name, ran in self._run.summary["functions"].items()
+        }
+
+    def _by_window(self) -> list[Figures]:
+        """Neighbours are merged by how many faults they can expect, whatever became of those."""
+        count = self._run.window_count
+        edges = np.cumsum([0, *self._run.column("cycles")]).astype(int).tolist()
+        whole_windows = edges[-1] // edges[1]  # a short last one joins its neighbour
+        points = max(1, min(whole_windows, len(self._cycles) // _LEAST_FAULTS_PER_POINT))
+        firsts = [whole_windows * point // points for point in range(points)]
+        return [
+            {
+                "first_window": first,
+                "windows": stop - first,
+                "start_cycle": edges[first],
+                "cycles": edges[stop] - edges[first],
+                **self._measured(
+                    (edges[first] <= self._cycles) & (self._cycles < edges[stop]),
+                    self._bound(f"{self._name}_avf", slice(first, stop)),
+                ),
+            }
+            for first, stop in zip(firsts, [*firsts[1:], count], strict=True)
+        ]
+
+
+def warnings_of(campaign: Campaign, summary: Figures) -> list[str]:
+    found, rates = [*campaign.warnings, *_bugs(campaign)], campaign.experiment.machine.soft_errors
+    for name, figures in summary["structures"].items():
+        if not campaign.request.is_narrow_enough(figures["interval"]):
+            found.append(
+                f"{name}: --margin was not reached within the limit of {MOST_FAULTS:,} faults in all."
+            )
+        if (protection := getattr(rates, name, "none")) != "none":
+            found.append(
+                f"{name}: faults strike it as if it had no {protection}, which counts only in its FIT."
+            )
+    return found
+
+
+def _bugs(campaign: Campaign) -> list[str]:
+    """Where a bit is only ever a value, the bound must hold for every fault."""
+    faults, found = campaign.faults, []
+    missed = faults[(faults["outcome"] != MASKED) & ~campaign.verdicts["is_ace"]]
+    for name, target in campaign.targets.items():
+        numbers = [
+            number
+            for number, bit in missed[missed["structure"] == name][["number", "bit"]].tolist()
+            if name in REGISTER_FILES
+            or all(
+                (name, target.field_at(bit + offset)[0]) == ("stb", "data")
+                for offset in range(campaign.request.bits)
+            )
+        ]
+        if numbers:
+            found.append(
+                f"{name}: {len(numbers):,} faults in values that the bound calls dead did harm, the first "
+                f"being number {numbers[0]}. That is a bug in avfmon, unless the field tables were changed."
+            )
+    return found
