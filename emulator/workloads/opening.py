@@ -2,11 +2,8 @@
 
 import os
 
-from emulator.workloads import catalogue, synthetic
-from emulator.workloads.files import trace_file
-from emulator.workloads.formats import foreign
-from emulator.workloads.formats.champsim import ChampSimTrace
-from emulator.workloads.formats.text.recognise import open_text_trace
+from emulator.workloads import catalogue, foreign, synthetic
+from emulator.workloads.recognise import open_bare_records, open_by_signature, open_text_trace
 from emulator.workloads.streams import archive
 from emulator.workloads.streams.byte_stream import ByteStream
 from emulator.workloads.streams.compression import compression_of
@@ -44,16 +41,15 @@ def open_trace(
 
 
 def _recognise(stream: ByteStream, length: int | None) -> Trace:
-    head = stream.peek(_HEAD_BYTES)
-    if head.startswith(trace_file.FORMAT.signature):
-        return trace_file.TraceFile.from_stream(stream)
-    if compression_of(head) or archive.is_tar(stream):
+    if trace := open_by_signature(stream):
+        return trace
+    if compression_of(stream.peek(_HEAD_BYTES)) or archive.is_tar(stream):
         return _within(stream, length)
     if log := open_text_trace(stream, length):
         return log
     if kind := foreign.what_it_is(stream):
         raise NoTraceError(f"{stream.name}: it is {kind}")
-    return ChampSimTrace(stream)
+    return open_bare_records(stream)
 
 
 def _within(outer: ByteStream, length: int | None) -> Trace:

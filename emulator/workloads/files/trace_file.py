@@ -13,6 +13,7 @@ from emulator.workloads.files import trace_checks as checks
 from emulator.workloads.files.frames import Format, FrameReader, FrameWriter, copy_frames
 from emulator.workloads.files.packing import SHAPE, Packer, data_words, unpack
 from emulator.workloads.formats.champsim_hidden import with_hidden
+from emulator.workloads.formats.declaration import BinaryFormat
 from emulator.workloads.streams.byte_stream import ByteStream
 from emulator.workloads.trace import Trace
 from monitor.base import instructions as isa
@@ -180,3 +181,6 @@ class TraceFile(Trace):
             cut = f"The file is cut off: its {self._block_count:,} whole blocks were read."
             return replace(block, next_pc=0, warnings=(*block.warnings, cut))
         return block
+
+
+FORMATS = (BinaryFormat("its own traces", TraceFile.from_stream, FORMAT.signature),)

@@ -10,7 +10,7 @@ from emulator.workloads.formats import champsim_registers as registers
 from emulator.workloads.formats.champsim_decode import Decoder
 from emulator.workloads.formats.champsim_hidden import with_hidden
 from emulator.workloads.formats.champsim_renumbering import find_renumbering, named_registers
-from emulator.workloads.formats.foreign import READ_FORMATS
+from emulator.workloads.formats.declaration import BinaryFormat, UnknownFormatError
 from emulator.workloads.formats.stream_trace import StreamTrace
 from emulator.workloads.streams.byte_stream import ByteStream
 from emulator.workloads.trace import NoTraceError
@@ -207,7 +207,7 @@ def _recognise(stream: ByteStream, head: bytes) -> str:
     if len(head) < 64:
         raise NoTraceError(f"{stream.name}: its {len(head)} bytes are too few for a trace")
     kind = "it is binary data of no known format" if head.strip(b"\0") else "it begins with only zero bytes"
-    raise NoTraceError(f"{stream.name}: {kind}; {READ_FORMATS}")
+    raise UnknownFormatError(f"{stream.name}: {kind}")
 
 
 def _begins_like(head: bytes, size: int) -> bool:
@@ -233,3 +233,6 @@ def _other_size(head: bytes, fits_a_layout: bool) -> int | None:
             is_damage = any(size % usual == 0 and _begins_like(head, usual) for usual in known)
             return None if is_damage else size
     return None
+
+
+FORMATS = (BinaryFormat("ChampSim traces", ChampSimTrace),)

@@ -13,7 +13,7 @@ from emulator.core.trace_driven.filler import STRUCTURES
 from emulator.machine import load_machine
 from emulator.riscv.shapes import REGISTER_FILES
 from emulator.workloads.formats.text import pipeview_records, text_trace
-from emulator.workloads.formats.text.recognise import open_text_trace
+from emulator.workloads.recognise import open_text_trace
 from emulator.workloads.streams.byte_stream import ByteStream
 from monitor.base.errors import InputError
 from monitor.base.instructions import SYSTEM_CALL

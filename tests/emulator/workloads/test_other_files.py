@@ -11,8 +11,7 @@ import pytest
 from builders import record, x86_loop
 from needs import TESTS
 
-from emulator.workloads.formats import foreign
-from emulator.workloads.formats.text import recognise
+from emulator.workloads import foreign, recognise
 from emulator.workloads.opening import open_trace
 from monitor.base.errors import InputError
 from tests.emulator.workloads.test_text_traces import COMMITS, PCS, Read

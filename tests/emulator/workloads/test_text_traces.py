@@ -14,7 +14,7 @@ import avfmon
 from emulator.riscv.assembly import parse
 from emulator.riscv.decode import decode
 from emulator.workloads.formats.text import text_trace
-from emulator.workloads.formats.text.recognise import open_text_trace
+from emulator.workloads.recognise import open_text_trace
 from emulator.workloads.streams.byte_stream import ByteStream
 from monitor.base import instructions as isa
 from monitor.base.errors import InputError

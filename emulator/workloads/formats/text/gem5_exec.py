@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from emulator.riscv.assembly import LONGEST_CHARACTERS
+from emulator.workloads.formats.declaration import LogFormat
 from emulator.workloads.formats.text.gem5 import Gem5Trace, Sites
 from emulator.workloads.formats.text.grammar import GEM5_EXEC, GEM5_EXEC_SITE, HEX
 from emulator.workloads.formats.text.program import LONGEST_NAME_CHARACTERS, TRAP_RETURNS, Program, Site, Step
@@ -170,3 +171,6 @@ def _whole_instructions(lines: Iterable[_Logged], sites: Sites) -> Iterator[_Log
         whole, has_own_line = part, part.micro_pc < 0
     if whole:
         yield whole
+
+
+FORMATS = (LogFormat("gem5 logs", ExecTrace, GEM5_EXEC, (" : 0x", " : @")),)

@@ -8,8 +8,9 @@ from itertools import accumulate, starmap
 import numpy as np
 
 from emulator.core.recorded import LONGEST_WAIT_CYCLES
+from emulator.workloads.formats.declaration import LogFormat
 from emulator.workloads.formats.text.gem5 import Gem5Trace, Sites
-from emulator.workloads.formats.text.grammar import GEM5_FETCH_SITE
+from emulator.workloads.formats.text.grammar import GEM5_FETCH, GEM5_FETCH_SITE
 from emulator.workloads.formats.text.pipeview_records import (
     SEVERAL_THREADS,
     Fetched,
@@ -195,3 +196,6 @@ def _timings(rows: list[Row], block: Block) -> Array:
     for field in ("traits", "int_results", "fp_results"):
         timings[field] = block.instructions[field]
     return timings
+
+
+FORMATS = (LogFormat("gem5 logs", PipeViewTrace, GEM5_FETCH, ("O3PipeView",)),)

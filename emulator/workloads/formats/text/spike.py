@@ -7,6 +7,7 @@ from itertools import repeat
 
 from emulator.riscv.decode import FIRST_FP_REGISTER, Decoded, decode
 from emulator.riscv.shapes import value_registers
+from emulator.workloads.formats.declaration import LogFormat
 from emulator.workloads.formats.text.grammar import (
     HEX,
     SPIKE_COMMIT,
@@ -269,3 +270,9 @@ class _Registers:
     def _base_plus_offset(self, site: Site) -> int | None:
         base = self._values.get(site.decoded.rs1)
         return None if base is None else (base + site.decoded.immediate) & self._program.address_mask
+
+
+FORMATS = (
+    LogFormat("Spike logs", CommitTrace, SPIKE_COMMIT, ("0x",)),
+    LogFormat("Spike logs", InstructionTrace, SPIKE_INSTRUCTION, ("0x",)),
+)

@@ -2,14 +2,14 @@
 
 import re
 
-from emulator.workloads.formats.text.recognise import MOST_PREAMBLE_BYTES
+from emulator.workloads.recognise import MOST_PREAMBLE_BYTES, formats_read
 from emulator.workloads.streams.byte_stream import ByteStream
 
 _HEAD_BYTES = 1 << 16
-READ_FORMATS = "avfmon reads ChampSim traces, Spike and gem5 logs, and its own traces"
+_FORMATS = "<formats>"  # filled in from their list
 
-_UNREAD = "{}, which avfmon does not read; " + READ_FORMATS.replace("avfmon", "it")
-_NO_TRACE = "{}, not a trace; " + READ_FORMATS
+_UNREAD = "{}, which avfmon does not read; it reads " + _FORMATS
+_NO_TRACE = "{}, not a trace; avfmon reads " + _FORMATS
 _PACKED = "packed with {}, which avfmon does not read; unpack it first"
 _PROGRAM = "a program, not a trace; record one with `avfmon capture`"
 _OTHER_PROGRAM = "{}, not a trace; build it for RISC-V Linux, and record it with `avfmon capture`"
@@ -95,6 +95,11 @@ _CHECKED_RECORDS = 16
 
 def what_it_is(stream: ByteStream) -> str | None:
     """For a stream that is no log, the words to follow "it is". None if it may hold ChampSim's records."""
+    kind = _kind(stream)
+    return kind and kind.replace(_FORMATS, formats_read())
+
+
+def _kind(stream: ByteStream) -> str | None:
     head = stream.peek(_HEAD_BYTES)
     for signature, kind in _SIGNATURES.items():
         if found := re.match(signature, head, re.DOTALL):
