@@ -41,6 +41,13 @@ def hardware_of(machine: Machine) -> Hardware:
     return Hardware(machine.entries(), machine.monitor, machine.fields)
 
 
+def sampler_for(env: simpy.Environment, machine: Machine, trace: Trace, seed: int) -> Sampler:
+    held_to_commit, sample_cycles = machine.core.loads_held_to_commit, machine.monitor.sample_cycles
+    return Sampler(
+        env, hardware_of(machine).entries, held_to_commit, sample_cycles, seed, trace.register_files
+    )
+
+
 class PredictorPorts:
     def __init__(
         self,
@@ -58,11 +65,8 @@ class PredictorPorts:
         self._estimates: dict[str, simpy.Store] = {}  # by column
         self._causes: list[tuple[str, str, simpy.Store]] = []
         hardware, files = hardware_of(machine), trace.register_files
-        held_to_commit, sample_cycles = machine.core.loads_held_to_commit, machine.monitor.sample_cycles
         for turn in range(options.seeds):
-            sampler = Sampler(
-                env, hardware.entries, held_to_commit, sample_cycles, options.seed + turn, files
-            )
+            sampler = sampler_for(env, machine, trace, options.seed + turn)
             wiring = Wiring(
                 env, hardware, files, pvs, sampler.tap, self._counters.listen, self._commits.listen
             )
@@ -101,7 +105,7 @@ class PredictorPorts:
             self._uncommitted.append(block.instructions)
 
     def close_window(self, window: Row) -> Generator[simpy.Event, Any, Row]:
-        """A step of the recorder. Of `window`, only the performance counters go on to the predictors."""
+        """A step of the recorder. `window` has the core's performance counters."""
         self._counters.send(read_counters(window))
         row: Row = {}
         for column, estimates in self._estimates.items():

@@ -10,19 +10,13 @@ from typing import Any
 import simpy
 
 from emulator.core.executed import Executed
-from emulator.core.recorded import RecordedCore, RecordedFiller
-from emulator.core.trace_driven.filler import Filler
 from emulator.machine import Machine, as_recorded
-from emulator.replay.cold_start import ColdStart
-from emulator.replay.core_process import core_for, core_process, execute
-from emulator.replay.feed import after_warm_up, feed
+from emulator.replay.execution import Execution, read
+from emulator.replay.meters import Meters
 from emulator.replay.options import Options
 from emulator.replay.predictor_ports import Built, PredictorPorts
-from emulator.replay.software import Software
 from emulator.replay.steering import Steering, Stopped
-from emulator.replay.truth import Truth
-from emulator.replay.wear import Wear, event_counters
-from emulator.runs.columns import Row
+from emulator.replay.wear import Wear
 from emulator.runs.reader import Run
 from emulator.runs.writer import RunWriter
 from emulator.workloads.analysis import Analysis
@@ -30,8 +24,7 @@ from emulator.workloads.trace import Trace
 from monitor.base.atomic import CLEAN_UPS
 from monitor.base.instructions import Block
 from monitor.base.progress import OnProgress, silent
-from monitor.base.read_ahead import abandon, read_ahead
-from monitor.base.signals import Broadcast, Process
+from monitor.base.signals import Process
 
 
 def machine_for(trace: Trace, machine: Machine) -> tuple[Machine, list[str]]:
@@ -64,23 +57,15 @@ class Simulation:
             "trace_instructions": None,
         }
 
-        files = trace.register_files
-        self._core = core = core_for(trace, machine)
-        wrong_path = RecordedFiller(core) if isinstance(core, RecordedCore) else Filler(machine.core, files)
-        self._truth, self._cold_start = Truth(machine, trace, wrong_path), ColdStart(core, machine)
-
         env = self._env = simpy.Environment()
-        self._spans, self._for_truth = Broadcast(env), simpy.Store(env)
-        counts, pieces, truth, wear = Broadcast(env), simpy.Store(env), simpy.Store(env), simpy.Store(env)
-        self._row_parts = (counts.listen(), truth, wear)
-        env.process(event_counters(machine, self._spans.listen(), counts, pieces))
-        env.process(self._truth.run(self._for_truth, truth))
+        self._execution = execution = Execution(env, trace, machine, options.pvs)
+        self._software, activity, self._wear_rows = execution.software, simpy.Store(env), simpy.Store(env)
+        self._meters = Meters(env, machine, trace, execution.wrong_path, activity)
+        self._truth = self._meters.truth
         self._wear = Wear(machine, options.continues, options.time_scale)
-        env.process(self._wear.run(pieces, wear))
-
-        self._software = Software(env, trace, options.pvs, machine.monitor.window_cycles)
+        env.process(self._wear.run(activity, self._wear_rows))
         self._predictors = PredictorPorts(
-            env, machine, trace, options, self._software.registers, self._spans, predictors
+            env, machine, trace, options, self._software.registers, self._meters.spans, predictors
         )
         self._warnings += self._predictors.warnings() + self._wear.warnings
 
@@ -90,36 +75,18 @@ class Simulation:
         with Analysis(self._trace, on_progress) as analysis:
             if options.pvf:
                 analysis.reuse(options.pvf)
-            source = read_ahead(feed(analysis.blocks_with_certain, options))
-            analysis.callback(abandon, source)
-            blocks = self._software.build(source, on_progress)
-            trainees = self._core.warm_up, self._software.warm_up, self._note
-            blocks = after_warm_up(blocks, options.warmup, self._trace.name, *trainees)
-            self._cold_start.begin()
+            blocks = self._execution.warm_up(read(analysis, options), options.warmup, on_progress, self._note)
             with (
                 suppress(Stopped),
                 RunWriter(runs, self._manifest(analysis)) as writer,
-                closing(read_ahead(execute(self._cold_start.advance, blocks))) as executed,
+                closing(self._execution.timeline(blocks)) as timeline,
             ):
                 self.folder = writer.folder
                 self._steering = Steering(writer.folder, options.pace_windows_per_s)
-                env, window_cycles = self._env, self._machine.monitor.window_cycles
-                env.process(
-                    core_process(env, self._noted(executed), window_cycles, self._spans, self._for_truth)
-                )
-                env.process(self._recorder(writer))
-                env.run()
-                replayed, wanted = self._instructions_read - options.warmup, options.instructions
-                if wanted and replayed < wanted:
-                    self._warnings.append(
-                        f"The trace ended after {replayed:,} of the {wanted:,} instructions asked for."
-                    )
-                self._warnings += self._trace.check_so_far() + self._software.warnings()
-                self._cold_start.look(int(env.now))
-                facts = self._so_far(int(env.now), has_ended=True) | self._wear.facts()
-                writer.update(
-                    **facts, predictor_warnings=self._predictors.losses(), trace=self._trace_facts()
-                )
+                self._meters.follow(self._noted(timeline))
+                self._env.process(self._recorder(writer))
+                self._env.run()
+                writer.update(**self._last_facts())
         return writer.folder
 
     def run_in_memory(self, on_progress: OnProgress = silent) -> Run:
@@ -138,7 +105,6 @@ class Simulation:
         for step in executed:
             self._steering.obey()
             self._note(step.block)
-            self._software.note(step)
             self._predictors.note(step.block)
             yield step
 
@@ -153,10 +119,9 @@ class Simulation:
     def _recorder(self, writer: RunWriter) -> Process:
         cycles = 0
         for window in itertools.count():
-            row: Row = {}
-            for part in self._row_parts:
-                row |= yield part.get()
-            row |= yield from self._predictors.close_window(row)
+            counters, row = yield from self._meters.close_window()
+            row |= yield self._wear_rows.get()
+            row |= yield from self._predictors.close_window(counters)
             row |= self._software.close_window(int(self._env.now))
             writer.add_functions(window, self._truth.window_functions.popleft())
             cycles += int(row["cycles"] or 0)
@@ -164,8 +129,20 @@ class Simulation:
             self._steering.end_window()
 
     def _so_far(self, cycles: int, has_ended: bool = False) -> dict[str, Any]:
-        heat = self._wear.so_far(self._cold_start.share(cycles), has_ended)
+        heat = self._wear.so_far(self._execution.cold_start.share(cycles), has_ended)
         return {**self._progress, **heat, "unknown": self._truth.unknown()}
+
+    def _last_facts(self) -> dict[str, Any]:
+        options, cycles = self._options, int(self._env.now)
+        replayed, wanted = self._instructions_read - options.warmup, options.instructions
+        if wanted and replayed < wanted:
+            self._warnings.append(
+                f"The trace ended after {replayed:,} of the {wanted:,} instructions asked for."
+            )
+        self._warnings += self._trace.check_so_far() + self._software.warnings()
+        self._execution.cold_start.look(cycles)
+        facts = self._so_far(cycles, has_ended=True) | self._wear.facts()
+        return facts | {"predictor_warnings": self._predictors.losses(), "trace": self._trace_facts()}
 
     def _trace_facts(self) -> dict[str, Any]:
         return {"name": self._trace.name, "format": self._trace.format, **self._trace.identity()}

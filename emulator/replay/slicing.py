@@ -15,13 +15,12 @@ import simpy
 
 from emulator.core.executed import Executed
 from emulator.machine import Machine, load_machine
-from emulator.replay.core_process import core_for, core_process, execute
-from emulator.replay.feed import after_warm_up, feed
-from emulator.replay.predictor_ports import hardware_of
+from emulator.replay.core_process import core_process
+from emulator.replay.execution import Execution, read
+from emulator.replay.predictor_ports import hardware_of, sampler_for
 from emulator.replay.predictors.building import build
 from emulator.replay.predictors.sources import choose
 from emulator.replay.reopening import options_of, reopen, trace_path
-from emulator.replay.software import Software
 from emulator.riscv.disassembly import disassembly
 from emulator.runs.reader import Run
 from emulator.runs.slices import SLICE_CYCLES, Instruction, Pick, Slice
@@ -34,7 +33,6 @@ from monitor.base.errors import InputError
 from monitor.base.instructions import STORE, unit_of
 from monitor.base.jit import Array
 from monitor.base.progress import OnProgress, silent
-from monitor.base.read_ahead import abandon, read_ahead
 from monitor.base.signals import Broadcast, Process
 from monitor.base.timeline import NO_REDIRECT, STAGES, Span
 from monitor.hardware.catalogue import BUNDLED
@@ -43,7 +41,7 @@ from monitor.hardware.predictors.sampling import SamplingPredictor
 from monitor.hardware.predictors.variant import designs
 from monitor.hardware.profile import Profile
 from monitor.hardware.pvs import PvsValues
-from monitor.hardware.sampler import Burst, Sampler
+from monitor.hardware.sampler import Burst
 
 
 def cut_slice(
@@ -63,10 +61,8 @@ def cut_slice(
     with closing(trace), Analysis(trace, on_progress) as analysis:
         if manifest["pvf"]:
             analysis.store(granularity_bytes=manifest["pvf"]["granularity_bytes"])
-        source = read_ahead(feed(analysis.blocks, options))
-        analysis.callback(abandon, source)
         cutter = _Cutter(run, trace, machine, window, start_cycle)
-        return cutter.cut(source, options.warmup, on_progress)
+        return cutter.cut(read(analysis, options, with_certain=False), options.warmup, on_progress)
 
 
 def _end_cycle(run: Run, window: int) -> int:
@@ -85,7 +81,7 @@ class _Cutter:
         self._start, self._window_end = start_cycle, _end_cycle(run, window)
         self._stop = min(start_cycle + SLICE_CYCLES, self._window_end)
         self._env = env = simpy.Environment()
-        self._software = Software(env, trace, _profile(run.manifest["pvs"]), machine.monitor.window_cycles)
+        self._execution = Execution(env, trace, machine, _profile(run.manifest["pvs"]))
         self._ace = QueueAce(machine.fields, machine.core.loads_held_to_commit)
         self._ace_bits = self._ace.ace_changes().cumsum(axis=2)[:, :, :-1]
         self._recent: deque[tuple[int, Executed]] = deque()  # each with its first instruction's number
@@ -97,11 +93,9 @@ class _Cutter:
 
     def cut(self, source: Iterator[Analysed], warmup: int, on_progress: OnProgress) -> Slice:
         env, machine = self._env, self._machine
-        core = core_for(self._trace, machine)
-        blocks = self._software.build(source, on_progress)
-        blocks = after_warm_up(blocks, warmup, self._trace.name, core.warm_up, self._software.warm_up)
+        blocks = self._execution.warm_up(source, warmup, on_progress)
         messages, done = simpy.Store(env), env.event()
-        with closing(read_ahead(execute(core.advance, blocks))) as executed:
+        with closing(self._execution.timeline(blocks)) as executed:
             noted = self._noted(executed, on_progress)
             ended = env.process(
                 core_process(env, noted, machine.monitor.window_cycles, self._spans, messages)
@@ -120,14 +114,7 @@ class _Cutter:
     def _start_hmus(self) -> None:
         """Of the bundled predictors only: a user's own may be code, and its file may have changed."""
         machine, hardware = self._machine, hardware_of(self._machine)
-        sampler = Sampler(
-            self._env,
-            hardware.entries,
-            machine.core.loads_held_to_commit,
-            machine.monitor.sample_cycles,
-            self._run.manifest["seed"],
-            self._trace.register_files,
-        )
+        sampler = sampler_for(self._env, machine, self._trace, self._run.manifest["seed"])
         for source in choose(BUNDLED):
             if source.form != "variant" or source.name not in self._run.manifest["predictors"]:
                 continue
@@ -147,7 +134,8 @@ class _Cutter:
             picks = burst.committed
             if not (inside := (self._start <= picks["picked"]) & (picks["picked"] < self._stop)).any():
                 continue
-            hits = set(marked(design, picks, fires(design, picks, self._software.registers)).tolist())
+            fired = fires(design, picks, self._execution.software.registers)
+            hits = set(marked(design, picks, fired).tolist())
             self._picks += [
                 Pick(
                     predictor=predictor,
@@ -163,7 +151,6 @@ class _Cutter:
     def _noted(self, executed: Iterable[Executed], on_progress: OnProgress) -> Iterator[Executed]:
         count = 0
         for step in executed:
-            self._software.note(step)
             self._recent.append((count, step))
             count += len(step.block)
             while self._recent[0][0] + len(self._recent[0][1].block) <= count - len(step.timings):

@@ -7,28 +7,26 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from operator import itemgetter
 from threading import Event
+from typing import Any
 
 import numpy as np
 import simpy
 
 from emulator.core.multithreaded.classes import PRIVATE
 from emulator.core.multithreaded.core import ThreadedCore
-from emulator.core.trace_driven import filler
+from emulator.core.occupancy import NoWrongPath
 from emulator.machine import Machine
-from emulator.replay.core_process import core_process
 from emulator.replay.feed import feed, nothing_after_warm_up
+from emulator.replay.meters import Meters
 from emulator.replay.options import Options
-from emulator.replay.truth import Truth
-from emulator.replay.wear import event_counters
 from emulator.runs.columns import STRUCTURES
 from emulator.studies.threads.models.load import Load
 from emulator.workloads.analysis import Analysis
 from emulator.workloads.trace import Trace
 from monitor.avf.liveness import Analysed
 from monitor.base.instructions import Block
-from monitor.base.jit import Array
 from monitor.base.read_ahead import read_ahead
-from monitor.base.signals import Broadcast, Process
+from monitor.base.signals import Process
 from monitor.thermal.settings import UNITS
 
 MEASURES = ("occupancy", "committed_occupancy", "hvf", "avf")
@@ -71,26 +69,25 @@ def replay_threads(traces: Sequence[Trace], setup: Setup, on_block: Callable[[in
         setup.machine, setup.classes, [trace.register_files for trace in traces], setup.policy
     )
     env = simpy.Environment()
-    meters = [_Meter(env, setup, core.part, trace) for trace in traces]
+    totals = [_Totals(env, setup, core.part, trace) for trace in traces]
     with ExitStack() as stack:
         sources, readers, is_over = [], [], Event()
-        for thread, (trace, meter) in enumerate(zip(traces, meters, strict=True)):
+        for thread, (trace, total) in enumerate(zip(traces, totals, strict=True)):
             analysis = stack.enter_context(Analysis(trace))
             wanted = itertools.takewhile(
                 lambda _: not is_over.is_set(), feed(analysis.blocks_with_certain, setup.options)
             )
             readers.append(stack.enter_context(closing(read_ahead(wanted))))
-            sources.append(_noted(readers[-1], thread, meter.warnings, on_block))
+            sources.append(_noted(readers[-1], thread, total.warnings, on_block))
         sources = _warm_up(core, traces, sources, setup.options.warmup)
-        for meter, timeline in zip(meters, core.timelines(sources, setup.until_first), strict=True):
-            window_cycles = setup.machine.monitor.window_cycles
-            env.process(core_process(env, timeline, window_cycles, meter.spans, meter.for_truth))
+        for total, timeline in zip(totals, core.timelines(sources, setup.until_first), strict=True):
+            total.meters.follow(timeline)
         env.run()
         is_over.set()
-        for reader, meter in zip(readers, meters, strict=True):
+        for reader, total in zip(readers, totals, strict=True):
             deque(reader, maxlen=0)  # until its thread has let go of the trace
-            meter.warnings += meter.trace.check_so_far()
-    return _gather(meters, core.filler_entry_cycles(), setup)
+            total.warnings += total.trace.check_so_far()
+    return _gather(totals, core.filler_entry_cycles(), setup)
 
 
 def _noted(
@@ -120,37 +117,24 @@ def _warm_up(
     return [left[thread] for thread in range(len(sources))]
 
 
-class _NoFiller:
-    """Filler depends on all threads, so the core counts it."""
-
-    def add(self, block: Block) -> None:
-        pass
-
-    def entry_cycles(self, span: object) -> Array:
-        return np.zeros(len(filler.STRUCTURES), np.int64)
-
-
-class _Meter:
+class _Totals:
     """One thread's counts and exposure, summed over its windows."""
 
     def __init__(self, env: simpy.Environment, setup: Setup, part: Machine, trace: Trace) -> None:
         self.trace, self.warnings = trace, list(trace.warnings)
         if trace.is_timed:
             self.warnings.append("Its recorded timing is set aside, as the core times every thread itself.")
-        self.spans, self.for_truth = Broadcast(env), simpy.Store(env)
         self.counts: Counter[str] = Counter()
         self.fraction_cycles = np.zeros((len(STRUCTURES), len(MEASURES)))
         self.window_cycles: list[int] = []
         self.activities: list[list[float]] = []
-        counts, truth = Broadcast(env), simpy.Store(env)
-        env.process(event_counters(part, self.spans.listen(), counts))
-        self.truth = Truth(setup.machine, trace, _NoFiller())
-        env.process(self.truth.run(self.for_truth, truth))
-        env.process(self._record(counts.listen(), truth))
+        # The wrong path depends on all threads, so the core counts it.
+        self.meters = Meters(env, setup.machine, trace, NoWrongPath(), part=part)
+        env.process(self._record())
 
-    def _record(self, counts: simpy.Store, truth: simpy.Store) -> Process:
+    def _record(self) -> Process:
         while True:
-            row = (yield counts.get()) | (yield truth.get())
+            row: dict[str, Any] = (yield from self.meters.close_window()).row
             self.counts.update({key: row[key] for key in ("instructions", "cycles", "mispredictions")})
             fractions = [[row[f"{structure}_{measure}"] for measure in MEASURES] for structure in STRUCTURES]
             self.fraction_cycles += np.array(fractions) * row["cycles"]
@@ -158,27 +142,27 @@ class _Meter:
             self.activities.append([row[f"{unit}_activity"] for unit in UNITS])
 
 
-def _gather(meters: list[_Meter], filler_entry_cycles: dict[str, int], setup: Setup) -> Replayed:
-    cycles = np.array(max(meters, key=lambda meter: meter.counts["cycles"]).window_cycles, float)
-    demand = np.zeros((len(cycles), len(meters), len(UNITS)))
-    copies = [[len(meters) if setup.classes[structure] == PRIVATE else 1] for structure in STRUCTURES]
+def _gather(totals: list[_Totals], filler_entry_cycles: dict[str, int], setup: Setup) -> Replayed:
+    cycles = np.array(max(totals, key=lambda total: total.counts["cycles"]).window_cycles, float)
+    demand = np.zeros((len(cycles), len(totals), len(UNITS)))
+    copies = [[len(totals) if setup.classes[structure] == PRIVATE else 1] for structure in STRUCTURES]
     copy_cycles, threads = cycles.sum() * np.array(copies), []
-    for place, meter in enumerate(meters):
-        windows, counts = len(meter.window_cycles), meter.counts
-        demand[:windows, place] = meter.activities * (meter.window_cycles / cycles[:windows])[:, None]
-        avf = (meter.fraction_cycles / copy_cycles)[:, MEASURES.index("avf")].tolist()
+    for place, total in enumerate(totals):
+        windows, counts = len(total.window_cycles), total.counts
+        demand[:windows, place] = total.activities * (total.window_cycles / cycles[:windows])[:, None]
+        avf = (total.fraction_cycles / copy_cycles)[:, MEASURES.index("avf")].tolist()
         threads.append(
             Thread(
-                meter.trace.name,
-                meter.trace.deadness,
+                total.trace.name,
+                total.trace.deadness,
                 counts["instructions"],
                 counts["cycles"],
                 counts["mispredictions"],
                 dict(zip(STRUCTURES, avf, strict=True)),
-                meter.warnings,
+                total.warnings,
             )
         )
-    fraction_cycles = np.sum([meter.fraction_cycles for meter in meters], axis=0)
+    fraction_cycles = np.sum([total.fraction_cycles for total in totals], axis=0)
     fraction_cycles[:, MEASURES.index("occupancy")] += [
         filler_entry_cycles[structure] / setup.machine.entries()[structure] for structure in STRUCTURES
     ]
@@ -188,7 +172,8 @@ def _gather(meters: list[_Meter], filler_entry_cycles: dict[str, int], setup: Se
         for structure, row in zip(STRUCTURES, fractions, strict=True)
     }
     unknown_cycles = sum(
-        np.array(itemgetter(*STRUCTURES)(meter.truth.unknown())) * meter.counts["cycles"] for meter in meters
+        np.array(itemgetter(*STRUCTURES)(total.meters.truth.unknown())) * total.counts["cycles"]
+        for total in totals
     )
     for measures, unknown in zip(structures.values(), unknown_cycles / copy_cycles[:, 0], strict=True):
         measures["unknown"] = float(unknown)

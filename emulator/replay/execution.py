@@ -1,0 +1,68 @@
+"""A trace on its core: from its blocks, through the warm-up, to a timeline."""
+
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from pathlib import Path
+
+import simpy
+
+from emulator.core.executed import Executed
+from emulator.core.occupancy import WrongPath
+from emulator.core.recorded import RecordedCore, RecordedFiller
+from emulator.core.trace_driven.filler import Filler
+from emulator.machine import Machine
+from emulator.replay.cold_start import ColdStart
+from emulator.replay.core_process import core_for, execute
+from emulator.replay.feed import after_warm_up, feed
+from emulator.replay.options import Options
+from emulator.replay.software import Software
+from emulator.workloads.analysis import Analysis
+from emulator.workloads.trace import Trace
+from monitor.avf.liveness import Analysed
+from monitor.base.instructions import Block
+from monitor.base.progress import OnProgress
+from monitor.base.read_ahead import abandon, read_ahead
+from monitor.hardware.profile import Profile
+
+
+def read(analysis: Analysis, options: Options, with_certain: bool = True) -> Iterator[Analysed]:
+    """The blocks to replay, read ahead until the analysis closes."""
+    source = read_ahead(feed(analysis.blocks_with_certain if with_certain else analysis.blocks, options))
+    analysis.callback(abandon, source)
+    return source
+
+
+class Execution:
+    def __init__(
+        self, env: simpy.Environment, trace: Trace, machine: Machine, pvs: float | Path | Profile | None
+    ) -> None:
+        self._trace_name = trace.name
+        self._core = core = core_for(trace, machine)
+        self.wrong_path: WrongPath = (
+            RecordedFiller(core)
+            if isinstance(core, RecordedCore)
+            else Filler(machine.core, trace.register_files)
+        )
+        self.cold_start = ColdStart(core, machine)
+        self.software = Software(env, trace, pvs, machine.monitor.window_cycles)
+
+    def warm_up(
+        self,
+        blocks: Iterator[Analysed],
+        instructions: int,
+        on_progress: OnProgress,
+        *others: Callable[[Block], None],
+    ) -> Iterator[Analysed]:
+        """Settles the PVS profile and trains the core. `others` see those blocks too. Returns the rest."""
+        blocks = self.software.build(blocks, on_progress)
+        trainees = self._core.warm_up, self.software.warm_up, *others
+        blocks = after_warm_up(blocks, instructions, self._trace_name, *trainees)
+        self.cold_start.begin()
+        return blocks
+
+    def timeline(self, blocks: Iterator[Analysed]) -> Generator[Executed, None, None]:
+        """The core runs ahead in a thread until this is closed."""
+        with closing(read_ahead(execute(self.cold_start.advance, blocks))) as executed:
+            for step in executed:
+                self.software.note(step)
+                yield step
