@@ -15,6 +15,7 @@ from monitor.base.jit import Array, inline
 
 CALL_RESULT, CALL_NUMBER = 10, 17  # the registers a0 and a7
 CSR_BITS = 12
+_FORM_AND_RD, _RESERVED = 0xEF83, (0x2001, 0x4002, 0x6002)  # c.addiw, c.lwsp and c.ldsp to x0
 
 # Registers are numbered as in Decoded. For a CSR access, the instruction's rs1 field lies above the CSR's
 # number in `immediate`. For floating point, `immediate` is the rounding mode.
@@ -49,7 +50,7 @@ def predecode(pieces: Sequence[tuple[int, bytes]]) -> Code:
 
 def _row(encoding: int) -> tuple[int, ...]:
     decoded = decode(encoding)
-    number = OPCODE_NUMBERS[decoded.opcode.name]
+    number = 0 if encoding & _FORM_AND_RD in _RESERVED else OPCODE_NUMBERS[decoded.opcode.name]
     kind, immediate = SEMANTICS[number].kind, decoded.immediate
     registers = decoded.rd, decoded.rs1, decoded.rs2, decoded.rs3
     if kind == semantics.ILLEGAL:

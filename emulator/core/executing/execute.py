@@ -31,17 +31,17 @@ def execute(
     if kind in (semantics.IMMEDIATE_ALU, semantics.REGISTER_ALU):
         operation.value = compute(meaning.function, a, b if kind == semantics.REGISTER_ALU else displacement)
     elif kind == semantics.LOAD:
-        note.address = add(a, displacement)
-        is_legal = issue_load(core, caches, memory, operation, entry.memory_control, note.address)
+        note.address = address = add(a, displacement)
+        is_legal = issue_load(core, caches, memory, operation, entry.memory_control, address)
     elif kind == semantics.STORE:
-        note.address = add(a, displacement)
-        is_legal = issue_store(core, memory, entry.memory_control, note.address, b)
+        note.address = address = add(a, displacement)
+        is_legal = issue_store(core, memory, entry.memory_control, address, b)
     elif semantics.AUIPC <= kind <= semantics.JALR:
         _use_pc(core, tables, entry, meaning, operation, a, b)
     elif kind == semantics.FLOAT:
-        note.c = _read(core, meaning.file_3, displacement >> bits.SOURCE_3_SHIFT)
+        note.c = c = _read(core, meaning.file_3, displacement >> bits.SOURCE_3_SHIFT)
         is_legal, operation.value, operation.fp_flags = steps.floating_point(
-            core.control, meaning.function, meaning.variant, displacement & bits.ROUNDING_MASK, a, b, note.c
+            core.control, meaning.function, meaning.variant, displacement & bits.ROUNDING_MASK, a, b, c
         )
     elif rarely(kind >= semantics.CSR):
         note.address = a
@@ -90,7 +90,10 @@ def _use_pc(
         operation.is_mispredicted = operation.next_pc != _predicted_target(core, operation.rob_index)
         if not entry.branch_control & bits.IS_RETURN:
             path = at(core.predictions, operation.rob_index).state.path
-            tables.indirect_targets[indirect_index(tables, pc, path)] = operation.next_pc
+            # No wider than the ROB's field, or a wild prediction could pass for the right one there.
+            tables.indirect_targets[indirect_index(tables, pc, path)] = (
+                operation.next_pc & core.limits.pc_mask
+            )
     if kind == semantics.BRANCH or tables.train_unconditional:
         index = entry.branch_control >> bits.CONTROL_INDEX_SHIFT & core.limits.predictor_mask
         operation.branch_outcome = index << bits.OUTCOME_INDEX_SHIFT | taken * bits.TAKEN | bits.TRAINS
@@ -130,6 +133,6 @@ def _execute_alone(
         line.dirty = True
         accepted = access_data(caches, line, core.cycle, core.cycle)
         operation.due = max(accepted, line.filled) + core.limits.load_cycles
-    else:
+    elif core.stop != steps.TRAPPED:
         core.stop = steps.SYSTEM_CALL  # Linux answers at the end of this cycle
     return is_legal

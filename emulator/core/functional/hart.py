@@ -20,7 +20,7 @@ class CompiledHart(ABC):
 
     def __init__(self, pages: Pages, control: Record) -> None:
         self.pages, self.control = pages, control
-        self.registers_read = 0  # by Linux, one bit each
+        self.registers_read = self.registers_written = 0  # by Linux, one bit each
 
     @abstractmethod
     def register(self, number: int) -> int:
@@ -57,6 +57,7 @@ class CompiledHart(ABC):
 
     def __setitem__(self, register: int, value: int) -> None:
         if register:
+            self.registers_written |= 1 << register
             self.set_register(register, signed(value))
 
     def map(self, start: int, stop: int, permissions: int) -> None:

@@ -76,10 +76,11 @@ class Interpreter(CompiledHart):
     def end_system_call(self, has_exited: bool) -> None:
         self.control["instructions"] += 1
         self._state["read_first"] |= signed(self.registers_read) & ~self._state["written"]
-        self.registers_read = 0
+        self._state["written"] |= signed(self.registers_written)
+        self.registers_read = self.registers_written = 0
 
     def begin_milestones(self) -> None:
-        self._state["notes_use"] = True
+        self._state["notes_use"], self.registers_written = True, 0  # loading has set the stack pointer
         self._stretches: list[tuple[Array, int]] = []
         self.add_milestone()
 

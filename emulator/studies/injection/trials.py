@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from emulator.core.executing.core import ExecutingCore
 from emulator.core.executing.faults import Owner, targets
-from emulator.core.executing.state import NEVER
 from emulator.core.functional import steps
 from emulator.core.functional.interpreter import Interpreter
 from emulator.core.functional.pages import Pages
@@ -69,8 +68,11 @@ class Injector:
             stop = execution.run(interpreter.instructions + self._stride)
             interpreter.add_milestone()
         if stop != EXITED or interpreter.instructions != self._experiment.instructions:
-            raise InputError(f"{program.executable.name}: it does not run the same way twice")
+            raise self._differs()
         self._milestones, self.outcome = interpreter.finished_milestones(), execution.process.outcome()
+
+    def _differs(self) -> InputError:
+        return InputError(f"{self._experiment.program.executable.name}: it does not run the same way twice")
 
     def _restart(self) -> None:
         machine, pages = self._experiment.machine, Pages()
@@ -85,10 +87,12 @@ class Injector:
             self._restart()
         core, target = self._core, self._targets[strike.structure]
         core.until_cycle = strike.cycle + 1
-        has_ended = self._fault_free.run(NEVER) != steps.PAUSED
+        stop = self._fault_free.run(self._experiment.instructions + 1)
+        if stop != EXITED and (stop != steps.PAUSED or core.cycle != core.until_cycle):
+            raise self._differs()
         owner = target.owner(core.state, strike.entry)
         is_unread = owner is None or target.is_overwritten_unread(core.state, strike.entry)
-        if has_ended or (is_unread and not self._experiment.plain):
+        if stop == EXITED or (is_unread and not self._experiment.plain):
             return Trial(MASKED, owner, core.instructions)
         self._faulty.become(core)
         target.flip(self._faulty.state, strike.entry, strike.bit, self._experiment.bits)

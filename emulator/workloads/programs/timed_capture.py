@@ -54,6 +54,7 @@ class TimedCapture(Capture):
         self._plans["shape"] = -1
         self._effects: list[tuple[int, int, int, int]] = []  # by the instruction's number in the run
         self._drained = 0
+        self._encodings: dict[int, bytes] = {}  # of the instructions that have run, by address
 
     @property
     def process(self) -> Process:
@@ -73,6 +74,9 @@ class TimedCapture(Capture):
                 _explain_failure(self._program, core)
             waiting = Log(*map(np.concatenate, zip(waiting, core.take_log(), strict=True)))
             self._plan(waiting.committed)
+            if execution.ending:
+                for pc in self._encodings:
+                    self._check_unchanged(pc)
             whole, waiting = self._split(waiting)
             if len(whole.committed):
                 warnings = tuple(self.process.warnings) if execution.ending else ()
@@ -81,12 +85,20 @@ class TimedCapture(Capture):
     def _plan(self, notes: Array) -> None:
         new = notes[self._plans["shape"][notes["row"]] < 0]
         for note in new[np.sort(np.unique(new["row"], return_index=True)[1])]:
-            decoded = decode(int(self._core.code.encodings[note["row"]]))
+            pc, decoded = int(note["pc"]), decode(int(self._core.code.encodings[note["row"]]))
             loads, stores = decoded.opcode.load_bytes > 0, decoded.opcode.store_bytes > 0
             names = ["address"] * (loads + stores) or ["a", "b"][2 - len(value_registers(decoded)) :]
             words = [*map(_DATA.index, names), _NO_WORD, _NO_WORD][:2]
-            shape = self._new_shape(int(note["pc"]), decoded)
-            self._plans[note["row"]] = shape, words, stores and not loads
+            self._plans[note["row"]] = self._new_shape(pc, decoded), words, stores and not loads
+            self._encodings[pc] = decoded.encoding.to_bytes(decoded.length_bytes, "little")
+            self._check_unchanged(pc)
+
+    def _check_unchanged(self, pc: int) -> None:
+        if self._core.pages.read(pc, len(self._encodings[pc])) != self._encodings[pc]:
+            raise InputError(
+                f"{self.name}: at {pc:#x}: it changes its own code, and the executing core runs code only as "
+                "it was loaded"
+            )
 
     def _split(self, log: Log) -> tuple[Log, Log]:
         """Before the first store that has not reached the cache. The squashed go with their elders."""
