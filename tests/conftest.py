@@ -1,10 +1,12 @@
 import gc
 import os
 import signal
+import subprocess
+import sys
 
 import pytest
 from hypothesis import settings
-from needs import require
+from needs import TESTS, require
 
 from monitor.base.allocator import reuse_memory
 
@@ -18,6 +20,14 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+COMPILERS = {
+    "glibc": ("riscv64-linux-gnu-gcc", ["riscv64-linux-gnu-gcc"]),
+    "musl": (
+        "compiler extra",
+        [sys.executable, "-m", "ziglang", "cc", "-target", "riscv64-linux-musl", "-mcpu=baseline_rv64"],
+    ),
+}
 
 
 @pytest.fixture(scope="session")
@@ -33,6 +43,17 @@ def cases():
 @pytest.fixture(scope="session")
 def shared_trace(data):
     return lambda name: next((data / "champsim").glob(f"{name}.champsimtrace.*"))
+
+
+@pytest.fixture(scope="session", params=COMPILERS)
+def suite(request, tmp_path_factory):
+    """The programs in programs/linux/, as one executable."""
+    need, compiler = COMPILERS[request.param]
+    require(need)
+    path = tmp_path_factory.mktemp(request.param) / "suite"
+    sources = sorted((TESTS / "programs" / "linux").glob("*.c"))
+    subprocess.run([*compiler, "-O2", "-w", "-static", *sources, "-lm", "-o", path], check=True)
+    return str(path)
 
 
 @pytest.fixture(autouse=True)

@@ -1,40 +1,14 @@
 """The programs in programs/linux/ print and write the same under capture as under qemu-riscv64."""
 
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
-from needs import TESTS, require
+from linux_suite import SUBJECTS, loaded
+from needs import require
 
 from emulator.studies.injection.architectural import inject
 from emulator.workloads.programs.capture import Capture
-from emulator.workloads.programs.program import load_program
-
-SOURCES = sorted((TESTS / "programs" / "linux").glob("*.c"))
-SUBJECTS = ("files", "folders", "pipes", "mappings", "signals", "clocks", "process")
-COMPILERS = {
-    "glibc": ("riscv64-linux-gnu-gcc", ["riscv64-linux-gnu-gcc"]),
-    "musl": (
-        "compiler extra",
-        [sys.executable, "-m", "ziglang", "cc", "-target", "riscv64-linux-musl", "-mcpu=baseline_rv64"],
-    ),
-}
-
-
-@pytest.fixture(scope="module", params=COMPILERS)
-def suite(request, tmp_path_factory):
-    need, compiler = COMPILERS[request.param]
-    require(need)
-    path = tmp_path_factory.mktemp(request.param) / "suite"
-    subprocess.run([*compiler, "-O2", "-w", "-static", *SOURCES, "-lm", "-o", path], check=True)
-    return str(path)
-
-
-def loaded(suite, subject):
-    Path("a.txt").write_text("aaaa")
-    Path("b.txt").write_text("wxyz!")
-    return load_program(suite, [subject], readable=["a.txt", "b.txt"], writable=["out.bin"])
 
 
 @pytest.mark.parametrize("subject", SUBJECTS)
