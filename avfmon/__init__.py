@@ -3,7 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from monitor.base.errors import InputError
+from avfmon.shadowing import check_packages
+
+check_packages()
+
+from monitor.base.errors import InputError  # noqa: E402
 
 if TYPE_CHECKING:
     from avfmon.api import Predictor, Run, Window, open_run, replay

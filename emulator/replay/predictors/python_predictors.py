@@ -9,6 +9,7 @@ from importlib.metadata import EntryPoint
 from pathlib import Path
 from types import ModuleType
 
+from emulator.replay.predictors.shadowing import check_beside
 from monitor.base.errors import InputError
 from monitor.hardware.predictors.custom import Predictor
 from monitor.hardware.predictors.hosting import blaming
@@ -18,6 +19,7 @@ def from_text(text: str, origin: str, folder: str) -> tuple[dict[str, type[Predi
     """The predictors that a file defines, and a digest of the modules beside it that it imports."""
     module = ModuleType(f"avfmon_predictor_{hashlib.sha256(text.encode()).hexdigest()[:12]}")
     module.__file__ = str(Path(folder, Path(origin).name))
+    check_beside(Path(module.__file__), text)
     sys.modules[module.__name__] = module  # dataclasses look for it there
     before = set(sys.modules)
     sys.path.append(folder)
