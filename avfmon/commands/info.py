@@ -30,7 +30,7 @@ def info(
         total = facts["instructions"]
         rows = [
             (key.capitalize(), facts[key])
-            for key in ("trace", "format", "compression", "registers")
+            for key in ("trace", "format", "compression", "registers", "timing")
             if facts.get(key)
         ]
         rows.append(("Instructions", f"{total:,}"))

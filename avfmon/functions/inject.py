@@ -1,5 +1,6 @@
 """avfmon.inject"""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -78,6 +79,7 @@ def inject(
     faults, seed = optional_count("--faults", faults, None), count("--seed", seed)
 
     def load() -> "Program":
+        _refuse_trace(name)
         files = optional_text(stdin), texts(read), texts(write)
         return chosen_program(name, texts(arguments), *files, most, "train", live_memory)
 
@@ -109,6 +111,21 @@ def inject(
     with progress(name) as advance:
         lab = Lab(path(runs or "runs"), scheduler or None, workers, bool(fresh), advance, tell)
         return _in_structures(load(), core, request, lab, optional_path(output))
+
+
+def _refuse_trace(name: str) -> None:
+    from emulator.workloads.files.trace_file import FORMAT
+    from emulator.workloads.synthetic import NAME
+
+    if os.path.isfile(name):  # noqa: PTH113, for it never raises
+        with Path(name).open("rb") as file:
+            is_trace = file.read(len(FORMAT.signature)) == FORMAT.signature
+    else:
+        is_trace = name.partition(":")[0] == NAME
+    if is_trace:
+        raise InputError(
+            f"{name}: it is a trace, and faults need a program to run: an ELF, C source or workload"
+        )
 
 
 def _refuse_without_structure(options: Mapping[str, object]) -> None:

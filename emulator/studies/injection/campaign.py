@@ -88,7 +88,7 @@ class Campaign:
 
 def run_campaign(program: Program, machine: Machine, request: Request, lab: Lab) -> Campaign:
     """The fault-free run, its trace and the finished trials are stored under `lab.runs`."""
-    chosen = request.chosen(targets(machine, machine.fields))
+    chosen = request.chosen(every_target := targets(machine, machine.fields))
     lab.on_progress("running without a fault", 0, None)
     instructions, cycles = run_length(program, machine)
     experiment = Experiment(program, machine, instructions, request.bits, request.plain)
@@ -103,7 +103,7 @@ def run_campaign(program: Program, machine: Machine, request: Request, lab: Lab)
         if [fault_free.run.summary[key] for key in ("instructions", "cycles")] != [instructions, cycles]:
             raise InputError(f"{program.executable.name}: it does not run the same way twice")
         analysed = reported(fault_free.analysis.blocks(), lab.on_progress, "judging")
-        judged = verdicts(faults, analysed, machine, chosen, request.bits)
+        judged = verdicts(faults, analysed, machine, every_target, request.bits)
     return Campaign(experiment, request, chosen, fault_free.run, faults, judged, fault_free.warnings)
 
 

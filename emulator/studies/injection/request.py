@@ -17,7 +17,7 @@ _LEAST_GROWTH, _MOST_GROWTH = 1.05, 8  # of a structure's faults in one round
 _DEFAULT_WORK_INSTRUCTIONS, _MOST_DEFAULT_FAULTS = 200_000_000, 10_000
 _START_INSTRUCTIONS = 20_000  # what starting a trial costs
 # The share of a whole run on the core that a fault costs. A register with two holders stays in the core.
-_USUAL_COST, _COSTS = 0.005, {"rename_map": 0.1, "free_list": 0.1}
+_USUAL_COST, _PLAIN_COST, _COSTS = 0.005, 2, {"rob": 0.02, "rename_map": 0.25, "free_list": 0.25}
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,8 @@ class Request:
             return dict.fromkeys(names, math.ceil(Z_95**2 / self.margin))
         runs = _DEFAULT_WORK_INSTRUCTIONS / len(names) / (instructions + _START_INSTRUCTIONS)
         return {
-            name: self.faults or _round_number(runs / (1 if self.plain else _COSTS.get(name, _USUAL_COST)))
+            name: self.faults
+            or _round_number(runs / (_PLAIN_COST if self.plain else _COSTS.get(name, _USUAL_COST)))
             for name in names
         }
 

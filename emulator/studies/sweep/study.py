@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -10,12 +10,14 @@ from typing import Any
 from emulator.machine import Machine, load_machine
 from emulator.replay.options import Options
 from emulator.replay.predictors.sources import choose
+from emulator.replay.simulation import machine_for
 from emulator.runs import doubts
 from emulator.runs.reader import Run
 from emulator.studies.lab import preflight
 from emulator.studies.lab.cluster import Lab
 from emulator.studies.lab.findings import Findings
 from emulator.studies.lab.points import Point, Result
+from emulator.studies.lab.subjects import Subject
 from monitor.base.errors import InputError
 from monitor.hardware.predictors.source import Source
 
@@ -34,8 +36,7 @@ def designs(
     found: dict[str, Design] = {}
     for values in itertools.product(*varied.values()):
         loaded = load_machine(machine, {**changes, **dict(zip(varied, values, strict=True))})
-        tables = loaded.model_dump()
-        settings = {key: reduce(dict.__getitem__, key.split("."), tables) for key in varied}
+        settings = _settings(loaded, varied)
         found[repr(settings)] = settings, loaded
     return list(found.values())
 
@@ -48,6 +49,8 @@ def sweep(
     for machine in {repr((each.monitor, each.fields)): each for _, each in machines}.values():
         preflight.check_predictors(sources, machine)
     findings = Findings(traces, lab.tell)
+    for subject in findings.subjects:
+        _check_recorded(subject, machines)
     for file in ("int_registers", "fp_registers"):
         fewest = min((each for _, each in machines), key=lambda each: getattr(each.core, file))
         preflight.check_registers(findings.subjects, fewest)
@@ -68,6 +71,22 @@ def sweep(
         if _changes_nothing(key, points):
             findings.warn(f"Varying {key} changed no figure at all. Check that these replays use it.")
     return {"points": points, "failures": findings.failures}, findings
+
+
+def _check_recorded(subject: Subject, machines: list[Design]) -> None:
+    """A trace of the executing core brings its machine, so its points would bear settings that they lack."""
+    for settings, machine in machines if subject.trace.recorded_machine else ():
+        for key, value in _settings(machine_for(subject.trace, machine)[0], settings).items():
+            if value != settings[key]:
+                raise InputError(
+                    f"{subject.label}: it has its own core's timing, with {key}={value}, so a sweep cannot "
+                    "vary that; capture it without --core executing, or once for each value"
+                )
+
+
+def _settings(machine: Machine, keys: Iterable[str]) -> dict[str, Any]:
+    tables = machine.model_dump()
+    return {key: reduce(dict.__getitem__, key.split("."), tables) for key in keys}
 
 
 def _changes_nothing(key: str, points: list[dict[str, Any]]) -> bool:
