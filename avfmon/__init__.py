@@ -12,28 +12,69 @@ from monitor.base.errors import InputError  # noqa: E402
 if TYPE_CHECKING:
     from avfmon.api import Predictor, Run, Window, open_run, replay
     from avfmon.functions.capture import capture
+    from avfmon.functions.circuit import circuit
+    from avfmon.functions.compare import compare
+    from avfmon.functions.convert import convert
+    from avfmon.functions.export import export
+    from avfmon.functions.info import info
     from avfmon.functions.inject import inject
+    from avfmon.functions.lab import IncompleteStudyError
+    from avfmon.functions.machine import machine
+    from avfmon.functions.open_study import open_study
+    from avfmon.functions.predictors import predictors
+    from avfmon.functions.profile import profile
+    from avfmon.functions.pvf import pvf
+    from avfmon.functions.report import report
+    from avfmon.functions.run import run
+    from avfmon.functions.sweep import sweep
+    from avfmon.functions.thermal import thermal
+    from avfmon.functions.threads import threads
+    from avfmon.functions.train import train
+    from avfmon.functions.variation import variation
+    from avfmon.functions.workloads import workloads
     from avfmon.lifetimes import design, lifetime
     from avfmon.results.result import Result
 
+    __version__: str
+
 __all__ = [
+    "IncompleteStudyError",
     "InputError",
     "Predictor",
     "Result",
     "Run",
     "Window",
     "capture",
+    "circuit",
+    "compare",
+    "convert",
     "design",
+    "export",
+    "info",
     "inject",
     "lifetime",
+    "machine",
     "open_run",
+    "open_study",
+    "predictors",
+    "profile",
+    "pvf",
     "replay",
+    "report",
+    "run",
+    "sweep",
+    "thermal",
+    "threads",
+    "train",
+    "variation",
+    "workloads",
 ]
 
 # Any other name is the function in the module of that name in avfmon.functions.
 _MODULES = {
     **dict.fromkeys(("Predictor", "Run", "Window", "open_run", "replay"), "api"),
     **dict.fromkeys(("design", "lifetime"), "lifetimes"),
+    "IncompleteStudyError": "functions.lab",
     "Result": "results.result",
 }
 
@@ -48,4 +89,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    return sorted({*globals(), *__all__, "__version__"})

@@ -1,29 +1,28 @@
-"""The Python interface."""
+"""Runs, one at a time, and what a predictor is written against."""
 
-import os
-from collections.abc import Iterable, Mapping
-from contextlib import closing
-from pathlib import Path
-
-from emulator.runs.reader import Run
+from avfmon.arguments import Count, PathName, Settings
+from avfmon.arguments import path as as_path
+from avfmon.calls import public
+from avfmon.functions.replays import PredictorName as PredictorName  # released here
+from avfmon.functions.replays import PredictorNames
+from avfmon.functions.run import run
+from avfmon.results.run import Run
 from monitor.hardware.predictors.custom import Predictor, Window
 
 __all__ = ["Predictor", "Run", "Window", "open_run", "replay"]
 
-PathName = str | os.PathLike[str]
-PredictorName = PathName | type[Predictor]
 
-
+@public
 def replay(
     trace: PathName,
     *,
     machine: PathName = "default",
-    settings: Mapping[str, object] | None = None,
-    predictors: PredictorName | Iterable[PredictorName] | None = None,
+    settings: Settings = None,
+    predictors: PredictorNames = None,
     pvs: float | PathName | None = None,
     pvf: PathName | None = None,
-    warmup: int = 0,
-    instructions: int | None = None,
+    warmup: Count = 0,
+    instructions: Count | None = None,
     repeat: int = 1,
     continues: Run | PathName | None = None,
     time_scale: float | str = 1,
@@ -34,30 +33,27 @@ def replay(
 
     `settings` takes the place of `--set`, as in `{"core.rob": 128}`. Bad input raises `InputError`.
     """
-    from emulator.machine import load_machine
-    from emulator.replay.options import Options
-    from emulator.replay.replay import Replay
-    from emulator.workloads.opening import open_trace
-
-    names = (predictors,) if isinstance(predictors, str | os.PathLike | type) else tuple(predictors or ())
-    profile = Path(pvs) if isinstance(pvs, str | os.PathLike) else pvs
-    earlier = continues.path if isinstance(continues, Run) else continues
-    options = Options(
-        names,
-        profile,
-        warmup,
-        instructions,
-        repeat,
-        seed,
-        pvf=Path(pvf) if pvf else None,
-        continues=Path(earlier) if earlier else None,
+    as_path(trace)  # refuses a list
+    done = run(
+        trace,
+        machine=machine,
+        settings=settings,
+        predictors=predictors,
+        pvs=pvs,
+        pvf=pvf,
+        warmup=warmup,
+        instructions=instructions,
+        repeat=repeat,
+        continues=continues,
         time_scale=time_scale,
+        seed=seed,
+        runs=runs,
     )
-    loaded = load_machine(os.fspath(machine), settings)
-    with closing(open_trace(os.fspath(trace), options.seed, options.last_instruction)) as opened:
-        return Run(Replay(opened, loaded, options).run(Path(runs)))
+    assert isinstance(done, Run)
+    return done
 
 
+@public
 def open_run(path: PathName) -> Run:
     """A stored run, finished or not, with `.summary`, `.windows`, `.manifest` and `.state`."""
-    return Run(Path(path))
+    return Run(as_path(path))

@@ -38,10 +38,14 @@ def optional_text(given: object) -> str | None:
 
 
 def texts(given: object) -> list[str]:
-    """A mapping gives NAME=VALUE for each entry."""
+    """A mapping gives NAME=VALUE, or NAME=A,B,..., for each entry."""
     if isinstance(given, Mapping):
-        return [text(name) if value is None else f"{name}={text(value)}" for name, value in given.items()]
+        return [text(name) if value is None else f"{name}={listed(value)}" for name, value in given.items()]
     return [text(each) for each in several(given)]
+
+
+def listed(given: object) -> str:
+    return ",".join(map(text, several(given)))
 
 
 def path(given: object) -> Path:
@@ -112,3 +116,13 @@ def fraction_or_file(text: Any) -> float | Path | None:
         return None if text is None else float(text)
     except (TypeError, ValueError):
         return path(text)
+
+
+def named_groups(texts: Iterable[str] | None) -> dict[str, str]:
+    groups: dict[str, str] = {}
+    for typed in texts or []:
+        name, _, units = (part.strip() for part in typed.partition("="))
+        if not name or not units:
+            raise InputError(f"--group {typed}: expected NAME=UNITS, such as caches=Icache,Dcache,L2*")
+        groups[name] = f"{groups[name]},{units}" if name in groups else units
+    return groups

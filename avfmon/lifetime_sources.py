@@ -1,15 +1,20 @@
 """From the runs, tables or floorplan that a user names to one chip."""
 
-import os
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from avfmon.changes import refuse_unused, with_plain_keys
+from avfmon.arguments import PathName as PathName
+from avfmon.arguments import Settings, number, optional_path, texts
+from avfmon.arguments import path as as_path
+from avfmon.arguments import several as several
+from avfmon.calls import Progress as Progress
+from avfmon.calls import (
+    no_progress as no_progress,  # released here, like the other names imported as themselves
+)
+from avfmon.changes import FLOORPLAN_WEAR, changed_settings, check_for_a_floorplan, check_for_a_stored_run
 from monitor.base.errors import InputError
-from monitor.base.progress import OnProgress, silent
 from monitor.lifetime.chip import Chip, mixed, regrouped, with_law
 from monitor.lifetime.table_file import read_table
 
@@ -17,22 +22,7 @@ if TYPE_CHECKING:
     from emulator.runs.core_wear import WearSettings
     from emulator.runs.reader import Run
 
-# Opens a progress bar, given its name and what it counts.
-Progress = Callable[[str, str | None], AbstractContextManager[OnProgress]]
-PathName = str | os.PathLike[str]
 FloorplanFiles = tuple[PathName | None, PathName | None, PathName | None]  # with its power trace and config
-
-_WEAR_SECTIONS = ("chip.", "thermal.", "aging.")
-_FLOORPLAN_SETTINGS = ("aging.", "chip.vdd_v", "chip.nominal_vdd_v")
-_NOT_FOR_FLOORPLANS = {
-    "aging.monitor.": "only a run has the hardware monitor",
-    "aging.qualification_activity": "its qualification point has aging.qualification_w_per_mm2 instead",
-    "init_": "it starts at the steady state of its mean power",
-}
-
-
-def no_progress(name: str, counting: str | None) -> AbstractContextManager[OnProgress]:
-    return nullcontext(silent)
 
 
 class Sources:
@@ -44,16 +34,16 @@ class Sources:
         shares: Any,
         files: FloorplanFiles,
         ignore: Any,
-        settings: Mapping[str, object] | None,
+        settings: Settings,
         groups: Mapping[str, str] | None,
         law: tuple[str | None, float | None],  # a distribution and its shape
         progress: Progress,
     ) -> None:
-        self._shares, self._progress = several(shares), progress
-        self._changes = with_plain_keys(settings or {})
+        self._shares, self._progress = [number("--share", each) for each in several(shares)], progress
+        self._changes = changed_settings(settings)
         self._runs: dict[int, Run] = {}  # by their place among the chips
         self._first_settings: tuple[str, WearSettings] | None = None
-        floorplan, ptrace, config = (None if name is None else Path(name) for name in files)
+        floorplan, ptrace, config = map(optional_path, files)
         if named := several(sources):
             if any(files) or ignore:
                 raise InputError(
@@ -61,7 +51,7 @@ class Sources:
                 )
             chips = [self._of(*each) for each in enumerate(named)]
         elif floorplan and ptrace:
-            chips = [self._of_floorplan(floorplan, ptrace, config, several(ignore))]
+            chips = [self._of_floorplan(floorplan, ptrace, config, texts(ignore))]
         elif floorplan:
             raise InputError(
                 "--floorplan needs --ptrace; `avfmon thermal FILE --export NAME` makes both "
@@ -107,9 +97,9 @@ class Sources:
             )
 
     def _of(self, place: int, source: Any) -> Chip:
-        if not isinstance(source, str | os.PathLike):
+        if hasattr(source, "manifest"):  # a run, as it was when opened
             return self._of_run(place, source)
-        if not (path := Path(source)).exists():
+        if not (path := as_path(source)).exists():
             raise InputError(f"{path}: there is no such run or table")
         if path.is_dir():
             from emulator.runs.reader import Run
@@ -126,17 +116,17 @@ class Sources:
         settings, self._runs[place] = stored_settings(run), run
         if self._changes:
             settings = _wear_settings(settings.sections() | self._changes)
-        refuse_unused(self._changes, _why_unused_by_a_run)
+        check_for_a_stored_run(self._changes)
         self._first_settings = self._first_settings or (str(run.path), settings)
         require_one_calibration(*self._first_settings, str(run.path), settings)
         return chip_of_run(run, settings)
 
     def _of_floorplan(self, floorplan: Path, ptrace: Path, config: Path | None, ignored: list[str]) -> Chip:
-        from avfmon.commands.thermal_input import floorplan_case
+        from avfmon.functions.thermal_input import floorplan_case
         from emulator.studies.lifetime.floorplans import chip_of_case
 
-        refuse_unused(self._changes, _why_unused_by_a_floorplan)
-        of_wear = {key: value for key, value in self._changes.items() if key.startswith(_FLOORPLAN_SETTINGS)}
+        check_for_a_floorplan(self._changes)
+        of_wear = {key: value for key, value in self._changes.items() if key.startswith(FLOORPLAN_WEAR)}
         of_heat = {key: value for key, value in self._changes.items() if key not in of_wear}
         settings, case = _wear_settings(of_wear), floorplan_case(floorplan, ptrace, config, of_heat)
         with self._progress(floorplan.name, "rows") as advance:
@@ -148,31 +138,9 @@ class Sources:
             )
 
 
-def _why_unused_by_a_run(key: str) -> str | None:
-    if key == "aging.qualification_w_per_mm2":
-        return "it is for floorplans; a run has aging.qualification_activity"
-    if not key.startswith(_WEAR_SECTIONS):
-        return "only chip, thermal and aging settings can change without a replay"
-    return None
-
-
-def _why_unused_by_a_floorplan(key: str) -> str | None:
-    cause = next((cause for start, cause in _NOT_FOR_FLOORPLANS.items() if key.startswith(start)), None)
-    if "." in key and not key.startswith(("thermal.", *_FLOORPLAN_SETTINGS)):
-        cause = "the trace gives its power"
-    return cause and f"it does not apply to a floorplan: {cause}"
-
-
 def _wear_settings(changes: Mapping[str, object]) -> "WearSettings":
     from emulator.machine import load_machine
     from emulator.runs.core_wear import WearSettings
 
     machine = load_machine("default", changes)
     return WearSettings(machine.chip, machine.thermal, machine.aging)
-
-
-def several(given: Any) -> list[Any]:
-    """Python users pass one thing or many."""
-    if given is None:
-        return []
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

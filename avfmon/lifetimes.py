@@ -1,25 +1,43 @@
 """`avfmon lifetime` and `avfmon design` in Python. Arguments are named after their options."""
 
-import os
 from collections.abc import Iterable, Mapping
 from itertools import combinations
 from typing import TYPE_CHECKING, TypeAlias
 
-from avfmon.lifetime_sources import PathName, Progress, Sources, no_progress, several
+from avfmon.arguments import (
+    Count,
+    Names,
+    Numbers,
+    PathName,
+    Settings,
+    count,
+    named_groups,
+    number,
+    optional_count,
+    optional_number,
+    optional_path,
+    optional_text,
+    paths,
+    several,
+    texts,
+)
+from avfmon.calls import Progress, no_progress, public
+from avfmon.calls import progress as caller_progress
+from avfmon.functions.storing import check_one_destination, stored
+from avfmon.lifetime_sources import Sources
+from avfmon.results.result import Result
 from emulator.studies.lifetime.design_study import check_goal, design_study
 from emulator.studies.lifetime.numbers import AT_YEARS, PERCENTS, TRIALS, Question, checked_percents
 from emulator.studies.lifetime.study import lifetime_study
-from emulator.studies.results import Study
 from monitor.lifetime.protection import ProtectedChip, Protection
 
 if TYPE_CHECKING:
     from emulator.runs.reader import Run
 
 Source: TypeAlias = "Run | PathName"
-Names = str | Iterable[str] | None
-Numbers = float | Iterable[float] | None
 
 
+@public
 def lifetime(
     sources: "Source | Iterable[Source] | None" = None,
     *,
@@ -28,8 +46,8 @@ def lifetime(
     ptrace: PathName | None = None,
     config: PathName | None = None,
     ignore: Names = None,
-    settings: Mapping[str, object] | None = None,
-    groups: Mapping[str, str] | None = None,
+    settings: Settings = None,
+    groups: Mapping[str, str | Iterable[str]] | Names = None,
     distribution: str | None = None,
     shape: float | None = None,
     spare: Names = None,
@@ -41,29 +59,51 @@ def lifetime(
     at_years: Numbers = None,
     survived_years: float | None = None,
     method: str | None = None,
-    trials: int | None = None,
+    trials: Count | None = None,
     seed: int = 0,
     trace: PathName | None = None,
-    instructions: int | None = None,
-    progress: Progress = no_progress,
-) -> Study:
-    """The lifetime of runs, tables or a floorplan. The study's `.summary` is what `--json` prints."""
+    instructions: Count | None = None,
+    output: PathName | None = None,
+    runs: PathName | None = None,
+    progress: Progress = caller_progress,
+) -> Result:
+    """Find MTTF, nTTF and what fails first, for runs, tables, or a `floorplan` with its `ptrace`.
+
+    Several sources make a mix, with their `shares` of the time. `spare` and `degrade` name units or
+    `groups` to protect, and the chip works while `need` of its `cores` do. `n` are the percents of the
+    nTTFs. `method` is "exact" or "monte-carlo". The study is stored in `output` or under `runs`, if given.
+    """
+    named, output, runs = several(sources), optional_path(output), optional_path(runs)
+    check_one_destination(output, runs)
     method = (method or ("exact" if trials is None else "monte-carlo")).lower()
-    count = TRIALS if trials is None else int(trials)
+    trials = TRIALS if trials is None else count("--trials", trials, None)
     question = Question(
-        several(n) or PERCENTS, several(at_years) or AT_YEARS, method, count, seed, survived_years
+        _numbers("--n", n) or PERCENTS,
+        _numbers("--at-years", at_years) or AT_YEARS,
+        method,
+        trials,
+        count("--seed", seed),
+        optional_number("--survived-years", survived_years),
     )
-    files, law = (floorplan, ptrace, config), (distribution, shape)
-    found = Sources(sources, shares, files, ignore, settings, groups, law, progress)
-    protection = Protection(several(spare), several(degrade), cores, need, several(among))
+    files, law = (floorplan, ptrace, config), (distribution, optional_number("--shape", shape))
+    found = Sources(named, shares, files, ignore, settings, named_groups(texts(groups)), law, progress)
+    cores, need = count("--cores", cores, None), optional_count("--need", need, None)
+    protection = Protection(texts(spare), texts(degrade), cores, need, texts(among))
     degraded = ProtectedChip(found.chip(), protection).degraded
-    found.measure([degraded] if degraded else [], _text(trace), instructions, needed=False)
+    found.measure(
+        [degraded] if degraded else [],
+        optional_text(trace),
+        optional_count("--instructions", instructions, None),
+        needed=False,
+    )
     with (no_progress if method == "exact" else progress)("lifetime", "trials") as advance:
-        return lifetime_study(
-            found.chip(), protection, question, lambda done: advance("sampling", done, done / count)
+        study = lifetime_study(
+            found.chip(), protection, question, lambda done: advance("sampling", done, done / question.trials)
         )
+    return stored(study, output, runs, paths(named))
 
 
+@public
 def design(
     sources: "Source | Iterable[Source] | None" = None,
     *,
@@ -75,27 +115,38 @@ def design(
     ptrace: PathName | None = None,
     config: PathName | None = None,
     ignore: Names = None,
-    settings: Mapping[str, object] | None = None,
-    groups: Mapping[str, str] | None = None,
+    settings: Settings = None,
+    groups: Mapping[str, str | Iterable[str]] | Names = None,
     distribution: str | None = None,
     shape: float | None = None,
     n: Numbers = None,
     trace: PathName | None = None,
-    instructions: int | None = None,
-    progress: Progress = no_progress,
-) -> Study:
-    """The cheapest protection that meets a target, or the best within a budget, under each metric."""
+    instructions: Count | None = None,
+    output: PathName | None = None,
+    runs: PathName | None = None,
+    progress: Progress = caller_progress,
+) -> Result:
+    """The cheapest protection that meets a `target`, or the best within a `budget`, under each metric.
+
+    Both are ratios to the unprotected chip. `technique` is "sd" for cold spares or "gpd" for graceful
+    degradation. The other options are those of `lifetime`.
+    """
+    named, output, runs = several(sources), optional_path(output), optional_path(runs)
+    check_one_destination(output, runs)
+    target, budget = optional_number("--target", target), optional_number("--budget", budget)
     check_goal((technique or "sd").lower(), target, budget)
-    percents = checked_percents(several(n) or PERCENTS)
-    files, law = (floorplan, ptrace, config), (distribution, shape)
-    found = Sources(sources, shares, files, ignore, settings, groups, law, progress)
+    percents = checked_percents(_numbers("--n", n) or PERCENTS)
+    files, law = (floorplan, ptrace, config), (distribution, optional_number("--shape", shape))
+    found = Sources(named, shares, files, ignore, settings, named_groups(texts(groups)), law, progress)
     chip = found.chip()
     technique = (technique or ("gpd" if chip.degradable and not chip.area_mm2 else "sd")).lower()
     able = chip.degradable if technique == "gpd" and chip.is_modelled_core else ()
     wanted = [frozenset(some) for size in range(len(able)) for some in combinations(able, size + 1)]
-    found.measure(wanted, _text(trace), instructions, needed=True)
-    return design_study(found.chip(), technique, target, budget, percents)
+    found.measure(
+        wanted, optional_text(trace), optional_count("--instructions", instructions, None), needed=True
+    )
+    return stored(design_study(found.chip(), technique, target, budget, percents), output, runs, paths(named))
 
 
-def _text(name: PathName | None) -> str | None:
-    return None if name is None else os.fspath(name)
+def _numbers(option: str, given: Numbers) -> list[float]:
+    return [number(option, each) for each in several(given)]

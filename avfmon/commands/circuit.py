@@ -1,23 +1,14 @@
 """avfmon circuit"""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from avfmon.changes import refuse_unused
+import avfmon
 from avfmon.commands import options, study_output
-from avfmon.commands.console import progress_bar
+from avfmon.defaults import MOST_WEAKEST
 from emulator.studies.circuit.request import MOST_TESTBENCH_CYCLES, RANDOM_CYCLES, Request
-from monitor.base.errors import InputError
-
-_MOST_CYCLES, _MOST_TRIALS, _MOST_YEARS = 10**6, 10**7, 1e12
-# The core's areas and nominal values fix the qualification point.
-_SETTINGS_READ = re.compile(
-    r"(circuit|thermal)\..*|aging\.(?!monitor|qualification_w).*"
-    r"|chip\.(vdd_v|nominal_.*|idle_share|leakage_growth_per_k|.*area_mm2)"
-)
 
 
 def _option(metavar: str, meaning: str) -> object:
@@ -73,7 +64,7 @@ def circuit(
     ] = None,
     trials: Annotated[int, _count("Of the Monte Carlo.")] = Request.trials,
     weakest: Annotated[
-        int, typer.Option(min=0, max=10**6, metavar="N", help="List this many transistors.")
+        int, typer.Option(min=0, max=MOST_WEAKEST, metavar="N", help="List this many transistors.")
     ] = 10,
     save_netlist: Annotated[Path | None, _option("FILE", "Write the synthesised Verilog.")] = None,
     save_floorplan: Annotated[Path | None, _option("FILE", "Write the floorplan as a .flp.")] = None,
@@ -93,67 +84,35 @@ def circuit(
 
     Example: avfmon circuit uart.v --top uart
     """
-    from emulator.studies.circuit.flow import Flow
-    from emulator.studies.circuit.stages import Stages
-    from emulator.studies.circuit.study import circuit_study
-    from monitor.base.atomic import saving
-    from monitor.thermal.floorplan_file import floorplan_text
-
-    _check_count("--cycles", cycles, 4, _MOST_CYCLES)
-    _check_count("--spice-cycles", spice_cycles, 2, _MOST_CYCLES)
-    _check_count("--trials", trials, 10, _MOST_TRIALS)
-    if spice_cycles and not full_spice:
-        raise InputError("--spice-cycles goes with --full-spice")
-    if threshold_years is not None and not 0 < threshold_years <= _MOST_YEARS:
-        raise InputError(
-            f"--threshold-years {threshold_years:g}: it must be more than 0, and at most {_MOST_YEARS:g}"
-        )
-    request = Request(
-        verilog=verilog or (),
+    result = avfmon.circuit(
+        verilog,
         top=top,
-        testbench=testbench or (),
-        include=include or (),
-        define=define or (),
-        parameter=parameter or (),
-        clock=clock or (),
-        reset=reset or (),
-        hold=hold or (),
+        testbench=testbench,
+        include=include,
+        define=define,
+        parameter=parameter,
+        clock=clock,
+        reset=reset,
+        hold=hold,
         cycles=cycles,
         depth=depth,
         floorplan=floorplan,
         liberty=liberty,
-        spice_cells=spice_cells or (),
-        models=models or (),
-        full_spice=full_spice or (),
-        spice_cycles=spice_cycles or Request.spice_cycles,
-        redundant=redundant or (),
+        spice_cells=spice_cells,
+        models=models,
+        full_spice=full_spice,
+        spice_cycles=spice_cycles,
+        redundant=redundant,
         threshold_years=threshold_years,
         trials=trials,
+        weakest=weakest,
+        save_netlist=save_netlist,
+        save_floorplan=save_floorplan,
+        cache=cache,
+        machine=machine,
+        settings=changes,
         seed=seed,
+        output=output,
+        runs=runs,
     )
-    settings = options.chosen_machine(machine, changes)
-    refuse_unused(options.changed_settings(changes), _why_unused)
-    study_output.check_destination(output, runs)
-    stages = Stages(settings.circuit.time_limit_s, cache, progress_bar)
-    flow = Flow(request, settings, stages)
-    outcome = flow.outcome()
-    sources = outcome.synthesised.design.sources.origins.values()
-    inputs = (*sources, floorplan, liberty, machine, *request.spice_cells, *request.models)
-    for path, text in (
-        (save_netlist, outcome.synthesised.synthesis.netlist_verilog),
-        (save_floorplan, floorplan_text(outcome.floorplan)),
-    ):
-        if path:
-            with saving(path, *inputs) as file:
-                file.write(text.encode())
-    study_output.publish(circuit_study(outcome, settings, stages, weakest), json, output, runs)
-
-
-def _why_unused(key: str) -> str | None:
-    hint = "; its clock is circuit.frequency_ghz" if key == "chip.frequency_ghz" else ""
-    return None if _SETTINGS_READ.fullmatch(key) else f"a circuit does not depend on it{hint}"
-
-
-def _check_count(option: str, count: int | None, least: int, most: int) -> None:
-    if count is not None and not least <= count <= most:
-        raise InputError(f"{option} {count}: it must be from {least} to {most:,}")
+    study_output.show(result, json)

@@ -4,8 +4,10 @@ from typing import Annotated
 
 import typer
 
+import avfmon
 from avfmon.commands import lab_options, options
-from avfmon.commands.study_output import Output, publish
+from avfmon.commands.study_output import Output, show
+from avfmon.defaults import MOST_SEEDS
 
 
 def compare(
@@ -17,7 +19,7 @@ def compare(
         ),
     ] = None,
     seeds: Annotated[
-        int, typer.Option(min=1, max=100, metavar="N", help="Sample with N seeds, from --seed on.")
+        int, typer.Option(min=1, max=MOST_SEEDS, metavar="N", help="Sample with N seeds, from --seed on.")
     ] = 3,
     threshold: Annotated[
         float, typer.Option(metavar="FRACTION", help="Score protection that switches on above this AVF.")
@@ -40,16 +42,23 @@ def compare(
 
     Example: avfmon compare sort hash gcc.champsimtrace.xz --predictor mine.py --predictor all
     """
-    loaded = options.chosen_machine(machine, changes)
-    options.warn_of_idle_settings(changes)
-    from emulator.replay.options import Options
-    from emulator.studies.compare import study as study
-    from emulator.studies.compare.report import report
-
-    how = Options(
-        tuple(predictor or ()), options.fraction_or_file(pvs), warmup, instructions, repeat, seed, seeds=seeds
-    )
-    with lab_options.laboratory("compare", runs, output, scheduler, workers, fresh) as lab:
-        summary, findings = study.compare(traces, loaded, how, threshold, lab)
-    publish(report(summary, findings.warnings()), json, output, runs)
-    lab_options.end(findings)
+    with lab_options.showing_what_there_is(json):
+        result = avfmon.compare(
+            traces,
+            predictors=predictor,
+            seeds=seeds,
+            threshold=threshold,
+            pvs=pvs,
+            warmup=warmup,
+            instructions=instructions,
+            repeat=repeat,
+            machine=machine,
+            settings=changes,
+            seed=seed,
+            scheduler=scheduler,
+            workers=workers,
+            fresh=fresh,
+            runs=runs,
+            output=output,
+        )
+    show(result, json)

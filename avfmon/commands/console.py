@@ -6,12 +6,15 @@ import sys
 from collections.abc import Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from avfmon.calls import Caller, called_by
 from avfmon.calls import with_input_warnings as with_input_warnings
 from monitor.base.input_warnings import collected_warnings
 from monitor.base.progress import OnProgress, silent
+
+if TYPE_CHECKING:
+    from emulator.studies import results
 
 # A word longer than any file name was quoted from a damaged file.
 _ENDLESS_WORD = re.compile(r"([^\s/]{255})[^\s/]+")
@@ -118,3 +121,7 @@ def progress_bar(name: str, counting: str | None = None) -> Iterator[OnProgress]
     task = bar.add_task(printable(name)[:24], total=None, status="starting")
     with bar:
         yield advance
+
+
+def records(table: "results.Table") -> list[dict[str, Any]]:
+    return [dict(zip((column.key for column in table.columns), row, strict=True)) for row in table.rows]

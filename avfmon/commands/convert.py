@@ -1,13 +1,13 @@
 """avfmon convert"""
 
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import avfmon
 from avfmon.commands import options
-from avfmon.commands.console import print_json, print_table, progress_bar, warn
+from avfmon.commands.console import print_json, print_table, warn
 
 
 def convert(
@@ -20,23 +20,14 @@ def convert(
 
     Example: avfmon convert gcc.champsimtrace.xz -o gcc.trace
     """
-    from emulator.workloads.files.trace_file import write_trace
-    from emulator.workloads.opening import open_trace
-    from monitor.base.atomic import saving
-
-    with (
-        progress_bar(trace) as advance,
-        closing(open_trace(trace, seed, None, advance)) as opened,
-        saving(output, trace) as file,
-    ):
-        instructions, warnings = write_trace(opened, file, advance)
+    result = avfmon.convert(trace, output, seed=seed)
     if json:
-        print_json({"trace": str(output), "instructions": instructions, "warnings": warnings})
+        print_json(result.summary)
     else:
         print_table(
             [
-                ("Instructions", f"{instructions:,}"),
+                ("Instructions", f"{result.summary['instructions']:,}"),
                 ("Trace", f"{output} ({output.stat().st_size / 1e6:.2f} MB)"),
             ]
         )
-    warn(opened.name, warnings)
+    warn(result.subject, result.warnings)

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+import avfmon
 from avfmon.commands import lifetime_options as shared
 from avfmon.commands import options, study_output
-from avfmon.commands.console import progress_bar
 
 
 def design(
@@ -44,10 +44,7 @@ def design(
 
     Example: avfmon design runs/20270105-093000-gcc --target 1.75 --technique sd
     """
-    from avfmon import lifetimes
-
-    study_output.check_one_destination(output, runs)
-    study = lifetimes.design(
+    result = avfmon.design(
         sources,
         target=target,
         budget=budget,
@@ -57,13 +54,14 @@ def design(
         ptrace=ptrace,
         config=config,
         ignore=ignore,
-        settings=options.changed_settings(changes),
-        groups=shared.named_groups(groups),
+        settings=changes,
+        groups=groups,
         distribution=distribution,
         shape=shape,
         n=percents,
         trace=trace,
         instructions=instructions,
-        progress=progress_bar,
+        output=output,
+        runs=runs,
     )
-    study_output.publish(study, json, output, runs, sources or [])
+    study_output.show(result, json)

@@ -1,11 +1,11 @@
 """avfmon export"""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import avfmon
 from avfmon.commands import options
 from avfmon.commands.console import print_json, printable, warn
 from monitor.base.errors import InputError
@@ -22,28 +22,12 @@ def export(
 
     Example: avfmon export runs/20270105-093000-gcc -o gcc.csv
     """
-    from pyarrow import csv
-
-    from emulator.runs.reader import Run
-    from emulator.runs.service import unfinished
-    from monitor.base.atomic import saving
-
-    stored = Run(run)
-    if not len(stored.windows):
-        raise InputError(f"{run}: the run is {stored.state} and has no finished window")
-    if str(output) == "-":
-        if json:
-            raise InputError("standard output cannot take both the CSV and --json")
-        csv.write_csv(stored.windows, sys.stdout.buffer)
-    else:
-        if output.suffix.lower() != ".csv":
-            raise InputError(f"{output}: export writes CSV, so the name must end in .csv")
-        with saving(output) as file:
-            csv.write_csv(stored.windows, file)
-        if json:
-            print_json({"run": str(run), "output": str(output), "windows": len(stored.windows)})
-        else:
-            print(
-                printable(f"Wrote {len(stored.windows):,} × {stored.windows.num_columns} values to {output}")
-            )
-    warn(stored.summary["trace"], [*unfinished(stored), *stored.summary["warnings"]])
+    if json and str(output) == "-":
+        raise InputError("standard output cannot take both the CSV and --json")
+    result = avfmon.export(run, output)
+    if json:
+        print_json(result.summary)
+    elif str(output) != "-":
+        rows, columns = result.summary["windows"], len(result.tables[0].rows)
+        print(printable(f"Wrote {rows:,} × {columns} values to {output}"))
+    warn(result.subject, result.warnings)

@@ -1,9 +1,8 @@
 """avfmon info"""
 
-from contextlib import closing
-
+import avfmon
 from avfmon.commands import options
-from avfmon.commands.console import print_json, print_table, progress_bar, warn
+from avfmon.commands.console import print_json, print_table, warn
 from dashboard.text import percent
 
 
@@ -17,13 +16,7 @@ def info(
 
     Example: avfmon info gcc.champsimtrace.xz
     """
-    from emulator.replay.options import Options
-    from emulator.replay.survey import survey
-    from emulator.workloads.opening import open_trace
-
-    how = Options(instructions=instructions, seed=seed)
-    with progress_bar(trace) as advance, closing(open_trace(trace, seed, instructions, advance)) as opened:
-        facts = survey(opened, how, advance)
+    facts = avfmon.info(trace, instructions=instructions, seed=seed).summary
     if json:
         print_json(facts)
     else:

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+import avfmon
 from avfmon.commands import lifetime_options as shared
 from avfmon.commands import options, study_output
-from avfmon.commands.console import progress_bar
 
 
 def lifetime(
@@ -57,33 +57,31 @@ def lifetime(
 
     Example: avfmon lifetime runs/20270105-093000-gcc --spare lsu --n 1 --at-years 7
     """
-    from avfmon import lifetimes
-
-    study_output.check_one_destination(output, runs)
-    study = lifetimes.lifetime(
+    result = avfmon.lifetime(
         sources,
         shares=shares,
         floorplan=floorplan,
         ptrace=ptrace,
         config=config,
         ignore=ignore,
-        settings=options.changed_settings(changes),
-        groups=shared.named_groups(groups),
+        settings=changes,
+        groups=groups,
         distribution=distribution,
         shape=shape,
+        n=percents,
+        trace=trace,
+        instructions=instructions,
+        output=output,
+        runs=runs,
         spare=spare,
         degrade=degrade,
         cores=cores,
         need=need,
         among=among,
-        n=percents,
         at_years=at_years,
         survived_years=survived_years,
         method=method,
         trials=trials,
         seed=seed,
-        trace=trace,
-        instructions=instructions,
-        progress=progress_bar,
     )
-    study_output.publish(study, json, output, runs, sources or [])
+    study_output.show(result, json)

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from avfmon.arguments import named_groups as named_groups  # released here
 from avfmon.commands import options
-from monitor.base.errors import InputError
 
 
 def percent(text: str) -> float:
@@ -22,16 +22,6 @@ def _number(text: str, signs: str) -> float:
         return float(str(text).lower().rstrip(signs))
     except ValueError:
         raise typer.BadParameter(f"{text!r} is not a number; repeat the option for several") from None
-
-
-def named_groups(texts: list[str] | None) -> dict[str, str]:
-    groups: dict[str, str] = {}
-    for text in texts or []:
-        name, _, units = (part.strip() for part in text.partition("="))
-        if not name or not units:
-            raise InputError(f"--group {text}: expected NAME=UNITS, such as caches=Icache,Dcache,L2*")
-        groups[name] = f"{groups[name]},{units}" if name in groups else units
-    return groups
 
 
 Sources = Annotated[

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+import avfmon
 from avfmon.commands import options
 from avfmon.commands.console import print_json
 
@@ -18,10 +19,8 @@ def machine(
 
     Example: avfmon machine power4 --set core.rob=128 > mine.toml
     """
-    from emulator.machine.toml import as_toml
-
-    loaded = options.chosen_machine(name or machine, changes)
+    result = avfmon.machine(name, machine=machine, settings=changes)
     if json:
-        print_json(loaded.model_dump())
+        print_json(result.summary)
     else:
-        print(as_toml(loaded), end="")
+        print(result.text, end="")

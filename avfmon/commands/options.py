@@ -1,30 +1,23 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from avfmon.arguments import fraction_or_file as fraction_or_file
 from avfmon.arguments import parse_count
-from avfmon.changes import with_plain_keys
-from avfmon.commands.console import warn
+from avfmon.changes import changed_settings as changed_settings
+from avfmon.changes import check_for_replays
+from avfmon.changes import chosen_machine as chosen_machine
+from avfmon.defaults import DEFAULT_HOST as DEFAULT_HOST
+from avfmon.defaults import DEFAULT_PORT as DEFAULT_PORT
+from avfmon.defaults import DEFAULT_RUNS as DEFAULT_RUNS
+from avfmon.defaults import MOST_PORT
 from monitor.base.errors import InputError
 from monitor.hardware.catalogue import DEFAULT_PREDICTORS
 
-if TYPE_CHECKING:
-    from emulator.machine import Machine
-
-DEFAULT_RUNS = Path("runs")
-DEFAULT_PORT = 8050
-DEFAULT_HOST = "127.0.0.1"
-
-_EXAMPLE = "core.rob=128"
-_NOT_IN_REPLAYS = {
-    "circuit.": "`avfmon circuit`",
-    "variation.": "`avfmon variation`",
-    "aging.qualification_w_per_mm2": "a floorplan's lifetime",
-}
+warn_of_idle_settings = check_for_replays  # released here, like the names imported as themselves
 
 
 def count(text: str) -> int:
@@ -33,32 +26,6 @@ def count(text: str) -> int:
         return parse_count(text)
     except InputError as error:
         raise typer.BadParameter(str(error)) from None
-
-
-def _by_key(changes: list[str] | None, example: str = _EXAMPLE) -> dict[str, str]:
-    pairs = [change.partition("=") for change in changes or []]
-    for key, equals, _ in pairs:
-        if not equals:
-            raise InputError(f"--set {key}: expected KEY=VALUE, such as {example}")
-    return {key.strip().lower(): value for key, _, value in pairs}
-
-
-def changed_settings(changes: list[str] | None, example: str = _EXAMPLE) -> dict[str, str]:
-    return with_plain_keys(_by_key(changes, example))
-
-
-def chosen_machine(name: str, changes: list[str] | None) -> "Machine":
-    from emulator.machine import load_machine
-
-    return load_machine(name, _by_key(changes))  # only HotSpot's keys may have a dash
-
-
-def warn_of_idle_settings(changes: list[str] | None) -> None:
-    """For commands that replay. A machine has settings for the other commands too."""
-    for key in changed_settings(changes):
-        for start, reader in _NOT_IN_REPLAYS.items():
-            if key.startswith(start):
-                warn(f"--set {key}", [f"It changes nothing in a replay; only {reader} uses it."])
 
 
 TRACE_HELP = "A trace file, - for standard input, or a name from `avfmon workloads`."
@@ -96,6 +63,6 @@ Seed = Annotated[
 ]
 Runs = Annotated[Path, typer.Option(metavar="DIR", help="The folder of stored runs.")]
 Port = Annotated[
-    int, typer.Option(min=0, max=65535, metavar="N", help="The page's port; 0 takes any free one.")
+    int, typer.Option(min=0, max=MOST_PORT, metavar="N", help="The page's port; 0 takes any free one.")
 ]
 Pace = Annotated[float | None, typer.Option(metavar="RATE", help="At most this many windows per second.")]

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+import avfmon
 from avfmon.commands import options
-from avfmon.commands.console import print_json, print_table, progress_bar
-from monitor.hardware.catalogue import BUNDLED, DEFAULT_PREDICTORS
+from avfmon.commands.console import print_json, print_table, records
 
 
 def predictors(
@@ -21,36 +21,17 @@ def predictors(
 
     Example: avfmon predictors weighted
     """
-    from emulator.replay.predictors.sources import choose, installed
-
-    if name is None:
-        listed = BUNDLED | {name: f"Installed: {point.value}" for name, point in installed().items()}
-        if json:
-            print_json({"predictors": listed, "default": DEFAULT_PREDICTORS})
-        else:
-            print_table(
-                (name, "default" * (name in DEFAULT_PREDICTORS), text) for name, text in listed.items()
-            )
-        return
-    from emulator.replay.predictors.building import build
-
-    loaded, sources = options.chosen_machine(machine, changes), choose([name])
-    with progress_bar(name):
-        built = {source.name: build(source, loaded, None) for source in sources}
+    result = avfmon.predictors(name, machine=machine, settings=changes)
+    listed = records(result.tables[0])
     if json:
-        print_json(
-            {
-                name: {"registers": own.registers, "state_bits": own.state_bits()}
-                for name, own in built.items()
-            }
-        )
-        return
-    rows = [
-        (name, structure, register, "not declared" if bits is None else f"{bits:,}")
-        for name, own in built.items()
-        for structure, registers in own.registers.items()
-        for register, bits in (*registers.items(), ("in all", own.state_bits()[structure]))
-    ]
-    print_table(rows, ("Predictor", "Structure", "Register", "Bits"), texts=range(3))
-    if len(sources) == 1 and name.lower() in BUNDLED and sources[0].text:
-        print(f"\n{sources[0].text}", end="")
+        print_json(result.summary)
+    elif name is None:
+        print_table((each["predictor"], "default" * each["default"], each["description"]) for each in listed)
+    else:
+        rows = [
+            (*names, "not declared" if bits is None else f"{bits:,}")
+            for *names, bits in (each.values() for each in listed)
+        ]
+        print_table(rows, ("Predictor", "Structure", "Register", "Bits"), texts=range(3))
+        if result.text:
+            print(f"\n{result.text}", end="")

@@ -1,13 +1,13 @@
 """avfmon profile"""
 
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import avfmon
 from avfmon.commands import options
-from avfmon.commands.console import print_json, print_table, progress_bar, warn
+from avfmon.commands.console import print_json, print_table, warn
 from dashboard.text import percent
 
 
@@ -33,38 +33,13 @@ def profile(
 
     Example: avfmon profile sort:train -o sort.toml
     """
-    from emulator.workloads.opening import open_trace
-    from emulator.workloads.profiling import write_profile
-    from monitor.base.atomic import saving
-
-    with (
-        progress_bar(trace) as advance,
-        closing(open_trace(trace, seed, None, advance)) as opened,
-        saving(output, trace) as file,
-    ):
-        training = write_profile(opened, file, advance, threshold, shortest)
-    made, instructions = training.profile, training.profile.training_instructions
-    overhead = 1e6 * training.memory_ops / instructions
-    warnings = list(opened.warnings)
-    if len(opened.functions) == 1:
-        warnings.append("The trace names no functions, so the profile has one set of values for all of it.")
+    result = avfmon.profile(trace, output, threshold=threshold, shortest=shortest, seed=seed)
     if json:
-        print_json(
-            {
-                "output": str(output),
-                "instructions": instructions,
-                "start": made.start._asdict(),
-                "functions": {name: values._asdict() for name, values in made.functions.items()},
-                "skipped": [name for name in training.own if name and name not in made.functions],
-                "merged": training.merged,
-                "memory_ops_per_million": overhead,
-                "warnings": warnings,
-            }
-        )
+        print_json(result.summary)
     else:
-        rows = [
-            (name, *map(percent, values)) for name, values in {"(all)": made.start, **made.functions}.items()
-        ]
+        shares = {"(all)": result.summary["start"], **result.summary["functions"]}
+        rows = [(name, *map(percent, values.values())) for name, values in shares.items()]
+        overhead = result.summary["memory_ops_per_million"]
         print_table(rows, ("Live share in", "Integer registers", "FP registers", "Instructions"))
         print()
         print_table(
@@ -73,4 +48,4 @@ def profile(
                 ("Profile", str(output)),
             ]
         )
-    warn(opened.name, warnings)
+    warn(result.subject, result.warnings)

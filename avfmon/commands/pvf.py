@@ -1,13 +1,13 @@
 """avfmon pvf"""
 
-from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import avfmon
 from avfmon.commands import options
-from avfmon.commands.console import print_json, print_table, progress_bar, warn
+from avfmon.commands.console import print_json, print_table, records, warn
 from dashboard.text import percent
 
 
@@ -26,18 +26,10 @@ def pvf(
 
     Example: avfmon pvf count.trace -o count.pvf
     """
-    from emulator.replay.survey import pvf_report
-    from emulator.workloads.opening import open_trace
-    from monitor.base.atomic import saving
-
-    with (
-        progress_bar(trace) as advance,
-        closing(open_trace(trace, seed, None, advance)) as opened,
-        saving(output, trace) if output else nullcontext() as file,
-    ):
-        report = pvf_report(opened, file, granularity, advance)
+    result = avfmon.pvf(trace, output, granularity=granularity, seed=seed)
+    report = result.summary
     if json:
-        print_json(report | {"output": output and str(output)})
+        print_json(report)
     else:
         print_table(
             [
@@ -51,10 +43,9 @@ def pvf(
             ]
         )
         print()
-        events, total = report["dead_events"], sum(report["dead_events"].values())
         rows = [
-            (name.replace("_", " "), f"{count:,}", percent(count / max(total, 1)))
-            for name, count in events.items()
+            (each["event"].replace("_", " "), f"{each['count']:,}", percent(each["share"]))
+            for each in records(result.tables[0])
         ]
         print_table(rows, ("Dead events", "Count", "Share"))
-    warn(opened.name, report["warnings"])
+    warn(result.subject, result.warnings)

@@ -1,14 +1,13 @@
 """avfmon report"""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import avfmon
 from avfmon.commands import options
 from avfmon.commands.console import print_json, printable, warn
-from monitor.base.errors import InputError
 
 
 def report(
@@ -30,20 +29,9 @@ def report(
 
     Example: avfmon report runs/20270105-093000-gcc -o gcc.html
     """
-    output = output or Path(f"{run.resolve().name}.html")
-    if output.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{output}: report writes HTML, so the name must end in .html")
-    if not 0 < target_years < math.inf:
-        raise InputError(f"--target-years must be above 0, not {target_years:g}")
-    from dashboard import report as page
-    from emulator.runs.quick import open_quickly
-    from monitor.base.atomic import saving
-
-    stored = open_quickly(run)
-    with saving(output) as file:
-        file.write(page.report(stored, predictor, target_years).encode("utf-8", "backslashreplace"))
+    result = avfmon.report(run, output, predictor=predictor, target_years=target_years)
     if json:
-        print_json({"run": str(run), "output": str(output), "windows": stored.window_count})
+        print_json(result.summary)
     else:
-        print(printable(f"Wrote {output}"))
-    warn(stored.summary["trace"], stored.summary["warnings"])
+        print(printable(f"Wrote {result.path}"))
+    warn(result.subject, result.warnings)

@@ -1,19 +1,17 @@
 """avfmon run"""
 
-from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import avfmon
 from avfmon.commands import options, service_options
-from avfmon.commands.console import print_json, print_table, progress_bar, say, warn
+from avfmon.commands.console import print_json, print_table, say, warn
 from dashboard.text import UNSETTLED, percent, points, years
-from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
-    from emulator.replay.options import Options
-    from emulator.workloads.trace import Trace
+    from avfmon.results.run import Run
 
 _FUNCTIONS_SHOWN = 10
 
@@ -41,74 +39,38 @@ def run(
 
     Example: avfmon run gcc.champsimtrace.xz --instructions 100M --set core.rob=128 --live
     """
-    loaded = options.chosen_machine(machine, changes)
-    options.warn_of_idle_settings(changes)
-    from emulator.replay.options import Options
-    from emulator.replay.replay import Replay
-    from emulator.runs.quick import open_quickly
 
-    how = Options(
-        tuple(predictor or ()),
-        options.fraction_or_file(pvs),
-        warmup,
-        instructions,
-        repeat,
-        seed,
-        pace,
-        pvf,
+    def show(done: "Run") -> None:
+        if done.state != "interrupted":
+            (print_json if json else _print_summary)(done.summary)
+            warn(done.summary["trace"], done.summary["warnings"])
+            return
+        say(f"Stopped from the dashboard. The finished windows are in {done.path}")
+        if not live:
+            raise typer.Exit(130)
+
+    done = avfmon.run(
+        traces,
+        predictors=predictor,
+        pvs=pvs,
+        pvf=pvf,
+        warmup=warmup,
+        instructions=instructions,
+        repeat=repeat,
         continues=continues,
         time_scale=time_scale,
+        machine=machine,
+        settings=changes,
+        seed=seed,
+        runs=runs,
+        live=live,
+        port=port,
+        pace=pace,
+        on_run=show,
     )
-    server = None
-    for name, trace in zip(traces, _check_all(traces, how), strict=True):
-        with closing(trace or _open(name, how)) as opened:
-            replay = Replay(opened, loaded, how)
-            if live and server is None:
-                from dashboard.server import Server
-
-                server = Server(runs, options.DEFAULT_HOST, port)
-                say(f"Watch it at {server.url}")
-            try:
-                with progress_bar(opened.name) as advance:
-                    folder = replay.run(runs, advance)
-            except KeyboardInterrupt:
-                say(
-                    f"Interrupted. The finished windows are in {replay.folder}"
-                    if replay.folder
-                    else "Interrupted."
-                )
-                raise
-        if (summary := open_quickly(folder).summary)["state"] == "interrupted":
-            say(f"Stopped from the dashboard. The finished windows are in {folder}")
-            if server:
-                continue
-            raise typer.Exit(130)
-        (print_json if json else _print_summary)(summary)
-        warn(opened.name, summary["warnings"])
-    if server:
+    if isinstance(done, list) and (server := done[-1].server):
         say(f"Done. The page stays up at {server.url} until Ctrl-C.")
         server.wait()
-
-
-def _open(name: str, how: "Options") -> "Trace":
-    from emulator.workloads.opening import open_trace
-
-    with progress_bar(name) as advance:
-        return open_trace(name, how.seed, how.last_instruction, advance)
-
-
-def _check_all(names: list[str], how: "Options") -> list["Trace | None"]:
-    """Refuse a bad trace before time goes into the others. The first stays open, as does any pipe."""
-    if names.count("-") > 1:
-        raise InputError("standard input can be read only once")
-    traces: list[Trace | None] = []
-    for name in names:
-        trace = _open(name, how)
-        reopen = bool(traces) and trace.can_repeat
-        if reopen:
-            trace.close()
-        traces.append(None if reopen else trace)
-    return traces
 
 
 def _lifetime_rows(lifetime: dict[str, Any]) -> list[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""How every study ends: stored, then printed."""
+"""How every study is printed."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from avfmon.commands.console import print_json, print_table, printable, say, with_input_warnings
-from monitor.base.errors import InputError
+from avfmon.commands.console import print_json, print_table, printable, warn
+from avfmon.functions.storing import check_destination as check_destination  # released here
+from avfmon.functions.storing import check_one_destination as check_one_destination
+from avfmon.functions.storing import stored
 
 if TYPE_CHECKING:
+    from avfmon.results.result import Result
     from emulator.studies.results import Study
 
 Output = Annotated[
@@ -18,33 +21,16 @@ Output = Annotated[
 ]
 
 
-def check_destination(output: Path | None, runs: Path | None) -> None:
-    """Call it before the work, so that a folder that cannot be written wastes none."""
-    from emulator.studies.store import STUDIES, prepare_folder
-
-    if folder := output or (runs and runs / STUDIES):
-        prepare_folder(folder)
-
-
-def check_one_destination(output: Path | None, runs: Path | None) -> None:
-    """For a command whose `--runs` has no default, and no other use."""
-    if output and runs:
-        raise InputError("a study is stored in one place, so give either -o or --runs")
-    check_destination(output, runs)
-
-
 def publish(
     study: "Study", json: bool, output: Path | None, runs: Path | None = None, inputs: Sequence[Path] = ()
 ) -> None:
-    """It is stored in `output`, or else under `runs` where the dashboard finds it, or else nowhere."""
-    from emulator.studies.store import new_study_folder, write_study
+    """Stores a study, and prints it."""
+    show(stored(study, output, runs, inputs), json)
 
-    if folder := output or (runs and new_study_folder(runs, study.kind)):
-        write_study(
-            study.model_copy(update={"warnings": with_input_warnings(study.warnings)}), folder, inputs
-        )
+
+def show(study: "Result", json: bool) -> None:
     if json:
-        print_json({**study.summary, "study": folder and str(folder), "warnings": study.warnings})
+        print_json(study.summary)
     else:
         for table in study.tables:
             if table.printed and table.rows:
@@ -56,8 +42,7 @@ def publish(
                 texts = {place for place, column in enumerate(table.columns) if not column.format}
                 print_table(shown, [column.title for column in table.columns], texts)
                 print()
-        stored = [f"Tables and pictures are in {folder}"] if folder else []
-        for line in (*study.notes, *stored):
+        where = [f"Tables and pictures are in {study.path}"] if study.path else []
+        for line in (*study.notes, *where):
             print(printable(line), flush=True)
-    for warning in study.warnings:
-        say(f"warning: {warning}")
+    warn("", study.warnings)

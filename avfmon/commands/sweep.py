@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+import avfmon
 from avfmon.commands import lab_options, options
-from avfmon.commands.study_output import Output, publish
-from monitor.base.errors import InputError
+from avfmon.commands.study_output import Output, show
 
 
 def sweep(
@@ -33,29 +33,22 @@ def sweep(
 
     Example: avfmon sweep sort hash --vary core.stb=8,16,32 --vary core.rob=128,192
     """
-    fixed = options.changed_settings(changes)
-    varied = _varied(vary, fixed)
-    from emulator.replay.options import Options
-    from emulator.studies.sweep import study as study
-    from emulator.studies.sweep.report import report
-
-    how = Options(tuple(predictor or ()), options.fraction_or_file(pvs), warmup, instructions, repeat, seed)
-    designs = study.designs(machine, fixed, varied, len(traces))
-    options.warn_of_idle_settings(changes)
-    with lab_options.laboratory("sweep", runs, output, scheduler, workers, fresh) as lab:
-        summary, findings = study.sweep(traces, designs, how, lab)
-    publish(report(summary, findings.warnings()), json, output, runs)
-    lab_options.end(findings)
-
-
-def _varied(texts: list[str], fixed: dict[str, str]) -> dict[str, list[str]]:
-    varied: dict[str, list[str]] = {}
-    for text in texts:
-        key, _, listed = (part.strip().lower() for part in text.partition("="))
-        values = [value.strip() for value in listed.split(",") if value.strip()]
-        if not key or not values:
-            raise InputError(f"--vary {text}: expected KEY=A,B,..., such as core.stb=8,16,32")
-        if key in varied or key in fixed:
-            raise InputError(f"--vary {text}: {key} is given twice")
-        varied[key] = values
-    return varied
+    with lab_options.showing_what_there_is(json):
+        result = avfmon.sweep(
+            traces,
+            vary,
+            predictors=predictor,
+            pvs=pvs,
+            warmup=warmup,
+            instructions=instructions,
+            repeat=repeat,
+            machine=machine,
+            settings=changes,
+            seed=seed,
+            scheduler=scheduler,
+            workers=workers,
+            fresh=fresh,
+            runs=runs,
+            output=output,
+        )
+    show(result, json)

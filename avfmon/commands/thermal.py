@@ -1,15 +1,13 @@
 """avfmon thermal"""
 
-from collections.abc import Iterable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from avfmon.commands import options, study_output, thermal_input
-from avfmon.commands.console import progress_bar, warn
-from monitor.base.errors import InputError
+import avfmon
+from avfmon.commands import options, study_output
+from avfmon.defaults import MOST_DETAIL
 
 
 def _file(meaning: str, metavar: str = "FILE") -> object:
@@ -57,7 +55,9 @@ def thermal(
     export: Annotated[Path | None, _file("Write NAME.flp, NAME.ptrace and NAME.config.", "NAME")] = None,
     detail: Annotated[
         int | None,
-        typer.Option(min=0, max=3, metavar="N", help="McPAT: split cores N levels deep; 1 by default."),
+        typer.Option(
+            min=0, max=MOST_DETAIL, metavar="N", help="McPAT: split cores N levels deep; 1 by default."
+        ),
     ] = None,
     cpu: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="gem5: only this CPU, or those within it.")
@@ -77,54 +77,28 @@ def thermal(
 
     Example: avfmon thermal ev6.flp gcc.ptrace --config hotspot.config --heat-map gcc.png
     """
-    from emulator.studies.thermal import study
-    from monitor.base.atomic import saving
-    from monitor.thermal import hotspot
-    from monitor.thermal.steady_file import grid_steady_text, steady_text
-    from monitor.thermal.trace_files import trace_text
-
-    request = thermal_input.Request(floorplan, ptrace, config, machine, detail, cpu or [], dumps)
-    keys = thermal_input.config_keys(model, grid, leakage, interval, init)
-    keys |= {"materials_file": materials} if materials else {}
-    case, origin = thermal_input.load(request, keys, changes or [])
-    if grid_steady_file and case.config.model_type != "grid":
-        raise InputError("--grid-steady-file needs --model grid")
-    if heat_map and heat_map.suffix.lower() != ".png":
-        raise InputError(f"{heat_map}: the heat map is a PNG file, so the name must end in .png")
-    exported = [Path(f"{export}{suffix}") for suffix in hotspot.SUFFIXES] if export else []
-    paths = [path for path in (steady_file, transient_file, grid_steady_file, heat_map, *exported) if path]
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise InputError("two of the outputs have the same name")
-    study_output.check_one_destination(output, runs)
-
-    # Opened first, so that one that cannot be written wastes no work, and a failure leaves none behind.
-    with ExitStack() as stack:
-        inputs = floorplan, ptrace, config, case.config.init_file, machine, materials
-        files = {path: stack.enter_context(saving(path, *inputs)) for path in paths}
-
-        def write(path: Path, texts: Iterable[str]) -> None:
-            files[path].writelines(text.encode() for text in texts)
-
-        steady, followed = case.steady, None
-        if transient or transient_file or init:
-            warm, rows = thermal_input.starts_steady(init), len(case.power_w)
-            with progress_bar(floorplan.name, counting="rows") as advance:
-                die_k = case.transient_k(warm, lambda done: advance("solving", done, done / rows))
-            followed = study.Transient(die_k, warm)
-            if transient_file:
-                write(transient_file, trace_text(case.columns, die_k, "%.2f"))
-        elif not export:
-            for key in sorted(options.changed_settings(changes).keys() & {"init_temp", "init_file"}):
-                warn(f"--set {key}", ["It changes nothing without --transient."])
-        if steady_file:
-            write(steady_file, [steady_text(case.floorplan, steady.nodes_k)])
-        if grid_steady_file and steady.cells_k is not None:
-            write(grid_steady_file, grid_steady_text(steady.cells_k))
-        if export:
-            for path, texts in zip(exported, hotspot.case_texts(case), strict=True):
-                write(path, texts)
-        if heat_map:
-            from emulator.studies.pictures import draw
-
-            draw(study.heat_map(case), files[heat_map])
-    study_output.publish(study.thermal_study(case, origin, followed, paths, bool(export)), json, output, runs)
+    result = avfmon.thermal(
+        floorplan,
+        ptrace,
+        config=config,
+        materials=materials,
+        model=model,
+        grid=grid,
+        leakage=leakage,
+        transient=transient,
+        interval=interval,
+        init=init,
+        settings=changes,
+        steady_file=steady_file,
+        transient_file=transient_file,
+        grid_steady_file=grid_steady_file,
+        heat_map=heat_map,
+        export=export,
+        detail=detail,
+        cpu=cpu,
+        dumps=dumps,
+        machine=machine,
+        output=output,
+        runs=runs,
+    )
+    study_output.show(result, json)

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 
 import typer
 
+import avfmon
 from avfmon.commands import options
-from avfmon.commands.console import print_json, printable, progress_bar, warn
-from monitor.base.errors import InputError
+from avfmon.commands.console import print_json, printable
 
 
 def train(
@@ -27,31 +27,20 @@ def train(
 
     Example: avfmon train gcc.champsimtrace.xz mcf.champsimtrace.xz --kind trees -o spec.json
     """
-    if output.suffix.lower() != ".json":
-        raise InputError(f"{output}: a model is JSON, so the name must end in .json")
-    loaded = options.chosen_machine(machine, changes)
-    options.warn_of_idle_settings(changes)
-    from emulator.replay.options import Options
-    from emulator.replay.predictors import training
-    from emulator.studies.lab.subjects import subjects
-    from monitor.base.atomic import saving
-    from monitor.hardware.predictors.predictor_file import model_text
-
-    how = Options(warmup=warmup, instructions=instructions, seed=seed)
-    found, unopened = subjects(traces)
-    for error in unopened.values():
-        raise InputError(error)
-    with saving(output, *traces) as file:
-        examples = []
-        for subject in found:
-            with progress_bar(subject.label) as advance:
-                examples.append(training.examples(subject.name, loaded, how, advance))
-            warn(subject.label, examples[-1].warnings)
-        file.write(model_text(training.train(kind, loaded, examples)).encode())
-    windows = sum(len(trace.cycles) for trace in examples)
+    summary = avfmon.train(
+        traces,
+        output,
+        kind=kind,
+        warmup=warmup,
+        instructions=instructions,
+        machine=machine,
+        settings=changes,
+        seed=seed,
+    ).summary
     if json:
-        print_json({"output": str(output), "kind": kind, "traces": len(found), "windows": windows})
+        print_json(summary)
     else:
+        windows = summary["windows"]
         print(
             printable(
                 f"Wrote {output}, fitted to {windows:,} windows. Score it on other traces with --predictor."

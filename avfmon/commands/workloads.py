@@ -1,8 +1,8 @@
 """avfmon workloads"""
 
+import avfmon
 from avfmon.commands import options
 from avfmon.commands.console import print_json, print_table
-from emulator.workloads import catalogue
 
 
 def workloads(json: options.Json = False) -> None:
@@ -10,16 +10,10 @@ def workloads(json: options.Json = False) -> None:
 
     Example: avfmon workloads
     """
-    programs = catalogue.descriptions()
+    summary = avfmon.workloads().summary
     if json:
-        print_json(
-            {
-                "workloads": [
-                    {"name": name, "description": text, "inputs": catalogue.INPUTS}
-                    for name, text in programs.items()
-                ]
-            }
-        )
+        print_json(summary)
     else:
-        print_table([*programs.items(), ("synthetic", "Five made-up loops of any length; no real program")])
+        programs = [(each["name"], each["description"]) for each in summary["workloads"]]
+        print_table([*programs, ("synthetic", "Five made-up loops of any length; no real program")])
         print("\nNAME is the ref input, NAME:train the short one, and NAME+NAME plays several in turn.")

@@ -1,5 +1,6 @@
 """The result of every function but a replay's."""
 
+import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -49,10 +50,12 @@ def result(
 ) -> Result:
     """Its warnings are those of the inputs, then the summary's own, then `warnings`."""
     listed = with_input_warnings([*summary.get("warnings", ()), *warnings])
+    if "warnings" in summary or collected_warnings():
+        summary = summary | {"warnings": listed}
     return Result.model_construct(
         kind=kind,
         title=f"{kind.capitalize()}: {subject}" if subject else kind.capitalize(),
-        summary=summary | {"warnings": listed} if "warnings" in summary or collected_warnings() else summary,
+        summary=_as_json(summary),
         tables=list(tables),
         figures=list(figures),
         warnings=listed,
@@ -64,6 +67,11 @@ def result(
 
 def of_study(study: Study, folder: Path | None) -> Result:
     listed = with_input_warnings(study.warnings)
-    summary = {**study.summary, "study": folder and str(folder), "warnings": listed}
+    summary = _as_json({**study.summary, "study": folder and str(folder), "warnings": listed})
     parts = {name: getattr(study, name) for name in Study.model_fields}
     return Result.model_construct(**parts | {"summary": summary, "warnings": listed, "path": folder})
+
+
+def _as_json(summary: dict[str, Any]) -> Any:
+    """With lists for tuples and text for keys, as a reader of `--json` gets it."""
+    return json.loads(json.dumps(summary))

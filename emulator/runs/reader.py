@@ -75,6 +75,9 @@ class Run:
     def __repr__(self) -> str:
         return f"<avfmon run {self.path}: {self.state}>"
 
+    def __fspath__(self) -> str:
+        return str(self.path)
+
     @property
     def state(self) -> str:
         """One of running, complete, interrupted and failed."""

@@ -110,7 +110,7 @@ def test_a_setting_that_the_command_does_not_use_gets_a_warning(arguments, key, 
     Path("one.flp").write_text("core 0.01 0.01 0 0\n")
     Path("one.ptrace").write_text("core\n1\n")
     assert run_command([*arguments.split(), "--set", f"{key}=3"]) == 0
-    assert re.findall("--set (.*): It changes nothing", capsys.readouterr().err) == [key]
+    assert re.findall("--set (.*) has no effect", capsys.readouterr().err) == [key]
 
 
 @pytest.mark.parametrize("text", ["2500000", "2,500,000", "2_500_000", "2.5e6", "2.5M", "2500k"])

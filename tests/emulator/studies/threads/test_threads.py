@@ -347,7 +347,7 @@ def test_the_study_is_printed_and_stored_under_runs_with_tables_and_pictures(sto
 def test_a_floorplans_qualification_is_not_called_idle(threads, capsys):
     write_two_blocks()
     threads("--ptrace", "chip.ptrace", "--floorplan", "chip.flp", "--set", "aging.qualification_w_per_mm2=2")
-    assert "changes nothing" not in capsys.readouterr().err
+    assert "has no effect" not in capsys.readouterr().err
 
 
 def test_a_run_with_a_setting_from_a_newer_avfmon_is_refused(threads, stored):

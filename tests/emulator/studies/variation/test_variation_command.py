@@ -95,7 +95,9 @@ def test_few_dies_get_a_warning(variation):
 
 def test_a_hotspot_key_without_effect_gets_a_warning(variation, files):
     found = variation(*files, "--leakage-w", 1, "--set", "-grid_rows=128", "--set", "t_chip=2e-4", *QUICK)
-    assert [warning.partition(":")[0] for warning in found["warnings"]] == ["--set grid_rows has no effect"]
+    assert [warning.partition(" on ")[0] for warning in found["warnings"]] == [
+        "--set grid_rows has no effect"
+    ]
 
 
 def test_a_floorplan_without_leakage_is_as_hot_as_avfmon_thermal_says(variation, files):

@@ -1,0 +1,23 @@
+"""The options of the functions that replay."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from avfmon.arguments import PathName, count, fraction_or_file, optional_path, several
+from emulator.replay.options import Options
+from monitor.hardware.predictors.custom import Predictor
+
+PredictorName = PathName | type[Predictor]
+PredictorNames = PredictorName | Iterable[PredictorName] | None
+
+_COUNTS = ("warmup", "instructions", "repeat", "seed")
+
+
+def replay_options(predictors: PredictorNames = None, pvs: object = None, **given: Any) -> Options:
+    """`given` are fields of `Options`, which checks them."""
+    for name, value in given.items():
+        if name in _COUNTS and isinstance(value, str):
+            given[name] = count(f"--{name}", value)
+        elif name in ("pvf", "continues"):
+            given[name] = optional_path(value or None)
+    return Options(tuple(several(predictors)), fraction_or_file(pvs), **given)

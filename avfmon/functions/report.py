@@ -1,0 +1,36 @@
+"""avfmon.report"""
+
+import math
+from pathlib import Path
+
+from avfmon.arguments import PathName, number, optional_path, path
+from avfmon.calls import public
+from avfmon.results.result import Result, result
+from monitor.base.atomic import saving
+from monitor.base.errors import InputError
+
+
+@public
+def report(
+    run: PathName, output: PathName | None = None, *, predictor: str | None = None, target_years: float = 7
+) -> Result:
+    """Write a run as one HTML file that opens offline, by default under the run's name in this folder.
+
+    It plots the estimates of `predictor`, or of the first. `target_years` is the life that 99% should reach.
+    """
+    folder, years = path(run), number("--target-years", target_years)
+    target = optional_path(output) or Path(f"{folder.resolve().name}.html")
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{target}: report writes HTML, so the name must end in .html")
+    if not 0 < years < math.inf:
+        raise InputError(f"--target-years must be above 0, not {years:g}")
+    from dashboard import report as page
+    from emulator.runs.quick import open_quickly
+
+    opened = open_quickly(folder)
+    with saving(target) as file:
+        file.write(page.report(opened, predictor, years).encode("utf-8", "backslashreplace"))
+    summary = {"run": str(folder), "output": str(target), "windows": opened.window_count}
+    return result(
+        "report", opened.summary["trace"], summary, warnings=opened.summary["warnings"], path=target
+    )

@@ -1,0 +1,123 @@
+"""avfmon.run"""
+
+import os
+from collections.abc import Callable, Iterable
+from contextlib import closing
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from avfmon.arguments import Count, PathName, Settings, count, optional_number, path, trace_names
+from avfmon.calls import progress, public, tell, with_input_warnings
+from avfmon.changes import check_for_replays, chosen_machine
+from avfmon.defaults import DEFAULT_HOST, DEFAULT_PORT, DEFAULT_RUNS, MOST_PORT
+from avfmon.functions.replays import PredictorNames, replay_options
+from avfmon.results.run import Run
+from emulator.replay.options import Options
+from emulator.runs.quick import open_quickly
+from monitor.base.errors import InputError
+
+if TYPE_CHECKING:
+    from dashboard.server import Server
+    from emulator.replay.replay import Replay
+    from emulator.workloads.trace import Trace
+
+
+@public
+def run(
+    traces: PathName | Iterable[PathName],
+    *,
+    predictors: PredictorNames = None,
+    pvs: float | PathName | None = None,
+    pvf: PathName | None = None,
+    warmup: Count = 0,
+    instructions: Count | None = None,
+    repeat: int = 1,
+    continues: PathName | None = None,
+    time_scale: float | str = 1,
+    machine: PathName = "default",
+    settings: Settings = None,
+    seed: int = 0,
+    runs: PathName = DEFAULT_RUNS,
+    live: bool = False,
+    port: int = DEFAULT_PORT,
+    pace: float | None = None,
+    on_run: Callable[[Run], object] | None = None,
+) -> Run | list[Run]:
+    """Replay traces, and store each in a new folder under `runs`. One trace gives a `Run`, a list a list.
+
+    `predictors` are names, files or subclasses of `Predictor`. `pvs` is a profile or one live fraction, and
+    `pvf` a stored PVF trace. `continues` is a run whose aging counters this one starts from. With `live`
+    the page is served on `port` until Python ends, and `pace` limits the windows per second. `on_run` is
+    called with each run as it ends.
+    """
+    names, folder, port = trace_names(traces), path(runs), count("--port", port, 0, MOST_PORT)
+    loaded = chosen_machine(machine, settings)
+    check_for_replays(settings)
+    how = replay_options(
+        predictors,
+        pvs,
+        warmup=warmup,
+        instructions=instructions,
+        repeat=repeat,
+        seed=seed,
+        pace_windows_per_s=optional_number("--pace", pace),
+        pvf=pvf,
+        continues=continues,
+        time_scale=time_scale,
+    )
+    from emulator.replay.replay import Replay
+
+    server, done = None, []
+    for name, trace in zip(names, _check_all(names, how), strict=True):
+        with closing(trace or _open(name, how)) as opened:
+            replay = Replay(opened, loaded, how)
+            if live and server is None:
+                server = _server(folder, Path.cwd(), port)
+                tell(f"Watch it at {server.url}")
+            done.append(_replayed(replay, opened.name, folder))
+        done[-1].server = server
+        if on_run:
+            on_run(done[-1])
+    return done[0] if isinstance(traces, str | bytes | os.PathLike) else done
+
+
+@cache
+def _server(runs: Path, working_folder: Path, port: int) -> "Server":
+    """A later call for the same runs finds the port taken by this server, and so shares it."""
+    from dashboard.server import Server
+
+    return Server(runs, DEFAULT_HOST, port)
+
+
+def _replayed(replay: "Replay", name: str, runs: Path) -> Run:
+    try:
+        with progress(name) as advance:
+            stored = Run(replay.run(runs, advance))
+    except KeyboardInterrupt:
+        tell(f"Interrupted. The finished windows are in {replay.folder}" if replay.folder else "Interrupted.")
+        raise
+    summary = open_quickly(stored.path).summary
+    stored.summary = summary | {"warnings": with_input_warnings(summary["warnings"])}
+    return stored
+
+
+def _open(name: str, how: Options) -> "Trace":
+    from emulator.workloads.opening import open_trace
+
+    with progress(name) as advance:
+        return open_trace(name, how.seed, how.last_instruction, advance)
+
+
+def _check_all(names: list[str], how: Options) -> list["Trace | None"]:
+    """Refuse a bad trace before time goes into the others. The first stays open, as does any pipe."""
+    if names.count("-") > 1:
+        raise InputError("standard input can be read only once")
+    traces: list[Trace | None] = []
+    for name in names:
+        trace = _open(name, how)
+        reopen = bool(traces) and trace.can_repeat
+        if reopen:
+            trace.close()
+        traces.append(None if reopen else trace)
+    return traces
