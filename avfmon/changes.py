@@ -6,7 +6,7 @@ Whether a key exists is for the machine or for HotSpot's config to say.
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import TYPE_CHECKING, TypeVar
 
 from avfmon.arguments import PathName, Settings, text, texts
@@ -116,6 +116,11 @@ def _warn_of_idle(keys: Iterable[str], causes: Causes) -> None:
 def check_for_replays(changes: Settings) -> None:
     """A machine has settings for the other commands too."""
     _warn_of_idle(changed_settings(changes), _IDLE_IN_REPLAYS)
+
+
+def check_for_a_timed_trace(changes: Settings, kept_sections: Container[str]) -> None:
+    idle = [key for key in changed_settings(changes) if key.partition(".")[0] not in kept_sections]
+    _warn_of_idle(idle, {"": "on the trace, which keeps only the core's settings; give it to `run`"})
 
 
 def check_for_a_list(keys: Iterable[str]) -> None:

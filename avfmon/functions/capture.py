@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from avfmon.arguments import Count, PathName, PathNames, Settings, count, optional_text, path, text, texts
-from avfmon.calls import progress, public, warn_at_once
-from avfmon.commands.options import changed_settings, chosen_machine
+from avfmon.calls import progress, public
+from avfmon.changes import check_for_a_timed_trace, chosen_machine
 from avfmon.functions.programs import chosen_program
 from avfmon.results.result import Result, result
 from emulator.workloads.programs import MOST_INSTRUCTIONS
@@ -88,10 +88,6 @@ def _timing_machine(core: str, machine: PathName | None, settings: Settings) -> 
                 "--machine and --set need --core executing; a trace without timing gets its machine in `run`"
             )
         return None
-    chosen = chosen_machine(text(machine or "default"), texts(settings))
-    for key in changed_settings(texts(settings)):
-        if key.partition(".")[0] not in chosen.RECORDED_SECTIONS:
-            warn_at_once(
-                f"--set {key}: It is no part of the core, so the trace does not keep it; give it to `run`."
-            )
+    chosen = chosen_machine(machine or "default", settings)
+    check_for_a_timed_trace(settings, chosen.RECORDED_SECTIONS)
     return chosen

@@ -21,7 +21,8 @@ from avfmon.arguments import (
     texts,
 )
 from avfmon.calls import progress, public, tell, with_input_warnings
-from avfmon.commands.options import chosen_machine
+from avfmon.changes import check_for_replays, chosen_machine
+from avfmon.defaults import MOST_WORKERS
 from avfmon.functions.programs import chosen_program
 from avfmon.results.result import Result, of_study, result
 from avfmon.results.tables import bars, table
@@ -106,8 +107,9 @@ def inject(
         bool(by_window),
         seed,
     )
-    core = chosen_machine(text(machine or "default"), texts(settings))
-    workers = optional_count("--workers", workers, 1, 1024)
+    core = chosen_machine(machine or "default", settings)
+    check_for_replays(settings)
+    workers = optional_count("--workers", workers, 1, MOST_WORKERS)
     with progress(name) as advance:
         lab = Lab(path(runs or "runs"), scheduler or None, workers, bool(fresh), advance, tell)
         return _in_structures(load(), core, request, lab, optional_path(output))

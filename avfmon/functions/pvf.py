@@ -25,7 +25,8 @@ def pvf(trace: PathName, output: PathName | None = None, *, granularity: int = 1
         closing(open_trace(name, seed, None, advance)) as opened,
         saving(target, name) if target else nullcontext() as file,
     ):
-        summary = pvf_report(opened, file, granularity, advance) | {"output": target and str(target)}
+        summary = pvf_report(opened, file, granularity, advance)
+    summary["output"] = target and str(target)
     total = max(sum(summary["dead_events"].values()), 1)
     records = ({"event": key, "count": n, "share": n / total} for key, n in summary["dead_events"].items())
     events = table("dead_events", "Dead events", records, share=".1%")

@@ -46,7 +46,11 @@ def train(
                 examples.append(training.examples(subject.name, loaded, how, advance))
             for warning in examples[-1].warnings:
                 warn_at_once(f"{subject.label}: {warning}")
-        file.write(model_text(training.train(kind, loaded, examples)).encode())
+        file.write(
+            model_text(
+                training.train("trees" if kind == "trees" else "regression", loaded, examples)
+            ).encode()
+        )
     windows = sum(len(trace.cycles) for trace in examples)
     summary = {"output": str(target), "kind": kind, "traces": len(found), "windows": windows}
     return result("train", target.name, summary, path=target)

@@ -113,7 +113,7 @@ def _subject(
 ) -> tuple[subjects.Subject, Machine]:
 
     if run:
-        return subjects.from_run(run, settings)
+        return subjects.from_run(run, {key: text(value) for key, value in settings.items()})
     of_heat = {
         key: settings[key] for key in settings if files and (key.startswith("thermal.") or "." not in key)
     }

@@ -69,7 +69,8 @@ def of_study(study: Study, folder: Path | None) -> Result:
     listed = with_input_warnings(study.warnings)
     summary = _as_json({**study.summary, "study": folder and str(folder), "warnings": listed})
     parts = {name: getattr(study, name) for name in Study.model_fields}
-    return Result.model_construct(**parts | {"summary": summary, "warnings": listed, "path": folder})
+    parts.update(summary=summary, warnings=listed, path=folder)
+    return Result.model_construct(**parts)
 
 
 def _as_json(summary: dict[str, Any]) -> Any:

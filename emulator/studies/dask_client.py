@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -46,6 +47,10 @@ def _local_cluster(workers: int, stack: ExitStack) -> Any:
     # The workers inherit the blocked signal, so Ctrl-C reaches only this process, which then stops them.
     resource_tracker.ensure_running()  # first, as starting it would lift the block
     signals = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    # A new process would first run the user's script again, study and all. The workers need none of it.
+    script = vars(sys.modules["__main__"])
+    origin = {name: script[name] for name in ("__file__", "__spec__") if name in script}
+    script.update(dict.fromkeys(origin))
     try:
         cluster = LocalCluster(
             n_workers=workers,
@@ -61,6 +66,7 @@ def _local_cluster(workers: int, stack: ExitStack) -> Any:
         stack.callback(cluster.close)
         stack.push(lambda kind, *_: _kill_workers(cluster) if kind else None)
     finally:
+        script.update(origin)
         signal.pthread_sigmask(signal.SIG_SETMASK, signals)
     return cluster
 
