@@ -76,6 +76,17 @@ class ExecutingCore(CompiledHart):
         self.code, self._is_in_call = other.code, False
         self.state["committed_notes"] = self.state["squashed_notes"] = self.state["written_notes"] = 0
 
+    def has_state_of(self, other: "ExecutingCore") -> bool:
+        """In all that `become` copies."""
+        in_flight = slice(self.state["operation_count"])
+        return all(map(np.array_equal, self._contents, other._contents)) and np.array_equal(
+            self.state["operations"][in_flight], other.state["operations"][in_flight]
+        )
+
+    @property
+    def direction_counters(self) -> Array:
+        return self._tables.counters
+
     @property
     def cycle(self) -> int:
         """The next to run."""
