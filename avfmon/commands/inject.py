@@ -71,6 +71,10 @@ def inject(
         Path | None, typer.Option(metavar="DIR", help="The folder of stored runs; by default runs.")
     ] = None,
     output: study_output.Output = None,
+    fault: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Tell the story of this one fault. PROGRAM may be a stored campaign."),
+    ] = None,
 ) -> None:
     """Measure AVF by flipping bits in a running program, beside the ACE bound.
 
@@ -102,9 +106,12 @@ def inject(
         fresh=fresh,
         runs=runs,
         output=output,
+        fault=fault,
     )
     if json:
         print_json(result.summary)
+    elif fault is not None:
+        print(*map(printable, result.summary["text"]), sep="\n")
     elif structure:
         study_output.publish(result.model_copy(update={"warnings": []}), False, None)
         print(printable(f"Tables, pictures and every fault are in {result.path}"))

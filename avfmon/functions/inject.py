@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from avfmon.arguments import (
     Count,
@@ -63,6 +63,7 @@ def inject(
     fresh: bool = False,
     runs: PathName | None = None,
     output: PathName | None = None,
+    fault: Count | None = None,
 ) -> Result:
     """Measure AVF by flipping bits in a running program, beside the ACE bound of the same run.
 
@@ -73,6 +74,9 @@ def inject(
     adds points along the run, and `plain` takes no shortcuts. The faults run in `workers` local processes or
     at the Dask `scheduler`, and those kept from before are reused unless `fresh`. The study is stored in
     `output`, or else under `runs` like the fault-free run. Its first table is `structures`.
+
+    With `fault` and one structure, only the fault of that number is run, and the summary is its story.
+    `program` may then be a stored campaign. The table is `story`.
 
     Without `structure`, the faults strike architectural `registers`, "int" or "fp". The table is `outcomes`.
     """
@@ -88,9 +92,26 @@ def inject(
         _refuse_without_structure(
             {"--margin": margin, "--bits": bits, "--by-window": by_window, "--plain": plain}
             | {"--machine": machine, "--set": texts(settings) or None, "--scheduler": scheduler}
-            | {"--workers": workers, "--fresh": fresh, "--runs": runs, "--output": output}
+            | {"--workers": workers, "--fresh": fresh, "--runs": runs, "--output": output, "--fault": fault}
         )
         return _in_architectural_registers(name, load, faults, seed, text(registers or "int").lower())
+    fault = optional_count("--fault", fault, 0, 10**18)
+    if fault is not None and output is not None:
+        raise InputError("--fault stores nothing, so it cannot go with --output; --json prints all its facts")
+    if fault is not None and _is_campaign(name):
+        _refuse_beside_campaign(
+            {"--machine": machine, "--set": texts(settings), "--bits": bits, "--seed": seed, "--stdin": stdin}
+            | {
+                "--read": read,
+                "--write": write,
+                "--live-memory": live_memory,
+                "an argument": texts(arguments),
+            }
+        )
+        from emulator.studies.injection.story.numbered import stored_story
+
+        with progress(name):
+            return _story(name, stored_story(Path(name), tuple(texts(structure)), fault))
     if registers is not None:
         raise InputError("--registers cannot go with --structure, whose register files are rf and fp_rf")
     if scheduler is not None and workers is not None:
@@ -111,6 +132,10 @@ def inject(
     check_for_replays(settings)
     workers = optional_count("--workers", workers, 1, MOST_WORKERS)
     with progress(name) as advance:
+        if fault is not None:
+            from emulator.studies.injection.story.numbered import drawn_story
+
+            return _story(name, drawn_story(load(), core, request, fault))
         lab = Lab(path(runs or "runs"), scheduler or None, workers, bool(fresh), advance, tell)
         return _in_structures(load(), core, request, lab, optional_path(output))
 
@@ -134,6 +159,25 @@ def _refuse_without_structure(options: Mapping[str, object]) -> None:
     for option, value in options.items():
         if value is not None and value is not False:
             raise InputError(f"{option} needs --structure; without it, faults strike architectural registers")
+
+
+def _is_campaign(name: str) -> bool:
+    """A folder is taken for one, unless it only shares a workload's name."""
+    from emulator.studies.injection.campaign_files import FAULTS_FILE
+    from emulator.workloads.catalogue import is_workload
+
+    return os.path.isdir(name) and (not is_workload(name) or Path(name, FAULTS_FILE).exists())  # noqa: PTH112
+
+
+def _refuse_beside_campaign(options: Mapping[str, object]) -> None:
+    for option, value in options.items():
+        if value:
+            raise InputError(f"{option} cannot go with a stored campaign, which has its own")
+
+
+def _story(name: str, story: dict[str, Any]) -> Result:
+    sentences = table("story", f"Fault {story['fault']}", ({"text": text} for text in story["text"]))
+    return result("inject", name, story, [sentences])
 
 
 def _in_structures(

@@ -6,13 +6,17 @@ The load issues in 218 and has its data in 431. Free tags start at 31: x31 gets 
 
 import json
 
+import pyarrow.parquet as pq
 import pytest
 from riscv import BASE, CODE, DATA, EXIT, POINT_AT_DATA, encode, li, print_data, program
 
+import avfmon
+from avfmon.cli import main
 from emulator.core.executing.faults import targets
 from emulator.machine import load_machine
 from emulator.studies.injection.story.rerun import story
 from emulator.studies.injection.trials import Experiment, Strike
+from monitor.base.errors import InputError
 
 LOAD, ADD, STORE, BRANCH, SKIPPED = 1, 3, 4, 5, 6
 PRINTS_ONE = [
@@ -49,8 +53,8 @@ def differing(facts):
 
 def test_a_flipped_operand_is_followed_to_the_output():
     assert told("rf", 33, "value", 1)["text"] == [
-        "At the end of cycle 300, in entry 33 of rf, the fault flipped bit 1 of value (the register's value), "
-        "from 0x1 to 0x3.",
+        "At the end of cycle 300, in entry 33 of rf, the fault flipped bit 1 of value "
+        "(the register's value), from 0x1 to 0x3.",
         "The entry stood for x6, the result of `addi x6, x0, 1` at 0x10008 (instruction 2).",
         "It first had an effect in cycle 431, at issue, on `add x7, x5, x6` at 0x1000c (instruction 3).",
         "The first commit that differed, in cycle 433, was `add x7, x5, x6` at 0x1000c (instruction 3): "
@@ -171,3 +175,29 @@ def test_adjacent_bits_are_told_by_field():
         ("destination", [7], hex(32), hex(32 + 128)),
         ("size_and_sign", [0], "0x3", "0x2"),
     ]
+
+
+def test_a_fault_s_number_gives_the_campaign_s_fault_and_outcome(capsys):
+    program(PRINTS_ONE, b"0")
+    options = {"structure": "rename_map", "seed": 3, "bits": 2, "settings": {"core.rob": 16}}
+    campaign = avfmon.inject("tiny.elf", faults=60, workers=1, output="campaign", **options)
+    rows = pq.read_table("campaign/faults.parquet").to_pylist()
+    one_of_each = {row["outcome"]: row for row in rows}
+    assert len(one_of_each) > 1
+    for row in one_of_each.values():
+        drawn = avfmon.inject("tiny.elf", fault=row["number"], **options).summary
+        assert drawn == avfmon.inject(campaign, structure="rename_map", fault=row["number"]).summary
+        assert drawn["outcome"] == row["outcome"]
+        assert all(drawn["flip"][key] == row[key] for key in Strike._fields)
+    main(["inject", "campaign", "--structure", "rename_map", "--fault", str(row["number"])])
+    assert capsys.readouterr().out.splitlines() == drawn["text"]
+    for changes, message in [
+        ({"fault": 60}, "no fault 60 in rename_map; its faults there are 0 to 59"),
+        ({"structure": "iq"}, "no fault 0 in iq; it struck rename_map"),
+        ({"structure": "all"}, "--fault needs one --structure"),
+        ({"structure": None}, "--fault needs --structure"),
+        ({"seed": 4}, "--seed cannot go with a stored campaign"),
+        ({"fault": -1}, "--fault"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            avfmon.inject("campaign", **{"structure": "rename_map", "fault": 0} | changes)

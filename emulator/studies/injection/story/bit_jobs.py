@@ -6,7 +6,7 @@ from emulator.core.settings import Microarchitecture
 
 _SOURCE = ("the ready bit", "the source's tag")
 # From bit 0 up. The last job is also that of the bits above it.
-_JOBS = {
+_JOBS: dict[str, dict[str, tuple[str, ...]]] = {
     "iq": {
         "opcode": (
             *["the operation"] * bits.OPERATION_MASK.bit_length(),

@@ -18,7 +18,8 @@ _SHOWN_BYTES = 24
 
 def ending(fault_free: LoggedRun, faulty: LoggedRun) -> Facts:
     """Both must have ended."""
-    facts = {"cycle": faulty.core.cycle - 1, "instructions": faulty.core.instructions}
+    exit_calls = faulty.stop == EXITED  # the core stops before that one commits
+    facts = {"cycle": faulty.core.cycle - 1, "instructions": faulty.core.instructions + exit_calls}
     if faulty.stop == EXITED:
         outputs = _differences(fault_free.execution.process.outcome(), faulty.execution.process.outcome())
         extra_cycles = faulty.core.cycle - fault_free.core.cycle
