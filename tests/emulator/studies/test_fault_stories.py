@@ -8,10 +8,10 @@ import json
 
 import pyarrow.parquet as pq
 import pytest
+from builders import command
 from riscv import BASE, CODE, DATA, EXIT, POINT_AT_DATA, encode, li, print_data, program
 
 import avfmon
-from avfmon.cli import main
 from emulator.core.executing.faults import targets
 from emulator.machine import load_machine
 from emulator.studies.injection.story.rerun import story
@@ -115,6 +115,15 @@ def test_a_source_whose_tag_is_never_broadcast_never_issues():
     assert (end["cause"], end["waits_for"], end["instruction"]["number"]) == ("deadlock", "issue", ADD)
 
 
+def test_a_store_that_loses_its_address_blocks_the_store_buffer():
+    end = told("stb", 0, "control", 0, DATA_RETURNS + 2)["end"]
+    assert (end["cause"], end["waits_for"], end["instruction"]["number"]) == (
+        "deadlock",
+        "store write",
+        STORE,
+    )
+
+
 def test_a_branch_takes_its_target_from_the_rob():
     facts = told("rob", BRANCH, "program_counter", 30)
     assert read(facts) == (DATA_RETURNS, "issue", BRANCH)
@@ -177,7 +186,7 @@ def test_adjacent_bits_are_told_by_field():
     ]
 
 
-def test_a_fault_s_number_gives_the_campaign_s_fault_and_outcome(capsys):
+def test_a_fault_s_number_gives_the_campaign_s_fault_and_outcome():
     program(PRINTS_ONE, b"0")
     options = {"structure": "rename_map", "seed": 3, "bits": 2, "settings": {"core.rob": 16}}
     campaign = avfmon.inject("tiny.elf", faults=60, workers=1, output="campaign", **options)
@@ -189,8 +198,8 @@ def test_a_fault_s_number_gives_the_campaign_s_fault_and_outcome(capsys):
         assert drawn == avfmon.inject(campaign, structure="rename_map", fault=row["number"]).summary
         assert drawn["outcome"] == row["outcome"]
         assert all(drawn["flip"][key] == row[key] for key in Strike._fields)
-    main(["inject", "campaign", "--structure", "rename_map", "--fault", str(row["number"])])
-    assert capsys.readouterr().out.splitlines() == drawn["text"]
+    printed = command("inject", "campaign", "--structure", "rename_map", "--fault", row["number"]).stdout
+    assert printed.decode().splitlines() == drawn["text"]
     for changes, message in [
         ({"fault": 60}, "no fault 60 in rename_map; its faults there are 0 to 59"),
         ({"structure": "iq"}, "no fault 0 in iq; it struck rename_map"),

@@ -113,10 +113,11 @@ def _trap(run: LoggedRun) -> Facts:
 def _hang(run: LoggedRun) -> Facts:
     if run.stop != steps.HUNG:
         return {"cause": "endless"}
-    oldest = run.oldest()
-    waits_for = "dispatch" if oldest is None else "issue" if oldest["issue"] == NEVER else "completion"
-    return {
-        "cause": "deadlock",
-        "last_progress_cycle": int(run.state["last_progress"]),
-        "waits_for": waits_for,
-    }
+    state, oldest = run.state, run.oldest()
+    facts = {"cause": "deadlock", "last_progress_cycle": int(state["last_progress"])}
+    if oldest is not None:
+        return facts | {"waits_for": "issue" if oldest["issue"] == NEVER else "completion"}
+    if state["stb_ring"]["count"]:
+        store = run.instruction(state["stb_owners"][state["stb_ring"]["head"]])
+        return facts | {"waits_for": "store write", "instruction": store}
+    return facts | {"waits_for": "dispatch"}

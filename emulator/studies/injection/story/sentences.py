@@ -3,7 +3,11 @@
 from emulator.studies.injection.story.logged_run import Facts
 from emulator.studies.injection.trials import CRASH, HANG, MASKED
 
-_WAITS = {"issue": "never issues", "completion": "has issued, but is never marked done"}
+_WAITS = {
+    "issue": "never issues",
+    "completion": "has issued, but is never marked done",
+    "store write": "never leaves the STB",
+}
 _TRAPS = {
     "bad address": "{instruction} may not access {address}",
     "illegal instruction": "{instruction} is illegal",
@@ -70,7 +74,7 @@ def _effect(effect: Facts) -> str:
 
 def _commit(commit: Facts | None) -> str:
     if commit is None:
-        return "Every instruction that committed had the right address, result and store data."
+        return "No commit differed in its pc, address, store data or result."
     start = (
         f"The first commit that differed, in cycle {commit['cycle']:,}, was {_named(commit['instruction'])}"
     )
