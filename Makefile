@@ -4,7 +4,7 @@ BIN := .venv/bin
 ONLY ?= speed lab thermal lifetime variation circuit pages \
 	accuracy injection programs leaderboard rivals threads nttf_paper bounds
 
-.PHONY: demo test lint bench screenshot workloads compiler circuit
+.PHONY: demo test lint docs bench screenshot workloads compiler circuit
 
 demo: .venv/.installed
 	$(BIN)/avfmon demo $(ARGS)
@@ -17,6 +17,10 @@ lint: .venv/.dev-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Rewrites the outputs that the manual shows. A block that needs a missing tool stays as it is.
+docs: .venv/.dev-installed
+	$(BIN)/pytest tests/avfmon/test_docs.py -k commands_print --rewrite-docs $(ARGS)
 
 bench: compiler circuit .venv/.dev-installed
 	@missed=; for name in $(ONLY); do \

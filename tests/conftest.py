@@ -30,6 +30,10 @@ COMPILERS = {
 }
 
 
+def pytest_addoption(parser):
+    parser.addoption("--rewrite-docs", action="store_true", help="put today's outputs into the manual")
+
+
 @pytest.fixture(scope="session")
 def data():
     return require("reference data")

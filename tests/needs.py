@@ -62,8 +62,12 @@ NEEDS = {
 CIRCUIT_FLOW = ("yosys", "iverilog", "ngspice", "circuit extra")
 
 
+def lacking(names):
+    return [name for name in names if not NEEDS[name].find()]
+
+
 def _reason_to_skip(names):
-    missing = [name for name in names if not NEEDS[name].find()]
+    missing = lacking(names)
     return SKIP_PREFIX + ", ".join(missing) if missing else ""
 
 
