@@ -201,8 +201,9 @@ def test_every_command_is_shown_with_its_output():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_paths_in_the_repository_exist(page):
     folders = "avfmon|benchmarks|dashboard|docs|emulator|monitor|tests|traces"
-    paths = re.findall(rf"`(?:python )?((?:{folders})/[\w/.-]*)`", page.read_text("utf-8"))
-    assert [path for path in paths if not (ROOT / path).exists()] == []
+    # A recipe says "Write" before a file that the reader makes, and NAME for a name of their choice.
+    paths = re.findall(rf"(?<!Write )`(?:python )?((?:{folders})/[\w/.-]*)`", page.read_text("utf-8"))
+    assert [path for path in paths if "NAME" not in path and not (ROOT / path).exists()] == []
 
 
 @pytest.mark.parametrize(
