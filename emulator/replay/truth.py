@@ -1,12 +1,13 @@
 """The process that works out occupancy, HVF and the ACE bound of each structure, window by window."""
 
 from collections import deque
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import simpy
 
 from emulator.core.executed import Executed
+from emulator.core.occupancy import WrongPath
 from emulator.core.trace_driven import filler
 from emulator.machine import Machine
 from emulator.runs import columns
@@ -21,17 +22,11 @@ from monitor.avf.function_ace import CYCLES, FunctionAce
 from monitor.avf.liveness import DEAD, masking_of
 from monitor.avf.row_values import RowValues
 from monitor.avf.structures import DECLARED
-from monitor.base.instructions import Block
 from monitor.base.jit import Array
 from monitor.base.signals import Process
 from monitor.base.timeline import Span
 
 _FUNCTIONS_PER_WINDOW = 16
-
-
-class WrongPath(Protocol):
-    def add(self, block: Block) -> None: ...
-    def entry_cycles(self, span: Span) -> Array: ...
 
 
 class Truth:
