@@ -195,7 +195,7 @@ def test_the_live_page_says_what_is_stored_and_a_click_explains_a_window(site):
     assert_shows(page, run)
     for text in (
         f"IPC{summary['ipc']:.2f}",
-        f"ROB{100 * summary['predictors']['baseline']['rob']['mae']:.1f}%",
+        f"ROB{100 * summary['predictors']['baseline']['rob']['mae']:.1f}LDB",
         "1-TTFno verdict",
     ):
         expect(page.locator("#headline")).to_contain_text(text)
