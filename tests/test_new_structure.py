@@ -38,9 +38,8 @@ print(to_json_plotly({"layout": page.layout(library, View()), **shown}, engine="
 def toy(tmp_path_factory):
     home = tmp_path_factory.mktemp("toy")
     source = home / "source"
-    shutil.copytree(TESTS.parent / "monitor", source / "monitor")
-    for name in ("avfmon", "dashboard", "emulator", "traces"):
-        (source / name).symlink_to(TESTS.parent / name)
+    for name in ("avfmon", "dashboard", "emulator", "monitor", "traces"):
+        shutil.copytree(TESTS.parent / name, source / name)
     listing = source / "monitor" / "avf" / "structures" / "__init__.py"
     shutil.copy(TOY, listing.with_name("results.py"))
     listing.write_text(listing.read_text().replace('    "fp_rf",\n', '    "fp_rf",\n    "results",\n'))
