@@ -7,7 +7,7 @@ import typer
 
 import avfmon
 from avfmon.commands import options
-from avfmon.commands.console import print_json, printable
+from avfmon.commands.console import print_json, printable, warn
 
 
 def train(
@@ -27,7 +27,7 @@ def train(
 
     Example: avfmon train gcc.champsimtrace.xz mcf.champsimtrace.xz --kind trees -o spec.json
     """
-    summary = avfmon.train(
+    result = avfmon.train(
         traces,
         output,
         kind=kind,
@@ -36,13 +36,14 @@ def train(
         machine=machine,
         settings=changes,
         seed=seed,
-    ).summary
+    )
     if json:
-        print_json(summary)
+        print_json(result.summary)
     else:
-        windows = summary["windows"]
+        windows = result.summary["windows"]
         print(
             printable(
                 f"Wrote {output}, fitted to {windows:,} windows. Score it on other traces with --predictor."
             )
         )
+    warn("", result.warnings)

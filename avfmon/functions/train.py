@@ -1,7 +1,7 @@
 """avfmon.train"""
 
 from avfmon.arguments import Count, PathName, PathNames, Settings, path, text, trace_names
-from avfmon.calls import progress, public, warn_at_once
+from avfmon.calls import progress, public
 from avfmon.changes import check_for_replays, chosen_machine
 from avfmon.functions.replays import replay_options
 from avfmon.results.result import Result, result
@@ -40,12 +40,11 @@ def train(
     for error in unopened.values():
         raise InputError(error)
     with saving(target, *names) as file:
-        examples = []
+        examples, warnings = [], []
         for subject in found:
             with progress(subject.label) as advance:
                 examples.append(training.examples(subject.name, loaded, how, advance))
-            for warning in examples[-1].warnings:
-                warn_at_once(f"{subject.label}: {warning}")
+            warnings += [f"{subject.label}: {warning}" for warning in examples[-1].warnings]
         file.write(
             model_text(
                 training.train("trees" if kind == "trees" else "regression", loaded, examples)
@@ -53,4 +52,4 @@ def train(
         )
     windows = sum(len(trace.cycles) for trace in examples)
     summary = {"output": str(target), "kind": kind, "traces": len(found), "windows": windows}
-    return result("train", target.name, summary, path=target)
+    return result("train", target.name, summary, warnings=warnings, path=target)
