@@ -16,8 +16,6 @@ import avfmon
 from avfmon.cli import COMMANDS, parser, run_command
 from monitor.base.input_warnings import InputWarning
 
-pytestmark = pytest.mark.filterwarnings("ignore::monitor.base.input_warnings.InputWarning")
-
 COMPUTING = sorted(set(COMMANDS) - {"demo", "dashboard"})
 LOOP, WINDOWS = Path("loop.champsimtrace"), {"monitor.window_cycles": 4096}
 SET = "--set monitor.window_cycles=4096"

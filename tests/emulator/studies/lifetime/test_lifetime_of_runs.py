@@ -185,7 +185,8 @@ def test_measured_slowdowns_stay_with_the_run_when_its_trace_is_gone():
     Path("moved").unlink()
     assert measured["configurations"] == 16
     assert design(run, technique="gpd", budget=2).summary == measured
-    assert design_study(chip_of_run(run), "gpd", budget=2).summary == measured
+    study = design_study(chip_of_run(run), "gpd", budget=2)
+    assert study.summary | {"study": None, "warnings": study.warnings} == measured
 
 
 def test_a_run_keeps_no_slowdown_of_another_trace_and_none_of_a_part_in_place_of_the_whole():
