@@ -111,7 +111,7 @@ def _scale(shown: Axis, values: list[Any]) -> Figure:
 
 def _series(shown: Chart, series: Series, place: int) -> Figure:
     x = [inert(value) if isinstance(value, str) else value for value in series.x]
-    trace = {"name": inert(series.name), "x": x, "y": series.y}
+    trace: Figure = {"name": inert(series.name), "x": x, "y": series.y}
     if series.intervals:
         low, high = np.transpose(series.intervals) - np.array(series.y, float)
         sides = {"array": np.nan_to_num(high).tolist(), "arrayminus": np.nan_to_num(-low).tolist()}
