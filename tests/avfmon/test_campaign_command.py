@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import subprocess
@@ -26,9 +27,10 @@ def _program(_work_in_an_empty_folder):
     Path("random.elf").write_bytes(random_program(1, 200))
 
 
-def test_a_campaign_is_a_stored_study_beside_its_run(monkeypatch):
-    options = "--structure", "RF", "rename_map", "--faults", 20, "--by-window", "--workers", 1
-    summary = json_of("inject", "random.elf", *options, "--runs", "kept", "--", "iq")
+def test_a_campaign_is_a_stored_study_beside_its_run(monkeypatch, capsys):
+    options = "--structure", "RF", "rename_map", "--faults=20", "--by-window", "--workers=1", "--json"
+    assert run_command(["inject", "random.elf", *options, "--runs", "kept", "--", "iq"]) == 0
+    summary = json.loads(capsys.readouterr().out)
     assert (summary["program"], list(summary["structures"])) == ("random.elf iq", ["rf", "rename_map"])
     for figures in summary["structures"].values():
         assert all(
@@ -56,18 +58,6 @@ def test_it_prints_tables_and_says_whose_figures_they_are(capsys):
     printed = capsys.readouterr().out
     assert all(words in printed for words in ("ACE bound", "Silent FIT", "this design of core", "are in out"))
     assert read_study(Path("out")).summary["structures"]["rf"]["faults"] == 9
-
-
-def test_functions_share_out_the_faults_of_a_workload():
-    result = avfmon.inject("queens", structure="ldb", faults=200, workers=1)
-    figures = result.summary["structures"]["ldb"]
-    functions = figures["functions"]
-    assert sum(function["faults"] for function in functions.values()) == 200
-    for name, ran in avfmon.open_run(result.summary["run"]).summary["functions"].items():
-        assert functions[name]["ace_bound"] == ran["avf"]["ldb"]
-        assert functions[name]["faults"] / 200 == pytest.approx(
-            ran["cycles"] / result.summary["cycles"], abs=0.1
-        )
 
 
 @pytest.mark.parametrize(
@@ -114,6 +104,13 @@ def test_a_program_that_runs_otherwise_the_second_time_gets_one_line(monkeypatch
     monkeypatch.setattr(campaign, "run_length", lambda *given: (measure(*given)[0], 100))
     with pytest.raises(avfmon.InputError, match="does not run the same way twice"):
         avfmon.inject("random.elf", structure="iq", faults=1, workers=1)
+
+
+def test_the_study_replaces_no_input():
+    Path("faults.parquet").write_text("mine")
+    with pytest.raises(avfmon.InputError, match="would replace an input"):
+        avfmon.inject("random.elf", structure="rf", faults=1, workers=1, stdin="faults.parquet", output=".")
+    assert Path("faults.parquet").read_text() == "mine"
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])

@@ -55,12 +55,12 @@ def fingerprint(experiment: Experiment) -> str:
     return hashlib.sha256(b"".join(digests)).hexdigest()[:32]
 
 
-def write_campaign(experiment: Experiment, faults: pa.Table, seed: int, folder: Path) -> None:
-    with saving(folder / EXPERIMENT_FILE) as file, zipfile.ZipFile(file, "w") as archive:
+def write_campaign(experiment: Experiment, faults: pa.Table, seed: int, folder: Path, *inputs: Path) -> None:
+    with saving(folder / EXPERIMENT_FILE, *inputs) as file, zipfile.ZipFile(file, "w") as archive:
         for name, content in _members(experiment).items():
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     facts = {"format": FORMAT, "format_version": FORMAT_VERSION, "seed": seed}
-    with saving(folder / FAULTS_FILE) as file:
+    with saving(folder / FAULTS_FILE, *inputs) as file:
         described = faults.replace_schema_metadata({_METADATA_KEY: json.dumps(facts)})
         pq.write_table(described, file, compression="zstd")
 

@@ -15,7 +15,7 @@ from emulator.studies.dask_client import dask_client
 from emulator.studies.injection.draws import tried
 from emulator.studies.injection.trials import Experiment, Injector
 from emulator.studies.lab.cluster import Lab
-from monitor.base.cache import sources_digest
+from monitor.base.cache import ON_COMPILING, sources_digest
 from monitor.base.errors import InputError
 from monitor.base.jit import Array
 from monitor.lifetime.monte_carlo import usable_cores
@@ -65,6 +65,7 @@ def _fork(injector: Injector, stack: ExitStack) -> Connection:
 
 def _serve(injector: Injector, connection: Connection) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    ON_COMPILING.clear()  # the progress bar may have held the terminal at the fork
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
         while True:

@@ -1,4 +1,5 @@
 import math
+import os
 import shutil
 from collections import Counter
 from dataclasses import replace
@@ -36,15 +37,19 @@ BOUNDED = ("iq", "rob", "ldb", "stb", "rf", "fp_rf")
 STORED = TESTS / "stored" / "campaign-format-1"
 
 
-def campaign(*structures, settings=None, lab=None, **options):
+def campaign(*structures, program=PROGRAM, settings=None, lab=None, **options):
     machine = load_machine(changes=SMALL | (settings or {}))
-    return run_campaign(PROGRAM, machine, Request(structures, **options), lab or Lab(Path("runs"), workers=1))
+    return run_campaign(program, machine, Request(structures, **options), lab or Lab(Path("runs"), workers=1))
 
 
 @pytest.fixture(scope="module")
 def large(tmp_path_factory):
     lab = Lab(tmp_path_factory.mktemp("runs"), workers=1)
-    return campaign(*BOUNDED, faults=1200, by_window=True, lab=lab)
+    code = PROGRAM.executable.code
+    middle = code[len(code) // 2]
+    symbols = {"functions": ["", "early", "late"], "_starts": [code.start, middle]}
+    halved = replace(PROGRAM.executable, **symbols, _extents=[(middle, 1), (code.stop, 2)])
+    return campaign(*BOUNDED, program=Program(halved), faults=1200, by_window=True, lab=lab)
 
 
 @pytest.fixture
@@ -100,6 +105,23 @@ def test_the_figures_are_counts_of_the_rows(large):
     assert stb["sdc_fit"] == pytest.approx(0.001 * 6 * 124 * stb["sdc"])
     assert stb["sdc_fit_bound"] == pytest.approx(0.001 * 6 * 124 * stb["ace_bound"])
     assert all(row["outcome"] == "masked" for row in rows if not row["occupied"])
+
+
+def test_functions_share_out_the_faults_as_they_do_the_cycles(large):
+    summary, rows = summary_of(large), large.table().to_pylist()
+    functions = summary["structures"]["rob"]["functions"]
+    assert set(functions) == {"early", "late"}
+    for name, ran in large.run.summary["functions"].items():
+        own = [row["ace"] for row in rows if (row["structure"], row["function"]) == ("rob", name)]
+        assert (functions[name]["faults"], functions[name]["ace_bound"]) == (len(own), ran["avf"]["rob"])
+        assert is_plausible(len(own), 1200, ran["cycles"] / summary["cycles"])
+        assert is_plausible(sum(own), len(own), ran["avf"]["rob"])
+
+
+def test_a_worker_that_dies_gets_one_line(monkeypatch):
+    monkeypatch.setattr(workers, "_serve", lambda injector, connection: os._exit(1))
+    with pytest.raises(InputError, match="a worker died"):
+        campaign("iq", faults=10, lab=Lab(Path("runs"), workers=2))
 
 
 def test_points_along_the_run_cover_it_once(large):

@@ -1,0 +1,236 @@
+"""Campaigns of faults: their shortcuts, their speed, and the bound against the measurement.
+
+Name the parts to run, or none for all. Exits with 1 if a target is missed.
+"""
+
+import argparse
+import json
+import os
+import sys
+import tempfile
+import time
+from collections import Counter, defaultdict
+from pathlib import Path
+from statistics import mean
+
+import numpy as np
+from measuring import AVFMON, Cost, measure, print_header, print_row
+
+from emulator.core.executing.faults import targets
+from emulator.machine import load_machine
+from emulator.studies.injection.campaign import run_campaign
+from emulator.studies.injection.draws import draw, tried
+from emulator.studies.injection.request import Request
+from emulator.studies.injection.summary import summary_of, warnings_of
+from emulator.studies.injection.trials import Experiment, Injector
+from emulator.studies.lab.cluster import Lab
+from emulator.workloads import catalogue
+from emulator.workloads.bundled import workload_program
+from emulator.workloads.programs.timed_capture import run_length
+
+FIVE = ("iq", "rob", "ldb", "stb", "rf")
+SLOW = ("rename_map", "free_list")
+RECOVERIES = ("walk", "checkpoint")
+
+
+def verdict(target: str, is_met: bool) -> str:
+    return target + " MISSED" * (not is_met)
+
+
+def scaled(faults: int, options: argparse.Namespace) -> int:
+    return max(1, round(faults * options.scale))
+
+
+class Bench:
+    """One workload on the default machine, in this process."""
+
+    def __init__(self, name: str) -> None:
+        self._program, self._machine = workload_program(name, "train"), load_machine()
+        self._instructions, self._cycles = run_length(self._program, self._machine)
+        self.targets = targets(self._machine, self._machine.fields)
+
+    def drawn(self, structure: str, numbers: range) -> np.ndarray:
+        return draw(structure, self.targets[structure], self._cycles, 0, numbers)
+
+    def tried(self, faults: np.ndarray, plain: bool = False) -> tuple[np.ndarray, float]:
+        """In the order of their cycles, with the CPU seconds for each."""
+        injector = Injector(Experiment(self._program, self._machine, self._instructions, plain=plain))
+        in_order, started = faults[np.argsort(faults["cycle"], kind="stable")], time.process_time()
+        return tried(injector, in_order), (time.process_time() - started) / len(faults)
+
+    def occupied(self, structure: str, count: int) -> np.ndarray:
+        """The first that strike an entry in use."""
+        found, start = self.drawn(structure, range(0)), 0
+        while len(found) < count:
+            faults, _ = self.tried(self.drawn(structure, range(start, start := 2 * start + count)))
+            found = np.concatenate([found, np.sort(faults[faults["is_occupied"]], order="number")])
+        return found[:count]
+
+
+def agreement(options: argparse.Namespace) -> bool:
+    """The fast path against --plain on 2,000 faults in occupied entries of all structures."""
+    print_header(
+        "Workload", "Faults", "Harmful", "Agree", "Fast, ms each", "`--plain`, ms each", "Differences"
+    )
+    faults = agreeing = 0
+    for name in options.workloads:
+        bench = Bench(name)
+        each = -(-scaled(2000, options) // (len(options.workloads) * len(bench.targets)))
+        chosen = np.concatenate([bench.occupied(structure, each) for structure in bench.targets])
+        (fast, fast_s), (plain, plain_s) = bench.tried(chosen), bench.tried(chosen, plain=True)
+        differs = fast["outcome"] != plain["outcome"]
+        differences = [
+            f"{ours['structure']} {ours['number']}: {ours['outcome']}, plain {theirs['outcome']}"
+            for ours, theirs in zip(fast[differs], plain[differs], strict=True)
+        ]
+        times = f"{1e3 * fast_s:.1f}", f"{1e3 * plain_s:.0f}"
+        harmful = (plain["outcome"] != "masked").sum()
+        print_row(name, len(chosen), harmful, (~differs).sum(), *times, "; ".join(differences))
+        faults, agreeing = faults + len(chosen), agreeing + int((~differs).sum())
+    is_met = agreeing >= 0.995 * faults
+    print_row("All", faults, "", f"{agreeing / faults:.2%}", "", "", verdict("at least 99.5%", is_met))
+    return is_met
+
+
+def ratio(options: argparse.Namespace) -> bool:
+    """CPU time for a drawn fault, with that of the fault-free pass. The target is for the five together."""
+    print_header("Workload", "Structures", "Fast, ms each", "`--plain`, ms each", "Ratio", "Target")
+    is_met = True
+    for name in options.workloads:
+        bench = Bench(name)
+        bench.occupied("rf", 5)  # loads the kernels
+        for structures, faults in ((FIVE, 2000), (SLOW, 50)):
+            fast_s, plain_s = (
+                bench.tried(
+                    np.concatenate([bench.drawn(each, range(scaled(count, options))) for each in structures]),
+                    plain,
+                )[1]
+                for count, plain in ((faults, False), (8, True))
+            )
+            target = verdict("100", plain_s >= 100 * fast_s) if structures == FIVE else ""
+            times = f"{1e3 * fast_s:.2f}", f"{1e3 * plain_s:.0f}", f"{plain_s / fast_s:.0f}"
+            print_row(name, ", ".join(structures), *times, target)
+            is_met &= "MISSED" not in target
+    return is_met
+
+
+def on_cores(cores: int, *how_many: object) -> tuple[Cost, int]:
+    """The whole command on the five structures of sort:train, and its number of faults."""
+    usable = os.sched_getaffinity(0)
+    if len(usable) < cores:
+        sys.exit(f"this part needs {cores} cores")
+    os.sched_setaffinity(0, sorted(usable)[:cores])
+    try:
+        with tempfile.TemporaryDirectory() as runs:
+            cost = measure(
+                *AVFMON, "inject", "sort", "--structure", *FIVE, *how_many, "--runs", runs, "-o", runs
+            )
+            structures = json.loads(Path(runs, "study.json").read_text())["summary"]["structures"]
+    finally:
+        os.sched_setaffinity(0, usable)
+    return cost, sum(figures["faults"] for figures in structures.values())
+
+
+def one_core_and_two(name: str, least_ratio: float | None, *how_many: object) -> bool:
+    print_header("Campaign", "Faults", "One core", "Two cores", "Ratio", "Largest process", "Targets")
+    on_cores(1, "--faults", 20)  # compiles whatever is not cached yet
+    (one, faults), (two, _) = on_cores(1, *how_many), on_cores(2, *how_many)
+    speedup, peak_mib = one.seconds / two.seconds, max(one.peak_mib, two.peak_mib)
+    met = {"1 GiB": peak_mib < 1024} | ({f"{least_ratio}×": speedup >= least_ratio} if least_ratio else {})
+    costs = f"{one.seconds:.1f} s", f"{two.seconds:.1f} s", f"{speedup:.2f}", f"{peak_mib:.0f} MiB"
+    print_row(name, f"{faults:,}", *costs, ", ".join(verdict(*target) for target in met.items()))
+    return all(met.values())
+
+
+def cores(options: argparse.Namespace) -> bool:
+    return one_core_and_two("Five structures", 1.7, "--faults", scaled(60_000, options))
+
+
+def margin(options: argparse.Namespace) -> bool:
+    half_width = 0.005 / options.scale**0.5
+    return one_core_and_two(
+        f"Five structures to ±{100 * half_width:.2g} points", None, "--margin", half_width
+    )
+
+
+def memory(options: argparse.Namespace) -> bool:
+    """Of the largest campaign that is allowed."""
+    cost, faults = on_cores(2, "--faults", scaled(200_000, options))
+    print_header("Faults", "Two cores", "Largest process", "Target")
+    is_met = cost.peak_mib < 1024
+    print_row(f"{faults:,}", f"{cost.seconds:.0f} s", f"{cost.peak_mib:.0f} MiB", verdict("1 GiB", is_met))
+    return is_met
+
+
+def bound(options: argparse.Namespace) -> bool:
+    """In percent: by workload, and by structure and field as means over the workloads."""
+    parts, holds = defaultdict(lambda: defaultdict(list)), True
+    for recovery in RECOVERIES:
+        print_header(f"Measured / bound, `{recovery}`", *FIVE, "fp_rf", *SLOW)
+        for name in options.workloads:
+            program, machine = (
+                workload_program(name, "train"),
+                load_machine(changes={"core.recovery": recovery}),
+            )
+            structures = {}
+            for names, faults in (((*FIVE, "fp_rf"), 4000), (SLOW, 200)):
+                with tempfile.TemporaryDirectory() as runs:
+                    request = Request(names, scaled(faults, options))
+                    campaign = run_campaign(program, machine, request, Lab(Path(runs)))
+                    summary = summary_of(campaign)
+                structures |= summary["structures"]
+                for warning in warnings_of(campaign, summary):
+                    print(f"{name}, {recovery}: {warning}", file=sys.stderr)
+                    holds &= "bug" not in warning
+            print_row(
+                name,
+                *(
+                    f"{_mean([each], 'measured')} / {_mean([each], 'ace_bound')}"
+                    for each in structures.values()
+                ),
+            )
+            for structure, figures in structures.items():
+                parts[recovery][structure].append(figures)
+                for field, own in figures["fields"].items() if len(figures["fields"]) > 1 else ():
+                    parts[recovery][f"{structure}.{field}"].append(own)
+    for recovery in RECOVERIES:
+        titles = (
+            "Faults",
+            "ACE bound",
+            "Measured",
+            "Silent",
+            "Crash",
+            "Hang",
+            "`false_dead`",
+            "On the wrong path",
+        )
+        print_header(f"Mean, `{recovery}`", *titles)
+        for part, figures in parts[recovery].items():
+            keys = "faults", "false_dead", "false_dead_wrong_path"
+            counts = sum((Counter({key: each[key] or 0 for key in keys}) for each in figures), Counter())
+            means = (_mean(figures, key) for key in ("ace_bound", "measured", "sdc", "crash", "hang"))
+            missed = ("–", "–") if part in SLOW else (counts[key] for key in keys[1:])
+            print_row(f"`{part}`", f"{counts['faults']:,}", *means, *missed)
+    return holds
+
+
+def _mean(figures: list[dict], key: str) -> str:
+    known = [each[key] for each in figures if each[key] is not None]
+    return f"{100 * mean(known):.1f}" if known else "–"
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (agreement, ratio, cores, margin, memory, bound)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(parts))
+    parser.add_argument("--workloads", nargs="+", default=list(catalogue.descriptions()))
+    parser.add_argument("--scale", type=float, default=1, help="multiplies the numbers of faults")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}")
+    results = [parts[name](options) for name in options.parts or parts]
+    sys.exit(not all(results))
+
+
+if __name__ == "__main__":
+    main()
