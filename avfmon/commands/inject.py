@@ -108,16 +108,16 @@ def inject(
         output=output,
         fault=fault,
     )
+    if structure and fault is None:
+        study_output.show(result, json)
+        return
+    warn(program, result.warnings)
     if json:
         print_json(result.summary)
     elif fault is not None:
         print(*map(printable, result.summary["text"]), sep="\n")
-    elif structure:
-        study_output.publish(result.model_copy(update={"warnings": []}), False, None)
-        print(printable(f"Tables, pictures and every fault are in {result.path}"))
     else:
         _print_registers(result.summary)
-    warn(program, result.warnings)
 
 
 def _print_registers(report: dict[str, Any]) -> None:

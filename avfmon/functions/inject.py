@@ -17,14 +17,16 @@ from avfmon.arguments import (
     optional_path,
     optional_text,
     path,
+    paths,
     text,
     texts,
 )
-from avfmon.calls import progress, public, tell, with_input_warnings
+from avfmon.calls import progress, public
 from avfmon.changes import check_for_replays, chosen_machine
-from avfmon.defaults import MOST_WORKERS
+from avfmon.functions.lab import laboratory
 from avfmon.functions.programs import chosen_program
-from avfmon.results.result import Result, of_study, result
+from avfmon.functions.storing import stored
+from avfmon.results.result import Result, result
 from avfmon.results.tables import bars, table
 from emulator.workloads.programs import MOST_INSTRUCTIONS
 from monitor.base.errors import InputError
@@ -114,10 +116,7 @@ def inject(
             return _story(name, stored_story(Path(name), tuple(texts(structure)), fault))
     if registers is not None:
         raise InputError("--registers cannot go with --structure, whose register files are rf and fp_rf")
-    if scheduler is not None and workers is not None:
-        raise InputError("--workers starts local processes, so it cannot go with --scheduler")
     from emulator.studies.injection.request import Request
-    from emulator.studies.lab.cluster import Lab
 
     request = Request(
         tuple(texts(structure)),
@@ -130,14 +129,16 @@ def inject(
     )
     core = chosen_machine(machine or "default", settings)
     check_for_replays(settings)
-    workers = optional_count("--workers", workers, 1, MOST_WORKERS)
-    with progress(name) as advance:
-        if fault is not None:
-            from emulator.studies.injection.story.numbered import drawn_story
+    if fault is not None:
+        from emulator.studies.injection.story.numbered import drawn_story
 
+        with progress(name):
             return _story(name, drawn_story(load(), core, request, fault))
-        lab = Lab(path(runs or "runs"), scheduler or None, workers, bool(fresh), advance, tell)
-        return _in_structures(load(), core, request, lab, optional_path(output))
+    folder = optional_path(output)
+    named = paths([program, *texts(machine), *texts(stdin), *texts(read)])
+    inputs = [each for each in named if os.path.isfile(each)]  # noqa: PTH113
+    with laboratory(name, path(runs or "runs"), folder, scheduler, workers, bool(fresh), "faults") as lab:
+        return _in_structures(load(), core, request, lab, folder, inputs)
 
 
 def _refuse_trace(name: str) -> None:
@@ -181,24 +182,23 @@ def _story(name: str, story: dict[str, Any]) -> Result:
 
 
 def _in_structures(
-    program: "Program", machine: "Machine", request: "Request", lab: "Lab", output: Path | None
+    program: "Program",
+    machine: "Machine",
+    request: "Request",
+    lab: "Lab",
+    output: Path | None,
+    inputs: list[Path],
 ) -> Result:
     from emulator.studies.injection.campaign import run_campaign
     from emulator.studies.injection.campaign_files import write_campaign
     from emulator.studies.injection.report import study_of
-    from emulator.studies.store import STUDIES, new_study_folder, prepare_folder, write_study
+    from emulator.studies.store import new_study_folder
 
-    prepare_folder(output or lab.runs / STUDIES)
-    try:
-        campaign = run_campaign(program, machine, request, lab)
-    except KeyboardInterrupt:
-        tell("Interrupted. Finished faults are kept; run the same command to resume.")
-        raise
+    campaign = run_campaign(program, machine, request, lab)
     study = study_of(campaign)
     folder = output or new_study_folder(lab.runs, study.kind)
-    write_campaign(campaign.experiment, campaign.table(), request.seed, folder)
-    write_study(study.model_copy(update={"warnings": with_input_warnings(study.warnings)}), folder)
-    return of_study(study, folder)
+    write_campaign(campaign.experiment, campaign.table(), request.seed, folder, *inputs)
+    return stored(study, folder, None, inputs)
 
 
 def _in_architectural_registers(

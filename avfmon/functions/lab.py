@@ -1,4 +1,4 @@
-"""What `compare` and `sweep` share."""
+"""What `compare`, `sweep` and `inject` share."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,7 +27,13 @@ class IncompleteStudyError(InputError):
 
 @contextmanager
 def laboratory(
-    name: str, runs: Path, output: Path | None, scheduler: str | None, workers: int | None, fresh: bool
+    name: str,
+    runs: Path,
+    output: Path | None,
+    scheduler: str | None,
+    workers: int | None,
+    fresh: bool,
+    parts: str = "points",
 ) -> Iterator["Lab"]:
     workers = optional_count("--workers", workers, 1, MOST_WORKERS)
     if scheduler is not None and workers:
@@ -36,10 +42,10 @@ def laboratory(
 
     check_destination(output, runs)
     try:
-        with progress(name, "replays") as advance:
+        with progress(name, "replays" if parts == "points" else None) as advance:
             yield Lab(runs, scheduler or None, workers, fresh, advance, tell)
     except KeyboardInterrupt:
-        tell("Interrupted. Finished points are kept; run the same command to resume.")
+        tell(f"Interrupted. Finished {parts} are kept; run the same command to resume.")
         raise
 
 

@@ -39,9 +39,9 @@ def test_a_campaign_is_a_stored_study_beside_its_run(monkeypatch, capsys):
     assert [summary["structures"]["rename_map"][key] for key in ("ace_bound", "false_dead")] == [None, None]
 
     folder = Path(summary["study"])
-    study = read_study(folder)
+    study = avfmon.open_study(folder)
     assert folder.parent == Path("kept/studies")
-    assert study.summary["structures"] == summary["structures"]
+    assert study.summary == summary
     assert pq.read_table(folder / "faults.parquet").num_rows == 40
     assert study_panels.cards(study)
     assert "error_y" in plots.of_study(study.figures[0])["data"][0]
@@ -56,7 +56,10 @@ def test_a_campaign_is_a_stored_study_beside_its_run(monkeypatch, capsys):
 def test_it_prints_tables_and_says_whose_figures_they_are(capsys):
     assert run_command(["inject", "random.elf", "--structure", "rf", "--faults", "9", "-o", "out"]) == 0
     printed = capsys.readouterr().out
-    assert all(words in printed for words in ("ACE bound", "Silent FIT", "this design of core", "are in out"))
+    assert all(
+        words in printed
+        for words in ("ACE bound", "Silent FIT", "this design of core", "pictures are in out")
+    )
     assert read_study(Path("out")).summary["structures"]["rf"]["faults"] == 9
 
 

@@ -27,6 +27,7 @@ from monitor.lifetime.monte_carlo import usable_cores
 
 # Enough tasks for no worker to wait long for the last, and small enough for a kill to lose little.
 _TASKS_PER_WORKER, _DASK_WORKERS, _MOST_TASK_FAULTS = 32, 16, 2000
+_LEAST_WINDOWS = 16
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,7 @@ def run_campaign(program: Program, machine: Machine, request: Request, lab: Lab)
     chosen = request.chosen(every_target := targets(machine, machine.fields))
     lab.on_progress("running without a fault", 0, None)
     instructions, cycles = run_length(program, machine)
+    machine = _with_fitting_windows(machine, cycles) if request.by_window else machine
     experiment = Experiment(program, machine, instructions, request.bits, request.plain)
     with started_workers(experiment, lab) as workers, FaultFree(experiment, lab.runs) as fault_free:
         rounds = _Rounds(experiment, chosen, cycles, request.seed, lab, workers, fault_free.check)
@@ -105,6 +107,16 @@ def run_campaign(program: Program, machine: Machine, request: Request, lab: Lab)
         analysed = reported(fault_free.analysis.blocks(), lab.on_progress, "judging")
         judged = verdicts(faults, analysed, machine, every_target, request.bits)
     return Campaign(experiment, request, chosen, fault_free.run, faults, judged, fault_free.warnings)
+
+
+def _with_fitting_windows(machine: Machine, cycles: int) -> Machine:
+    """The default window would make one point of a short program. Any other is the user's choice."""
+    monitor = machine.monitor
+    if monitor.window_cycles != type(monitor).model_fields["window_cycles"].default:
+        return machine
+    fitting = max(2 ** (cycles // _LEAST_WINDOWS).bit_length() // 2, monitor.sample_cycles)
+    finer = monitor.model_copy(update={"window_cycles": min(fitting, monitor.window_cycles)})
+    return machine.model_copy(update={"monitor": finer})
 
 
 class _Rounds:

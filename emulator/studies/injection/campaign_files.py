@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from emulator.machine import load_machine
+from emulator.machine import Machine, load_machine
 from emulator.studies.injection.trials import Experiment
 from emulator.workloads.programs.elf import parse_executable
 from emulator.workloads.programs.program import Program
@@ -28,7 +28,7 @@ class StoredCampaign(NamedTuple):
     faults: pa.Table
 
 
-def _members(experiment: Experiment) -> dict[str, bytes]:
+def _members(experiment: Experiment, sections: set[str] | None = None) -> dict[str, bytes]:
     """The archive's files. Readable files go by number, as their names may lead anywhere."""
     program = experiment.program
     facts = {
@@ -39,7 +39,7 @@ def _members(experiment: Experiment) -> dict[str, bytes]:
             for field in fields(program)
             if field.name not in ("executable", "stdin", "readable")
         },
-        "machine": experiment.machine.model_dump(),
+        "machine": experiment.machine.model_dump(include=sections),
         **{name: getattr(experiment, name) for name in ("instructions", "bits", "plain")},
     }
     return {
@@ -51,7 +51,9 @@ def _members(experiment: Experiment) -> dict[str, bytes]:
 
 
 def fingerprint(experiment: Experiment) -> str:
-    digests = (hashlib.sha256(content).digest() for content in _members(experiment).values())
+    """Of the machine only the core counts, as no other setting changes an outcome."""
+    members = _members(experiment, set(Machine.RECORDED_SECTIONS))
+    digests = (hashlib.sha256(content).digest() for content in members.values())
     return hashlib.sha256(b"".join(digests)).hexdigest()[:32]
 
 

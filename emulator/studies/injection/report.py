@@ -201,6 +201,9 @@ def _notes(campaign: Campaign, summary: Figures) -> list[str]:
             f"Each fault flips {request.bits} adjacent bits, which wrap round the entry, and counts in the "
             "field of its first. FIT takes every upset to be such. The ACE bound is for one bit."
         )
+    if request.by_window:
+        window_cycles = campaign.experiment.machine.monitor.window_cycles
+        notes.append(f"Windows have {window_cycles:,} cycles, and are merged where faults are too few.")
     if request.faults is None and request.margin is None:
         notes.append("For narrower intervals, give --faults or --margin.")
     return notes

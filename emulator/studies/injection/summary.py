@@ -103,9 +103,12 @@ class _Structure:
         """Neighbours are merged by how many faults they can expect, whatever became of those."""
         count = self._run.window_count
         edges = np.cumsum([0, *self._run.column("cycles")]).astype(int).tolist()
-        whole_windows = edges[-1] // edges[1]  # a short last one joins its neighbour
-        points = max(1, min(whole_windows, len(self._cycles) // _LEAST_FAULTS_PER_POINT))
-        firsts = [whole_windows * point // points for point in range(points)]
+        least_cycles = -(-_LEAST_FAULTS_PER_POINT * edges[-1] // len(self._cycles))
+        merged = -(-least_cycles // edges[1])
+        firsts = [
+            0,
+            *(first for first in range(merged, count, merged) if edges[-1] - edges[first] >= least_cycles),
+        ]
         return [
             {
                 "first_window": first,

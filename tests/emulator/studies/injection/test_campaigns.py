@@ -133,6 +133,15 @@ def test_points_along_the_run_cover_it_once(large):
     assert sum(point["windows"] for point in points) == large.run.window_count
 
 
+def test_the_default_window_is_shortened_for_a_short_run(large):
+    default = {"monitor.window_cycles": 1 << 20}
+    whole, divided = (campaign("ldb", faults=3, by_window=on, settings=default) for on in (False, True))
+    assert whole.faults.tolist() == divided.faults.tolist()
+    assert whole.run.window_count == 1
+    assert 16 <= divided.run.window_count <= 32
+    assert large.run.manifest["machine"]["monitor"]["window_cycles"] == 1024
+
+
 def test_harm_in_values_called_dead_is_warned_of_as_a_bug(large):
     assert not any("bug" in warning for warning in warnings_of(large, summary_of(large)))
     verdicts = large.verdicts.copy()
