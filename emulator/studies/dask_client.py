@@ -49,7 +49,7 @@ def _local_cluster(workers: int, stack: ExitStack) -> Any:
     signals = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     # A new process would first run the user's script again, study and all. The workers need none of it.
     script = vars(sys.modules["__main__"])
-    origin = {name: script[name] for name in ("__file__", "__spec__") if name in script}
+    origin: dict[str, Any] = {name: script[name] for name in ("__file__", "__spec__") if name in script}
     script.update(dict.fromkeys(origin))
     try:
         cluster = LocalCluster(
