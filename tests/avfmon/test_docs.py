@@ -55,8 +55,7 @@ LESS_WORK = {
     "variation": "--dies 200",
     "lifetime .*monte-carlo": "--trials 2000",
     "circuit": "--cycles 100 --trials 100",
-    "inject(?!.* --(margin|fault) )": "--faults 5",
-    "inject .*--margin": "--margin 0.3",
+    "inject": "--faults 5",
 }
 
 
