@@ -224,6 +224,24 @@ CASES = {
         "free_list.tag", 6, [WAIT_FOR_ALL, li(RESULT, 3)], -1, "complete", 0, entry=5
     ),
     "an empty slot": Case("free_list.tag", 2, SUB, 0, "complete", MASKED, entry=0),
+    # More harm outside the ACE bound.
+    "a dead instruction blocks commit": Case(
+        "iq.source_2", 0, [encode("sub", OTHER, LATE_ONE, SEVEN)], 0, "waiting", HANG
+    ),
+    "a dead load wakes nobody": Case(
+        "ldb.size_and_sign", 3, [encode("ld", OTHER, BASE), encode("addi", OTHER, OTHER)], 0, "issue", HANG
+    ),
+    "the wrong path writes a live register": Case("iq.destination", 0, MISPREDICT, 2, "dispatch", 5),
+    "the wrong path fills a live store": Case(
+        "iq.memory_control", 1, [*STORE, SKIP_ONE, encode("sd", 0, BASE, ONE, 8)], 2, "dispatch", (0, 1)
+    ),
+    "a division survives its squash": Case(
+        *("iq.rob_index", 0, [SKIP_ONE, encode("div", RESULT, SEVEN, LATE_ONE), li(RESULT, 3), WAIT_FOR_ALL]),
+        *(1, "dispatch", 7),
+    ),
+    "the store sees a shorter load": Case(
+        "ldb.size_and_sign", 0, [encode("sb", 0, LATE_BASE, SEVEN, 15), VIOLATE[1]], 1, "complete", WORD
+    ),
 }
 
 
