@@ -5,6 +5,7 @@ python benchmarks/revision.py REVISION
 
 import json
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -45,6 +46,8 @@ FILES = {
     "PTRACE": HOTSPOT / "power.ptrace",
     "ADDER": ROOT / "tests" / "designs" / "adder.v",
 }
+# When and how fast a study ran, which is no result.
+OF_THE_MOMENT = re.compile(r"/study|/stages/\w+/(seconds|cached)")
 # Many commands in one process, which saves their start-up.
 DRIVER = """
 import contextlib, io, json, sys
@@ -110,7 +113,7 @@ def differences(before: Any, now: Any, place: str = "") -> Iterator[tuple[str, s
     elif isinstance(before, list) and isinstance(now, list) and len(before) == len(now):
         for number, pair in enumerate(zip(before, now, strict=True)):
             yield from differences(*pair, f"{place}[{number}]")
-    elif repr(before) != repr(now):
+    elif repr(before) != repr(now) and not OF_THE_MOMENT.fullmatch(place):
         yield "changed", f"{place}: {before!r:.200} became {now!r:.200}"
 
 
