@@ -4,6 +4,7 @@ import hashlib
 import tomllib
 from functools import cache
 from importlib import resources
+from typing import Any
 
 from monitor.base.errors import InputError, suggestion
 
@@ -11,9 +12,18 @@ INPUTS = ("ref", "train")
 
 
 @cache
+def _tables() -> dict[str, dict[str, Any]]:
+    return tomllib.loads((resources.files("emulator.traces") / "workloads.toml").read_text("utf-8"))
+
+
+@cache
 def descriptions() -> dict[str, str]:
-    tables = tomllib.loads((resources.files("emulator.traces") / "workloads.toml").read_text("utf-8"))
-    return {name: table["description"] for name, table in tables.items()}
+    return {name: table["description"] for name, table in _tables().items()}
+
+
+def kernels() -> list[str]:
+    """The workloads that are one algorithm with no C library. The others are applications."""
+    return [name for name, table in _tables().items() if not table.get("application")]
 
 
 def is_workload(text: str) -> bool:

@@ -69,8 +69,8 @@ def train(kind: Kind, machine: Machine, traces: Iterable[Examples]) -> Model:
 
 
 def bundled_model(kind: Kind, machine: Machine, held_out: frozenset[str]) -> Model:
-    """Trained for this machine on the bundled workloads' train inputs and the synthetic one."""
-    sources = {name: f"{name}:train" for name in catalogue.descriptions()} | {"synthetic": "synthetic"}
+    """Trained for this machine on the bundled kernels' train inputs and the synthetic one."""
+    sources = {name: f"{name}:train" for name in catalogue.kernels()} | {"synthetic": "synthetic"}
     left_out = sorted(sources.keys() & held_out)
 
     def replayed(name: str) -> Examples:
