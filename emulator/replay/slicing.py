@@ -8,7 +8,6 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import simpy
@@ -21,6 +20,7 @@ from emulator.replay.predictor_ports import hardware_of, sampler_for
 from emulator.replay.predictors.building import build
 from emulator.replay.predictors.sources import choose
 from emulator.replay.reopening import options_of, reopen, trace_path
+from emulator.replay.software import stored_profile
 from emulator.riscv.disassembly import disassembly
 from emulator.runs.reader import Run
 from emulator.runs.slices import SLICE_CYCLES, Instruction, Pick, Slice
@@ -39,8 +39,6 @@ from monitor.hardware.catalogue import BUNDLED
 from monitor.hardware.hmu import Design, fires, marked
 from monitor.hardware.predictors.sampling import SamplingPredictor
 from monitor.hardware.predictors.variant import designs
-from monitor.hardware.profile import Profile
-from monitor.hardware.pvs import PvsValues
 from monitor.hardware.sampler import Burst
 
 
@@ -69,19 +67,13 @@ def _end_cycle(run: Run, window: int) -> int:
     return int(sum(run.column(name, slice(window, window + 1))[0] for name in ("start_cycle", "cycles")))
 
 
-def _profile(facts: dict[str, Any]) -> Profile:
-    start = PvsValues(*(facts[register] for register in PvsValues._fields))
-    functions = {name: PvsValues(**values) for name, values in facts["functions"].items()}
-    return Profile(start, functions, facts["threshold"])
-
-
 class _Cutter:
     def __init__(self, run: Run, trace: Trace, machine: Machine, window: int, start_cycle: int) -> None:
         self._run, self._trace, self._machine, self._window = run, trace, machine, window
         self._start, self._window_end = start_cycle, _end_cycle(run, window)
         self._stop = min(start_cycle + SLICE_CYCLES, self._window_end)
         self._env = env = simpy.Environment()
-        self._execution = Execution(env, trace, machine, _profile(run.manifest["pvs"]))
+        self._execution = Execution(env, trace, machine, stored_profile(run.manifest["pvs"]))
         self._ace = QueueAce(machine.fields, machine.core.loads_held_to_commit)
         self._ace_bits = self._ace.ace_changes().cumsum(axis=2)[:, :, :-1]
         self._recent: deque[tuple[int, Executed]] = deque()  # each with its first instruction's number

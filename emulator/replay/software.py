@@ -17,10 +17,22 @@ from monitor.avf.liveness import Analysed
 from monitor.base.instructions import Block
 from monitor.base.progress import OnProgress
 from monitor.hardware.profile import InstrumentedProgram, Profile
-from monitor.hardware.profiler import mean_values
-from monitor.hardware.pvs import PvsRegisters, PvsValues, pvs_writer
+from monitor.hardware.profiler import flat_profile
+from monitor.hardware.pvs import MaskableValues, PvsRegisters, PvsValues, pvs_writer
 
 _LONGEST_STAY_CYCLES = 1 << 20  # of a pick, whose PVS is looked up when it commits
+
+
+def stored_profile(facts: dict[str, Any]) -> Profile:
+    """From what `Software.facts` gave. A run stored without `maskable` never wrote those registers."""
+    maskable = facts.get("maskable", {"start": None, "functions": {}})
+    return Profile(
+        PvsValues(*(facts[register] for register in PvsValues._fields)),
+        {name: PvsValues(**values) for name, values in facts["functions"].items()},
+        facts["threshold"],
+        maskable_start=maskable["start"] and MaskableValues(**maskable["start"]),
+        maskable_functions={name: MaskableValues(**values) for name, values in maskable["functions"].items()},
+    )
 
 
 class Software:
@@ -53,28 +65,32 @@ class Software:
             while count < TRAINING_INSTRUCTIONS and (analysed := next(blocks, None)):
                 training.append(analysed)
                 count += len(analysed[0])
-            values, blocks = (
-                mean_values(training, self._trace.register_files),
-                itertools.chain(training, blocks),
-            )
-            self._source, self._profile = (
-                "the start of the trace",
-                Profile(values, training_instructions=count),
-            )
+            self._source = "the start of the trace"
+            self._profile = flat_profile(training, self._trace.register_files)
+            blocks = itertools.chain(training, blocks)
             self._trained_on_this_trace = True
         elif self._profile.trained_on:
             self._trained_on_this_trace = self._profile.trained_on == self._trace.start_fingerprint()
-        self._program = InstrumentedProgram(self._profile, self._trace.functions)
+        self._program = InstrumentedProgram(self._profile, self._trace.functions, with_maskable=True)
         self.registers.write(-1, self._program.values)
+        if self._program.maskable_values:
+            self.registers.write(-1, self._program.maskable_values)
         return blocks
 
     def facts(self) -> dict[str, Any]:
         assert self._profile
+        maskable_start = self._profile.maskable_start
         return {
             "source": self._source,
             **self._profile.start._asdict(),
             "threshold": self._profile.threshold,
             "functions": {name: values._asdict() for name, values in self._profile.functions.items()},
+            "maskable": {
+                "start": maskable_start._asdict() if maskable_start else None,
+                "functions": {
+                    name: each._asdict() for name, each in self._profile.maskable_functions.items()
+                },
+            },
             "trained_on_instructions": self._profile.training_instructions
             if self._trained_on_this_trace
             else 0,
@@ -99,7 +115,8 @@ class Software:
         commits, writes = step.timings["commit"][-len(step.block) :], []
         for place, values, memory_ops in self._program.writes(step.block):
             writes.append((int(commits[place]), values))
-            self._memory_ops[writes[-1][0] // self._window_cycles] += memory_ops
+            if isinstance(values, PvsValues):  # the paper's overhead
+                self._memory_ops[writes[-1][0] // self._window_cycles] += memory_ops
         self._writes.put(writes)
 
     def close_window(self, last_cycle: int) -> Row:

@@ -72,6 +72,12 @@ class Playlist(Trace):
             training_instructions=sum(
                 profiles[workload].training_instructions for workload, _ in self._parts
             ),
+            maskable_start=profiles[first].maskable_start,
+            maskable_functions={
+                f"{workload}/{name}": values
+                for workload, profile in profiles.items()
+                for name, values in profile.maskable_functions.items()
+            },
         )
 
     def _prepared(self, on_progress: OnProgress) -> Iterator[Workload]:

@@ -10,7 +10,7 @@ from monitor.avf.fields import Event
 from monitor.base.jit import Array
 from monitor.base.signals import Process
 from monitor.hardware.entry_bits import EntryBits
-from monitor.hardware.pvs import FRACTION_BITS, PvsRegisters, register_of
+from monitor.hardware.pvs import FRACTION_BITS, PvsRegisters, maskable_register_of, register_of
 from monitor.hardware.sampler import Burst, Clock
 
 # The load buffer's trigger is a read of the address, which happens at both events.
@@ -40,7 +40,7 @@ class Design:
 
     @property
     def pvs_register(self) -> str:
-        return register_of(self.structure)
+        return (maskable_register_of if self.pvs_in == "hmu" else register_of)(self.structure)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Makes a PVS profile from a training run, with the three savings of the HVF paper's section 6.2."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from monitor.avf.liveness import DEAD, Analysed, Liveness
 from monitor.base.instructions import NO_FILE, Block, architectural_registers
 from monitor.base.jit import Array
 from monitor.hardware.call_stack import NOBODY, CallStack
+from monitor.hardware.maskable_bits import MASKABLE_COLUMNS, MaskableBits, live_shares
 from monitor.hardware.profile import InstrumentedProgram, Profile
-from monitor.hardware.pvs import PvsValues
+from monitor.hardware.pvs import MaskableValues, PvsValues
 
 # The paper names its savings but not these limits, which are assumptions.
 SHORT_INSTRUCTIONS = 10_000  # a function whose calls last less on average, callees included, is skipped
@@ -24,7 +26,9 @@ class Training:
     profile: Profile
     own: dict[str, tuple[int, PvsValues]]  # every function's own instructions and values, before any saving
     merged: list[list[str]]
-    memory_ops: int
+    memory_ops: int  # that write the paper's three registers
+    maskable_memory_ops: int = 0  # and the queues' own
+    own_maskable: dict[str, MaskableValues] = field(default_factory=dict)
 
 
 def _live_counts(block: Block, liveness: Liveness | None, register_files: Array) -> Array:
@@ -39,6 +43,27 @@ def _live_counts(block: Block, liveness: Liveness | None, register_files: Array)
 def _values(counts: Array, register_files: Array) -> PvsValues:
     eighths = 8 * architectural_registers(register_files)
     return PvsValues(*(counts[:-1] / counts[-1] / [*eighths, 1]).tolist())
+
+
+def _all_counts(analysed: Analysed, bits: MaskableBits, register_files: Array, starts: Array) -> Array:
+    """Sums from each start to the next: of the maskable bits, then of the live counts."""
+    block, liveness = analysed
+    assert liveness
+    parts = bits.counts(block, liveness), _live_counts(block, liveness, register_files)
+    return np.hstack([np.add.reduceat(part, starts) for part in parts])
+
+
+def _all_values(counts: Array, register_files: Array) -> tuple[PvsValues, MaskableValues]:
+    values = _values(counts[MASKABLE_COLUMNS:], register_files)
+    return values, live_shares(counts[:MASKABLE_COLUMNS], values.instructions)
+
+
+def flat_profile(analysed: Iterable[Analysed], register_files: Array) -> Profile:
+    """One set of values for a whole stretch."""
+    bits, whole = MaskableBits(), np.zeros(1, np.int64)
+    counts = np.sum([_all_counts(each, bits, register_files, whole)[0] for each in analysed], axis=0)
+    values, maskable = _all_values(counts, register_files)
+    return Profile(values, training_instructions=int(counts[-1]), maskable_start=maskable)
 
 
 def mean_values(analysed: Iterable[Analysed], register_files: Array) -> PvsValues:
@@ -61,12 +86,13 @@ def train(
     is_long = (stack.mean_call_lengths() >= short_instructions) & np.array([bool(name) for name in names])
 
     # A short function runs under its caller's values, so it counts towards them. The last row is NOBODY's.
-    own, covered = np.zeros((2, len(names) + 1, len(PvsValues._fields) + 1), np.int64)
-    stack, turns = CallStack(), [np.array([NOBODY])]
+    columns = MASKABLE_COLUMNS + len(PvsValues._fields) + 1
+    own, covered = np.zeros((2, len(names) + 1, columns), np.int64)
+    stack, bits, turns = CallStack(), MaskableBits(), [np.array([NOBODY])]
     for block, liveness in passes():
         functions, owners = block.functions(), stack.owners(block, is_long)
         starts = np.flatnonzero(np.diff(functions, prepend=-1) | np.diff(owners, prepend=0))
-        counts = np.add.reduceat(_live_counts(block, liveness, register_files), starts)
+        counts = _all_counts((block, liveness), bits, register_files, starts)
         np.add.at(own, functions[starts], counts)
         np.add.at(covered, owners[starts], counts)
         turns.append(owners[np.diff(owners, prepend=NOBODY - 1) != 0])
@@ -77,16 +103,27 @@ def train(
     groups = _round_robin_groups(order, covered[:, -1])
     for group in groups:
         covered[group] = covered[group].sum(axis=0)
-    values = {names[f]: _values(covered[f], register_files) for f in dict.fromkeys(order.tolist())}
-    profile = Profile(_values(own.sum(axis=0), register_files), values, threshold)
+    listed = {names[f]: _all_values(covered[f], register_files) for f in dict.fromkeys(order.tolist())}
+    start, maskable_start = _all_values(own.sum(axis=0), register_files)
+    profile = Profile(
+        start,
+        {name: values for name, (values, _) in listed.items()},
+        threshold,
+        training_instructions=int(own[:, -1].sum()),
+        maskable_start=maskable_start,
+        maskable_functions={name: maskable for name, (_, maskable) in listed.items()},
+    )
+    alone = {f: _all_values(own[f], register_files) for f in np.flatnonzero(own[:, -1]).tolist()}
+    memory_ops: Counter[type] = Counter()
+    for _, values, cost in InstrumentedProgram(profile, names, with_maskable=True).writes_for(all_turns):
+        memory_ops[type(values)] += cost
     return Training(
-        replace(profile, training_instructions=int(own[:, -1].sum())),
-        {
-            names[f]: (int(own[f, -1]), _values(own[f], register_files))
-            for f in np.flatnonzero(own[:, -1]).tolist()
-        },
+        profile,
+        {names[f]: (int(own[f, -1]), values) for f, (values, _) in alone.items()},
         [[names[function] for function in group] for group in groups],
-        sum(memory_ops for _, _, memory_ops in InstrumentedProgram(profile, names).writes_for(all_turns)),
+        memory_ops[PvsValues],
+        memory_ops[MaskableValues],
+        {names[f]: maskable for f, (_, maskable) in alone.items()},
     )
 
 

@@ -1,4 +1,4 @@
-"""The Program Vulnerability State: three registers through which software tells hardware how much is live."""
+"""The Program Vulnerability State: registers through which software tells hardware how much is live."""
 
 from bisect import bisect_left
 from typing import NamedTuple
@@ -20,32 +20,82 @@ class PvsValues(NamedTuple):
     instructions: float
 
 
+class MaskableValues(NamedTuple):
+    """For each queue, the live fraction of the bits that a dead instruction masks. The paper has none."""
+
+    iq: float
+    rob: float
+    ldb: float
+    stb: float
+
+    @classmethod
+    def following(cls, values: PvsValues) -> "MaskableValues":
+        """If dead instructions were of the same kinds as live ones."""
+        return cls(*[values.instructions] * len(cls._fields))
+
+
 def register_of(structure: str) -> str:
     return {"rf": "int_registers", "fp_rf": "fp_registers"}.get(structure, "instructions")
 
 
-class PvsRegisters:
-    """A write takes effect in the next cycle. Readers work in bursts, so recent values are remembered."""
+def maskable_register_of(structure: str) -> str:
+    """Every bit of a register file can be masked, so it needs no second PVS register."""
+    return structure if structure in MaskableValues._fields else register_of(structure)
 
-    def __init__(self, memory_cycles: int) -> None:
-        self._memory_cycles = memory_cycles
+
+class _History:
+    """Of registers that are written together."""
+
+    def __init__(self, names: tuple[str, ...], memory_cycles: int) -> None:
+        self.names, self._memory_cycles = names, memory_cycles
         self._write_cycles = [-1]
-        self._contents = [(1 << FRACTION_BITS,) * len(PvsValues._fields)]
+        self._contents = [(1 << FRACTION_BITS,) * len(names)]
 
-    def write(self, cycle: int, values: PvsValues) -> None:
+    def write(self, cycle: int, values: tuple[float, ...]) -> None:
         forgotten = max(0, bisect_left(self._write_cycles, cycle - self._memory_cycles) - 1)
         del self._write_cycles[:forgotten], self._contents[:forgotten]
         self._write_cycles.append(cycle)
         self._contents.append(tuple(round(value * 2**FRACTION_BITS) for value in values))
 
     def contents(self, register: str, cycles: Array) -> Array:
-        """What one register held in each of these cycles."""
-        written = np.array(self._contents)[:, PvsValues._fields.index(register)]
+        written = np.array(self._contents)[:, self.names.index(register)]
         return written.take(np.searchsorted(self._write_cycles, cycles) - 1, mode="clip")
 
-    def read(self, cycle: int) -> PvsValues:
+    def read(self, cycle: int) -> list[float]:
         held = self._contents[bisect_left(self._write_cycles, cycle) - 1]
-        return PvsValues(*(register / 2**FRACTION_BITS for register in held))
+        return [register / 2**FRACTION_BITS for register in held]
+
+
+class PvsRegisters:
+    """A write takes effect in the next cycle. Readers work in bursts, so recent values are remembered.
+
+    Software that never writes the queues' own registers leaves them following `instructions`.
+    """
+
+    def __init__(self, memory_cycles: int) -> None:
+        self._papers = _History(PvsValues._fields, memory_cycles)
+        self._maskable = _History(MaskableValues._fields, memory_cycles)
+        self._is_following = True
+
+    def write(self, cycle: int, values: PvsValues | MaskableValues) -> None:
+        if isinstance(values, MaskableValues):
+            self._is_following = False
+            self._maskable.write(cycle, values)
+        else:
+            self._papers.write(cycle, values)
+            if self._is_following:
+                self._maskable.write(cycle, MaskableValues.following(PvsValues(*values)))
+
+    def contents(self, register: str, cycles: Array) -> Array:
+        """What one register held in each of these cycles."""
+        history = self._maskable if register in self._maskable.names else self._papers
+        return history.contents(register, cycles)
+
+    def read(self, cycle: int) -> PvsValues:
+        return PvsValues(*self._papers.read(cycle))
+
+    def fraction(self, register: str, cycle: int) -> float:
+        return int(self.contents(register, np.array([cycle]))[0]) / 2**FRACTION_BITS
 
 
 def pvs_writer(env: simpy.Environment, registers: PvsRegisters, writes: simpy.Store) -> Process:

@@ -8,14 +8,16 @@ from monitor.base.errors import InputError, check_version, suggestion
 from monitor.base.toml_file import read_toml
 from monitor.hardware.profile import THRESHOLD, Profile
 from monitor.hardware.profiler import Training
-from monitor.hardware.pvs import PvsValues
+from monitor.hardware.pvs import MaskableValues, PvsValues
 
-_FORMAT, _VERSION = "avfmon-profile", 1
+_FORMAT, _VERSION = "avfmon-profile", 2
 _KEYS = ("format", "version", "threshold", "trained_on", "training_instructions", "start", "functions")
+_REGISTERS = (*PvsValues._fields, *MaskableValues._fields)  # format 1 had only the first three
 
 _TEMPLATE = """\
-# Live fractions for the three PVS registers, for `avfmon run --pvs`. Lower a function's values, or set
+# Live fractions for the PVS registers, for `avfmon run --pvs`. Lower a function's values, or set
 # `name = 0`, to declare it fault-tolerant. A function without a line runs under its caller's values.
+# iq, rob, ldb and stb are the live shares of each queue's maskable bits. One left out follows `instructions`.
 format = "{format}"
 version = {version}
 threshold = {threshold}  # a register is rewritten only if it is off by more than this
@@ -36,11 +38,12 @@ def profile_text(training: Training, trained_on: str) -> str:
         threshold=profile.threshold,
         trained_on=trained_on,
         instructions=profile.training_instructions,
-        start=_table(profile.start),
+        start=_table(profile.start, profile.maskable_start),
     )
     merged = {name for group in training.merged for name in group}
     lines = [
-        f"{_key(name)} = {_table(values)}{'  # merged: called in turn with others' * (name in merged)}"
+        f"{_key(name)} = {_table(values, profile.maskable_functions.get(name))}"
+        + "  # merged: called in turn with others" * (name in merged)
         for name, values in profile.functions.items()
     ]
     short = [
@@ -50,7 +53,10 @@ def profile_text(training: Training, trained_on: str) -> str:
         lines += [
             "",
             "# Too short to be worth a write:",
-            *(f"# {_key(name)} = {_table(values)}" for name, values in short),
+            *(
+                f"# {_key(name)} = {_table(values, training.own_maskable.get(name))}"
+                for name, values in short
+            ),
         ]
     return head + "".join(f"{line}\n" for line in lines)
 
@@ -60,8 +66,9 @@ def _key(name: str) -> str:
     return f'"{"".join(escaped)}"'
 
 
-def _table(values: PvsValues) -> str:
-    return "{ " + ", ".join(f"{name} = {value:.4f}" for name, value in values._asdict().items()) + " }"
+def _table(values: PvsValues, maskable: MaskableValues | None) -> str:
+    registers = values._asdict() | (maskable._asdict() if maskable else {})
+    return "{ " + ", ".join(f"{name} = {value:.4f}" for name, value in registers.items()) + " }"
 
 
 def read_profile(path: Path) -> Profile:
@@ -76,25 +83,31 @@ def read_profile(path: Path) -> Profile:
         raise InputError(f"{path}: functions must be a table")
     if not isinstance(instructions, int) or not 0 <= instructions < 1 << 63:
         raise InputError(f"{path}: training_instructions must be a count")
+    start, maskable_start = _values(table.get("start", 1), f"{path}: start")
+    listed = {name: _values(entry, f"{path}: functions.{_shown(name)}") for name, entry in functions.items()}
     return Profile(
-        _values(table.get("start", 1), f"{path}: start"),
-        {name: _values(values, f"{path}: functions.{_shown(name)}") for name, values in functions.items()},
+        start,
+        {name: values for name, (values, _) in listed.items()},
         _fraction(table.get("threshold", THRESHOLD), f"{path}: threshold"),
         str(table.get("trained_on", "")).lower(),
         instructions,
+        maskable_start,
+        {name: maskable for name, (_, maskable) in listed.items() if maskable},
     )
 
 
-def _values(entry: Any, place: str) -> PvsValues:
-    """One fraction stands for all three."""
+def _values(entry: Any, place: str) -> tuple[PvsValues, MaskableValues | None]:
+    """One fraction stands for all registers."""
     if not isinstance(entry, dict):
-        return PvsValues(*[_fraction(entry, place)] * len(PvsValues._fields))
+        return PvsValues(*[_fraction(entry, place)] * len(PvsValues._fields)), None
     entry = {key.lower(): value for key, value in entry.items()}
-    for key in entry.keys() - set(PvsValues._fields):
-        raise InputError(f"{place}: there is no register {_shown(key)}; {suggestion(key, PvsValues._fields)}")
+    for key in entry.keys() - set(_REGISTERS):
+        raise InputError(f"{place}: there is no register {_shown(key)}; {suggestion(key, _REGISTERS)}")
     for key in (key for key in PvsValues._fields if key not in entry):
         raise InputError(f"{place}: {key} is missing")
-    return PvsValues(*(_fraction(entry[key], f"{place}.{key}") for key in PvsValues._fields))
+    given = {key: _fraction(value, f"{place}.{key}") for key, value in entry.items()}
+    values = PvsValues(*(given.pop(key) for key in PvsValues._fields))
+    return values, MaskableValues.following(values)._replace(**given) if given else None
 
 
 def _number(value: Any) -> Any:

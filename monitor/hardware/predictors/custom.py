@@ -66,6 +66,7 @@ class Window:
     picks: Picks
     counters: dict[str, float]
     pvs: float  # the structure's PVS register at the window's end
+    maskable_pvs: float = 1.0  # likewise, the live share of its maskable bits
 
 
 class Predictor:

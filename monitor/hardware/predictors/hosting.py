@@ -16,7 +16,7 @@ from monitor.base.signals import Process
 from monitor.hardware.entry_bits import EntryBits
 from monitor.hardware.predictors.custom import Picks, Predictor, Structure, Window
 from monitor.hardware.predictors.wiring import Hardware, Wiring
-from monitor.hardware.pvs import register_of
+from monitor.hardware.pvs import maskable_register_of, register_of
 from monitor.hardware.sampler import PICK, SAMPLED_QUEUES, Burst, Clock
 
 
@@ -132,7 +132,8 @@ class HostedPredictor:
                 sum(burst.samples for burst in seen),
                 Picks(np.concatenate([burst.committed for burst in seen], dtype=PICK), table),
                 counters,
-                getattr(wiring.pvs.read(int(wiring.env.now)), register_of(structure)),
+                wiring.pvs.fraction(register_of(structure), int(wiring.env.now)),
+                wiring.pvs.fraction(maskable_register_of(structure), int(wiring.env.now)),
             )
             with blaming(self.origin, f"estimating the {structure} in window {number}", name):
                 # A last, short window can end before the first sample.

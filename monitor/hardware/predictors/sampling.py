@@ -24,7 +24,7 @@ class SamplingPredictor:
         for structure, units in designs(self.hmus, hardware).items():
             bits = sum((_registers(design, hardware) for design in units), Counter[str]())
             bits["cycle counter"] = hardware.cycle_counter_bits
-            bits["PVS"] = PVS_BITS * any(design.pvs_in != "nowhere" for design in units)
+            bits["PVS"] = PVS_BITS * len({unit.pvs_register for unit in units if unit.pvs_in != "nowhere"})
             registers[structure] = dict(+bits)
         return registers
 
