@@ -13,7 +13,7 @@ from avfmon.commands.study_output import publish
 from avfmon.lifetimes import design, lifetime
 from emulator.studies.lifetime.numbers import PERCENTS, metric_title, metrics, years_by_metric
 from emulator.studies.results import Axis, Chart, Column, Series, Study, Table
-from emulator.workloads.catalogue import descriptions
+from emulator.workloads.catalogue import kernels
 
 SYSTEMS = {
     **{f"GPD-{budget:g}X": ("gpd", budget) for budget in (1.05, 1.11, 1.25, 1.43, 1.67, 2)},
@@ -88,7 +88,7 @@ def figures(workloads: list[str], years: dict[str, np.ndarray]) -> list[Chart]:
 
 def main(folder: Path) -> None:
     found, rows = {}, []
-    for workload in descriptions():
+    for workload in kernels():
         run = run_of(workload, folder / "runs")
         print(f"{workload}: {run.summary['instructions']:,} instructions", file=sys.stderr, flush=True)
         found[workload] = systems_of(run)

@@ -124,7 +124,7 @@ def main() -> None:
     structures = (f"{structure.upper()} AVF" for structure in TIGHTENING)
     print_header("Workload", "Millions", "IPC", "Dead", "Register PVF", *structures, "PVS per million")
     with tempfile.TemporaryDirectory() as folder:
-        for name in catalogue.descriptions():
+        for name in catalogue.kernels():
             study(name, Path(folder), figures)
     print_comparison(figures)
 

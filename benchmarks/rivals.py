@@ -6,7 +6,7 @@ from measuring import print_header, print_row, standard_traces
 from emulator.machine import load_machine
 from emulator.replay.options import Options
 from emulator.replay.predictors.training import Examples, examples, train
-from emulator.workloads.catalogue import descriptions
+from emulator.workloads.catalogue import kernels
 from monitor.avf.fields import QUEUES
 from monitor.hardware.predictors.counters import COUNTERS
 from monitor.hardware.predictors.trained import Formula
@@ -25,7 +25,7 @@ def mae(formula: Formula, seen: Examples, queue: str) -> float:
 
 def main() -> None:
     machine = load_machine()
-    programs = {name: name for name in descriptions()} | {
+    programs = {name: name for name in kernels()} | {
         str(path): path.name.split("_")[0] for path in standard_traces()
     }
     seen = {name: examples(name, machine, Options()) for name in programs}

@@ -37,14 +37,17 @@ def profile(
     if json:
         print_json(result.summary)
     else:
-        shares = {"(all)": result.summary["start"], **result.summary["functions"]}
-        rows = [(name, *map(percent, values.values())) for name, values in shares.items()]
-        overhead = result.summary["memory_ops_per_million"]
-        print_table(rows, ("Live share in", "Integer registers", "FP registers", "Instructions"))
+        parts = result.summary, result.summary["maskable"]
+        shares, maskable = ({"(all)": part["start"], **part["functions"]} for part in parts)
+        rows = [(name, *map(percent, (values | maskable[name]).values())) for name, values in shares.items()]
+        overhead, more = (part["memory_ops_per_million"] for part in parts)
+        queues = map(str.upper, maskable["(all)"])
+        print_table(rows, ("Live share in", "Integer registers", "FP registers", "Instructions", *queues))
         print()
         print_table(
             [
                 ("Overhead", f"{overhead:.1f} memory operations per million instructions"),
+                ("Queues' registers", f"{more:.1f} more, for the live shares of their maskable bits"),
                 ("Profile", str(output)),
             ]
         )

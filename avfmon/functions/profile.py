@@ -47,11 +47,16 @@ def profile(
         "skipped": [function for function in training.own if function and function not in made.functions],
         "merged": training.merged,
         "memory_ops_per_million": 1e6 * training.memory_ops / made.training_instructions,
+        "maskable": {
+            "start": made.maskable_values(None)._asdict(),
+            "functions": {function: made.maskable_values(function)._asdict() for function in made.functions},
+            "memory_ops_per_million": 1e6 * training.maskable_memory_ops / made.training_instructions,
+        },
         "warnings": warnings,
     }
     records = (
-        {"function": function, **values._asdict()}
-        for function, values in {"(all)": made.start, **made.functions}.items()
+        {"function": key or "(all)", **made.values(key)._asdict(), **made.maskable_values(key)._asdict()}
+        for key in (None, *made.functions)
     )
     shares = table("functions", "Live shares", records, **dict.fromkeys(made.start._fields, ".1%"))
     chart = bars(shares, made.start._fields, "Live share", True)

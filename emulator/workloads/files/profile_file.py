@@ -12,7 +12,7 @@ from monitor.hardware.pvs import MaskableValues, PvsValues
 
 _FORMAT, _VERSION = "avfmon-profile", 2
 _KEYS = ("format", "version", "threshold", "trained_on", "training_instructions", "start", "functions")
-_REGISTERS = (*PvsValues._fields, *MaskableValues._fields)  # format 1 had only the first three
+_REGISTERS = (*PvsValues._fields, *MaskableValues._fields)
 
 _TEMPLATE = """\
 # Live fractions for the PVS registers, for `avfmon run --pvs`. Lower a function's values, or set
@@ -75,7 +75,9 @@ def read_profile(path: Path) -> Profile:
     table = {key.lower(): value for key, value in read_toml(path).items()}
     if str(table.get("format")).lower() != _FORMAT:
         raise InputError(f'{path}: not a PVS profile: it lacks the line format = "{_FORMAT}"')
-    check_version(path, "profile", _number(table.get("version")), _VERSION)
+    version = _number(table.get("version"))
+    if not (isinstance(version, int) and version == 1):  # which is today's without the queues' registers
+        check_version(path, "profile", version, _VERSION)
     for key in table.keys() - set(_KEYS):
         raise InputError(f"{path}: there is no key {_shown(key)}; {suggestion(key, _KEYS)}")
     functions, instructions = table.get("functions", {}), _number(table.get("training_instructions", 0))

@@ -37,11 +37,15 @@ def test_a_workload_prints_what_its_native_build_prints(workload):
     ref = Guest(workload_program(workload, "ref"))  # not recorded, which would take most of the time
     ref.run(20_000_000)
     assert not ref.ending
-    ref.run()
+    ref.run(9_000_000)
     for input_name, outcome in (("train", train.guest.outcome()), ("ref", ref.outcome())):
         native = subprocess.run(["./native", input_name], capture_output=True, check=True)
         assert outcome.stdout == native.stdout
-        assert (outcome.exit_status, outcome.stdout[-3:]) == (0, b"ok\n")
+        assert outcome.exit_status == 0
+        # A kernel checks its own result, and an application prints it.
+        assert (
+            outcome.stdout.endswith(b"ok\n") if workload in catalogue.kernels() else len(outcome.stdout) > 500
+        )
 
 
 @needs("compiler extra")
