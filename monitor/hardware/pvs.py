@@ -95,7 +95,7 @@ class PvsRegisters:
         return PvsValues(*self._papers.read(cycle))
 
     def fraction(self, register: str, cycle: int) -> float:
-        return int(self.contents(register, np.array([cycle]))[0]) / 2**FRACTION_BITS
+        return int(self.contents(register, np.array([cycle]))[0]) / (1 << FRACTION_BITS)
 
 
 def pvs_writer(env: simpy.Environment, registers: PvsRegisters, writes: simpy.Store) -> Process:

@@ -55,6 +55,26 @@ def test_weighted_does_not_discount_live_arithmetic_for_dead_copies():
     assert min(errors(0.5)[:2]) > 0.05  # the share of instructions
 
 
+def test_a_python_predictor_sees_both_registers():
+    seen = {}
+
+    class Reader(avfmon.Predictor):
+        structures = ("iq", "rob", "rf")
+
+        def registers(self):
+            return {"PVS": 22}
+
+        def estimate(self, window):
+            seen[self.structure.name] = window.pvs, window.maskable_pvs
+            return 0
+
+    Path("profile").write_text(
+        f"{HEAD}start = {{ int_registers = 0.75, fp_registers = 1, instructions = 0.5, rob = 0.25 }}"
+    )
+    replay_ops(random_ops(1, 300), {"monitor.sample_cycles": 8}, pvs=Path("profile"), predictors=(Reader,))
+    assert seen == {"iq": (0.5, 0.5), "rob": (0.5, 0.25), "rf": (0.75, 0.75)}
+
+
 def test_the_shares_of_a_hand_counted_loop():
     loop = [
         Op(to=[1], loads=(64,)),  # dead: the next overwrites it
