@@ -30,7 +30,8 @@ PHASE struct employee hire(int number)
 {
     struct employee employee = {.number = number};
     char word[WORD_SIZE];
-    strcat(strcat(random_name(employee.name), " "), random_name(word));
+    strcat(random_name(employee.name), " ");
+    strcat(employee.name, random_name(word));
     strcat(random_name(employee.street), " street");
     random_name(employee.town);
     employee.department = (int)random_below(DEPARTMENTS);

@@ -153,12 +153,6 @@ def test_a_run_keeps_its_profile_and_one_of_format_1_has_no_maskable_values():
     assert stored_profile(avfmon.open_run(STORED / "run-format-1").manifest["pvs"]).maskable_start is None
 
 
-def test_a_newer_profile_is_refused():
-    Path("profile").write_text(HEAD.replace("2", "3"))
-    with pytest.raises(avfmon.InputError, match="profile version 3 is unknown"):
-        read_profile(Path("profile"))
-
-
 def test_a_bad_share_is_refused_by_its_place():
     Path("profile").write_text(
         f"{HEAD}start = {{ int_registers = 1, fp_registers = 1, instructions = 1, IQ = 2 }}"

@@ -117,6 +117,6 @@ def test_a_newer_format_is_refused_by_name():
         FrameWriter(file, trace_file.FORMAT._replace(version=2)).end()
     with pytest.raises(avfmon.InputError, match="newer: format version 2 is unknown"):
         avfmon.replay("newer")
-    Path("newer").write_text('format = "avfmon-profile"\nversion = 2\n')
-    with pytest.raises(avfmon.InputError, match="newer: profile version 2 is unknown"):
+    Path("newer").write_text('format = "avfmon-profile"\nversion = 3\n')
+    with pytest.raises(avfmon.InputError, match="newer: profile version 3 is unknown"):
         read_profile(Path("newer"))
