@@ -1,6 +1,6 @@
 """The core, stepped one cycle at a time with real queues."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from builders import FP_REGISTERS, INT_REGISTERS
@@ -8,6 +8,7 @@ from builders import FP_REGISTERS, INT_REGISTERS
 from monitor.base.instructions import FP, FP_DIVIDE, INT_DIVIDE, INT_MULTIPLY
 from twins.branches import redirects
 from twins.caches import Caches
+from twins.filler import WrongPath
 
 NEVER = float("inf")
 
@@ -58,6 +59,7 @@ class SteppedCore:
         self.unfetched, self.fetched, self.decoded = list(self.flights), [], []
         self.rob, self.iq, self.ldb, self.stb = [], [], [], []
         self.writer, self.stall, self.history, self.cycle = {}, None, [], 0
+        self.wrong_path_cycles = defaultdict(list)
 
     def run(self):
         while self.flights[-1].commit == NEVER or self.stb:
@@ -74,6 +76,7 @@ class SteppedCore:
                 stage()
             self.cycle += 1
             assert self.cycle < 10**6, "the twin is stuck"
+        self.add_filler()
         return self
 
     def write(self):
@@ -197,14 +200,25 @@ class SteppedCore:
             if flight.redirect or flight.op.taken:
                 return
 
-    def note(self):
-        core, branch, filler = self.core, self.stall, 0
+    def unresolved_branch(self):
+        branch = self.stall
         if branch and branch.redirect == "execute" and branch.dispatch < self.cycle < branch.complete:
-            filler = min(core.width * (self.cycle - branch.dispatch), core.rob - len(self.rob))
-        shares = {"rob": 1, "iq": 1, "ldb": core.filler_load_share, "stb": core.filler_store_share}
-        queues = {
-            name: (getattr(self, name) + [None] * int(filler * share))[: getattr(core, name)]
-            for name, share in shares.items()
-        }
-        free = self.free_registers(INT_REGISTERS, core.int_registers)
-        self.history.append(queues | {"filler_registers": min(free, int(filler * core.filler_result_share))})
+            return branch
+        return None
+
+    def note(self):
+        queues = {name: list(getattr(self, name)) for name in ("rob", "iq", "ldb", "stb")}
+        if branch := self.unresolved_branch():
+            free = {name: getattr(self.core, name) - len(queue) for name, queue in queues.items()}
+            free["rf"] = self.free_registers(INT_REGISTERS, self.core.int_registers)
+            self.wrong_path_cycles[branch].append((self.cycle, free))
+        self.history.append(queues | {"filler_registers": 0})
+
+    def add_filler(self):
+        for branch, cycles in self.wrong_path_cycles.items():
+            path = WrongPath(self.core, self.core.rob, self.flights[: branch.number + 1])
+            for cycle, free in cycles:
+                _, entries = path.step(free, self.core.width)
+                self.history[cycle]["filler_registers"] = entries.pop("rf")
+                for name, count in entries.items():
+                    self.history[cycle][name] += [None] * count

@@ -10,6 +10,7 @@ from builders import FP_REGISTERS, INT_REGISTERS
 from twins.branches import new_tables, redirects
 from twins.caches import Caches, Level
 from twins.core import NEVER, Flight, SteppedCore
+from twins.filler import WrongPath
 
 UNIT_OF_SLOT = {"int": "fxu", "fp": "fpu", "branch": "bxu", "load": "lsu", "store": "lsu", "memory": "lsu"}
 FILES = {"rf": ("int_registers", INT_REGISTERS), "fp_rf": ("fp_registers", FP_REGISTERS)}
@@ -47,8 +48,9 @@ class SteppedThreads:
         self.machine, self.classes, self.policy, self.count = machine, classes, policy, len(programs)
         self.threads = [SteppedCore([], machine) for _ in programs]
         self.cycle, self.dispatched, self.in_flight, self.filler = 0, [], [], Counter()
+        self.wrong_path_cycles = []
         for thread in self.threads:
-            thread.core, thread.supplied = SimpleNamespace(**machine.core.model_dump()), 0
+            thread.core = SimpleNamespace(**machine.core.model_dump())
             if classes["idu"] != "private":
                 thread.core.fetch_queue //= self.count
                 thread.core.decode_queue //= self.count
@@ -116,9 +118,10 @@ class SteppedThreads:
                 self.dispatch(t)
             self.front_end("idu", "decode", "fetched")
             self.front_end("ifu", "fetch", "unfetched")
-            self.add_filler(turns)
+            self.note_wrong_paths(turns)
             self.cycle += 1
             assert self.cycle < 10**5, "the twin is stuck"
+        self.add_filler()
         return self
 
     def back_end(self):
@@ -176,7 +179,6 @@ class SteppedThreads:
         thread.core.width = self.machine.core.width
         for flight in thread.rob[before:]:
             thread.busy.update(["dispatch"])
-            thread.supplied = 0
             self.dispatched.append(t)
             self.in_flight.append((thread, flight))
 
@@ -188,19 +190,25 @@ class SteppedThreads:
             if len(getattr(thread, queue)) < before and self.classes[unit] != "private":
                 return
 
-    def add_filler(self, turns):
-        core, taken = self.machine.core, Counter()
-        shares = {"rob": 1, "iq": 1, "ldb": core.filler_load_share, "stb": core.filler_store_share}
+    def note_wrong_paths(self, turns):
+        behind_branches = []
         for thread in (self.threads[t] for t in turns):
-            branch = thread.stall
-            if branch and branch.redirect == "execute" and branch.dispatch < self.cycle < branch.complete:
-                slots = core.width - thread.busy["dispatch"]
-                thread.busy.update(["dispatch"] * slots)
-                thread.supplied += slots
-                wanted = thread.supplied
-                for name, share in (shares | {"rf": core.filler_result_share}).items():
-                    free = self.size_left(thread, name) - self.held(thread, name)
-                    entries = min(int(wanted * share), free - taken[name] * (self.classes[name] == "shared"))
-                    wanted = entries if name == "rob" else wanted
-                    taken[name] += entries
-        self.filler += taken
+            if branch := thread.unresolved_branch():
+                names = ("rob", "iq", "ldb", "stb", "rf")
+                free = {name: self.size_left(thread, name) - self.held(thread, name) for name in names}
+                behind_branches.append((thread, branch, thread.busy, free))
+        self.wrong_path_cycles.append(behind_branches)
+
+    def add_filler(self):
+        core, paths = self.machine.core, {}
+        rob_entries = core.rob // (self.count if self.classes["rob"] == "partitioned" else 1)
+        for behind_branches in self.wrong_path_cycles:
+            taken = Counter()
+            for thread, branch, busy, free in behind_branches:
+                if branch not in paths:
+                    paths[branch] = WrongPath(core, rob_entries, thread.flights[: branch.number + 1])
+                left = {name: free[name] - taken[name] * (self.classes[name] == "shared") for name in free}
+                new, entries = paths[branch].step(left, core.width - busy["dispatch"])
+                busy.update(["dispatch"] * ceil(new))
+                taken.update(entries)
+            self.filler += taken

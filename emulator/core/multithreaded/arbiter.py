@@ -4,6 +4,8 @@ Dispatch is stepped cycle by cycle, and threads take turns at it. An instruction
 the plain core's steps, each moved on to the first cycle in which those timed before it have left room.
 """
 
+import math
+
 import numpy as np
 
 from emulator.core.branch.along_trace import predict
@@ -170,7 +172,8 @@ def _dispatch(
         _hold(hardware, thread, structure, commit)
     pipeline.steer_fetch(limits, state, instruction, timing)
     if timing.redirect == AT_EXECUTE:
-        context.wrong_from, context.wrong_until, context.supplied = clock.cycle + 1, timing.complete, 0
+        context.wrong_from, context.wrong_until = clock.cycle + 1, timing.complete
+        filler.begin_wrong_path(context.wrong_path, timings, context.row, hardware.rules.recent_instructions)
     clock.horizon = max(clock.horizon, timing.drained)
 
 
@@ -199,17 +202,18 @@ def _hold(hardware: Hardware, thread: int, structure: int, until: int) -> None:
 def _add_filler(hardware: Hardware) -> None:
     """Wrong-path filler gets the dispatch slots and the entries that this cycle has left, in turn."""
     cycle, free, taken = hardware.clock[0].cycle, hardware.free, hardware.filler_now
+    room, shares = hardware.filler_free, hardware.filler_shares
     taken[:] = 0
     for thread in hardware.turns:
         context = hardware.contexts[thread]
         if context.wrong_from <= cycle < context.wrong_until:
             slots = _reserved(hardware, cycle, _pool(hardware, thread, hardware.rules.private_slots))
-            context.supplied += hardware.limits.width - slots.dispatched
-            slots.dispatched = hardware.limits.width
-            in_rob = min(context.supplied, free[thread, _ROB], free[-1, _ROB] - taken[_ROB])
             for structure in range(len(filler.STRUCTURES)):
-                room = min(free[thread, structure], free[-1, structure] - taken[structure])
-                entries = min(int(in_rob * hardware.filler_shares[structure]), room)
+                room[structure] = min(free[thread, structure], free[-1, structure] - taken[structure])
+            left = hardware.limits.width - slots.dispatched
+            slots.dispatched += math.ceil(filler.follow_wrong_path(context.wrong_path, shares, room, left))
+            for structure in range(len(filler.STRUCTURES)):
+                entries = filler.wrong_path_entries(context.wrong_path, shares, room, structure)
                 taken[structure] += entries
                 hardware.filler_entry_cycles[structure] += entries
 

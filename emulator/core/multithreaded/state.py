@@ -17,7 +17,7 @@ from emulator.core.multithreaded.classes import CACHES, PRIVATE, SHARED
 from emulator.core.multithreaded.partitioning import STRUCTURES, free_entries
 from emulator.core.settings import Microarchitecture
 from emulator.core.trace_driven.core import accesses_in_flight, new_limits, new_states, rows_before_start
-from emulator.core.trace_driven.filler import filler_shares
+from emulator.core.trace_driven.filler import WRONG_PATH, filler_shares, recent_instructions
 from emulator.core.trace_driven.pipeline import Limits
 from monitor.base.errors import InputError, suggestion
 from monitor.base.instructions import INSTRUCTION
@@ -37,6 +37,7 @@ RESERVATION = np.dtype(
 _CONTEXT = np.dtype(
     [
         ("next_pc", "u8"),
+        ("wrong_path", WRONG_PATH),
         ("needs", "i8", len(STRUCTURES)),  # of the head: the instruction that has been fetched and waits
         *(
             (name, "i8")
@@ -49,7 +50,6 @@ _CONTEXT = np.dtype(
                 "ready",  # the first cycle in which the head may be dispatched
                 "wrong_from",  # the cycles that filler follows the latest mispredicted branch
                 "wrong_until",
-                "supplied",  # filler since then
             )
         ),
     ]
@@ -81,6 +81,7 @@ class Rules(NamedTuple):
     private_uses: int  # the mask of the issue slots, units and ports that a thread has to itself
     by_iq_count: bool
     step_cycles: int  # a bound on how far one instruction moves the horizon
+    recent_instructions: int  # that filler is modelled on
 
 
 class Hardware(NamedTuple):
@@ -96,6 +97,7 @@ class Hardware(NamedTuple):
     free: Array  # entries, by pool and structure
     iq_sizes: Array  # by pool
     filler_shares: Array
+    filler_free: Array  # entries by structure, for one thread in one cycle
     filler_now: Array  # entries by structure
     filler_entry_cycles: Array
     instructions: Array  # this and the rest by thread
@@ -122,6 +124,7 @@ def new_hardware(
         private_uses=bytes_of(port for unit in private for port in _PORTS_OF.get(unit, ())),
         by_iq_count=policy == "icount",
         step_cycles=2 * limits.slowest_instruction_cycles + front_end_cycles,
+        recent_instructions=recent_instructions(part.core),
     )
     return Hardware(
         rules,
@@ -143,6 +146,7 @@ def new_hardware(
         free=free,
         iq_sizes=free[:, STRUCTURES.index("iq")].copy(),
         filler_shares=filler_shares(part.core),
+        filler_free=np.zeros(len(STRUCTURES), np.int64),
         filler_now=np.zeros(len(STRUCTURES), np.int64),
         filler_entry_cycles=np.zeros(len(STRUCTURES), np.int64),
         instructions=np.zeros((threads, 0), INSTRUCTION),

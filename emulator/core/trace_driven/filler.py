@@ -1,21 +1,27 @@
 """Wrong-path filler: what occupies free entries between a mispredicted branch's dispatch and its completion.
 
-It arrives at the front end's rate, takes only entries that nothing else wants and never commits,
-so it changes occupancy and no timing.
+It is taken to be like the instructions before the branch: it arrives in fetch groups of their mean size, and
+waits in the IQ as long as they did on average. It takes only entries that nothing else wants and never
+commits, so it changes occupancy and no timing.
 """
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
 
 from emulator.core.settings import CoreSettings
 from monitor.base.instructions import INT_FILE, LOAD, STORE, Block, architectural_registers
-from monitor.base.jit import Array, inline, kernel
-from monitor.base.timeline import AT_EXECUTE, Span, load_release
+from monitor.base.jit import Array, Record, inline, kernel
+from monitor.base.timeline import AT_EXECUTE, TIMING, Span, load_release
 
 STRUCTURES = ("rob", "iq", "ldb", "stb", "rf")
 _ROB, _IQ, _LDB, _STB, _RF = range(len(STRUCTURES))
 _CYCLES_AT_ONCE = 256
+_MOST_RECENT_INSTRUCTIONS = 64
+
+# The filler behind one branch, as a flow: its counts are fractions until they become entries.
+WRONG_PATH = np.dtype([(name, "f8") for name in ("group_size", "issue_rate", "in_rob", "in_iq")])
 
 
 class _Rules(NamedTuple):
@@ -23,11 +29,17 @@ class _Rules(NamedTuple):
     shares: Array
     width: int
     loads_held_to_commit: bool
+    recent_instructions: int
 
 
 def filler_shares(core: CoreSettings) -> Array:
-    """Of the filler in the ROB, the part that each of STRUCTURES would hold too."""
+    """Of the filler that is dispatched, the part that takes an entry in each of STRUCTURES."""
     return np.array([1.0, 1.0, core.filler_load_share, core.filler_store_share, core.filler_result_share])
+
+
+def recent_instructions(core: CoreSettings) -> int:
+    """How many the filler is modelled on, the branch included."""
+    return min(core.rob, _MOST_RECENT_INSTRUCTIONS)
 
 
 class Filler:
@@ -38,25 +50,69 @@ class Filler:
             filler_shares(core),
             core.width,
             core.loads_held_to_commit,
+            recent_instructions(core),
         )
         self._changes = np.zeros((_CYCLES_AT_ONCE + 1, len(STRUCTURES)), np.int64)
+        self._paths = np.zeros(1, WRONG_PATH)
+        self._recent: Array = np.zeros(0, TIMING)  # the last rows that were dispatched before the next span
 
     def add(self, block: Block) -> None:
         """Nothing to note: filler follows from the timeline alone."""
 
     def entry_cycles(self, span: Span) -> Array:
-        """For each of STRUCTURES, the filler's entries summed over the span's cycles."""
-        totals = np.zeros(len(STRUCTURES), np.int64)
+        """For each of STRUCTURES, the filler's entries summed over the span's cycles. Spans come in order."""
+        totals, count = np.zeros(len(STRUCTURES), np.int64), self._rules.recent_instructions
+        new = span.timings[bisect_left(span.timings["dispatch"], span.start) :]
+        seam = np.concatenate([self._recent, new[:count]], dtype=TIMING)
         _fill(
             self._rules,
             span.timings,
             span.statistics.redirected_rows,
+            seam,
+            len(self._recent) + len(new) - len(span.timings),
             span.start,
             span.stop,
+            self._paths,
             self._changes,
             totals,
         )
+        self._recent = (seam if len(new) < count else new)[-count:].copy()
         return totals
+
+
+@inline
+def begin_wrong_path(path: Record, timings: Array, branch_row: int, recent: int) -> None:
+    instructions = groups = iq_cycles = 0
+    fetch = -1  # as in the rows before the start
+    for row in range(max(branch_row + 1 - recent, 0), branch_row + 1):
+        timing = timings[np.uint64(row)]
+        instructions += timing.fetch >= 0
+        groups += timing.fetch != fetch
+        iq_cycles += timing.issue - timing.dispatch
+        fetch = timing.fetch
+    path.group_size, path.issue_rate = instructions / groups, instructions / iq_cycles
+    path.in_rob = path.in_iq = 0.0
+
+
+@inline
+def follow_wrong_path(path: Record, shares: Array, free: Array, slots: int) -> float:
+    """One cycle's issue and dispatch, with `free` entries left by the right path. Returns how much came."""
+    path.in_iq -= path.in_iq * path.issue_rate
+    arriving: float = min(path.group_size, slots, free[_IQ] - path.in_iq)
+    for structure in (_ROB, _LDB, _STB, _RF):
+        if (path.in_rob + arriving) * shares[structure] > free[structure]:  # a full queue stalls dispatch
+            arriving = free[structure] / shares[structure] - path.in_rob
+    arriving = max(arriving, 0.0)
+    path.in_rob += arriving
+    path.in_iq += arriving
+    return arriving
+
+
+@inline
+def wrong_path_entries(path: Record, shares: Array, free: Array, structure: int) -> int:
+    wanted = path.in_iq if structure == _IQ else path.in_rob * shares[structure]
+    entries: int = min(int(wanted + 0.5), free[structure])
+    return entries
 
 
 @kernel
@@ -64,28 +120,37 @@ def _fill(
     rules: _Rules,
     timings: Array,
     redirected_rows: Array,
+    seam: Array,
+    seam_offset: int,
     start: int,
     stop: int,
+    paths: Array,
     changes: Array,
     totals: Array,
 ) -> None:
+    """`seam` has the rows on both sides of the span's start, each `seam_offset` later than in `timings`."""
+    path = paths[0]
     for row in redirected_rows:
         branch = timings[row]
         if branch.redirect != AT_EXECUTE:
             continue
+        if branch.dispatch >= start:
+            if row + seam_offset < len(seam):
+                begin_wrong_path(path, seam, row + seam_offset, rules.recent_instructions)
+            else:
+                begin_wrong_path(path, timings, row, rules.recent_instructions)
         squash = min(branch.complete, stop)
         for first in range(max(branch.dispatch + 1, start), squash, _CYCLES_AT_ONCE):
             cycles = min(_CYCLES_AT_ONCE, squash - first)
             _committed_occupancy(rules, timings, row, first, cycles, changes)
             for offset in range(cycles):
-                supplied = rules.width * (first + offset - branch.dispatch)
-                in_rob = min(supplied, rules.entries[_ROB] - changes[offset, _ROB])
+                free = changes[offset]
                 for structure in range(len(STRUCTURES)):
-                    held = changes[offset, structure]
-                    totals[structure] += min(
-                        int(in_rob * rules.shares[structure]), rules.entries[structure] - held
-                    )
-                    changes[offset + 1, structure] += held
+                    changes[offset + 1, structure] += free[structure]
+                    free[structure] = rules.entries[structure] - free[structure]
+                follow_wrong_path(path, rules.shares, free, rules.width)
+                for structure in range(len(STRUCTURES)):
+                    totals[structure] += wrong_path_entries(path, rules.shares, free, structure)
 
 
 @inline

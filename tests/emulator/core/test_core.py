@@ -93,13 +93,31 @@ def test_gshare_learns_a_pattern_and_not_a_coin():
     assert 430 < late_mispredictions(random.Random(1).choices([True, False], k=2000)) < 570
 
 
-def test_filler_is_occupancy_and_nothing_else():
-    # The branch waits 213 cycles for a load. In that time filler fills the 190 free ROB entries, 8 per cycle.
-    ops = [Op(to=[1], loads=(64,)), Op(of=[1], branch=CONDITIONAL, taken=True), Op(to=[2])]
-    run = replay_ops(ops)
-    rob = run.summary["structures"]["rob"]
-    filler_entry_cycles = (rob["occupancy"] - rob["committed_occupancy"]) * 192 * run.summary["cycles"]
-    assert filler_entry_cycles == pytest.approx(sum(min(8 * cycle, 190) for cycle in range(1, 215)))
+def filler_entry_cycles(structure, ops, changes):
+    summary = replay_ops(ops, changes).summary
+    shares, entries = summary["structures"][structure], load_machine("default", changes).entries()[structure]
+    return round((shares["occupancy"] - shares["committed_occupancy"]) * entries * summary["cycles"])
+
+
+# The branch waits 213 cycles for the load. The two are one fetch group.
+SLOW_BRANCH = [Op(to=[1], loads=(64,)), Op(of=[1], branch=CONDITIONAL, taken=True), Op(to=[2])]
+ROOMY = {"core.iq": 192, "core.ldb": 64}
+
+
+def test_filler_arrives_in_fetch_groups_like_those_before_the_branch():
+    assert filler_entry_cycles("rob", SLOW_BRANCH, ROOMY) == sum(min(2 * n, 190) for n in range(1, 215))
+
+
+def test_a_full_queue_holds_filler_back():
+    # The load leaves 7 of 8 LDB entries. A quarter of the filler is loads, so 28 can come.
+    filled = filler_entry_cycles("rob", SLOW_BRANCH, ROOMY | {"core.ldb": 8})
+    assert filled == sum(min(2 * n, 28) for n in range(1, 215))
+
+
+def test_filler_issues_as_soon_as_the_instructions_before_the_branch_did():
+    # All four issue after one cycle, so one group of 4 is in the IQ while the branch takes its 20.
+    ops = [Op(), Op(), Op(), Op(branch=CONDITIONAL, taken=True, operation=INT_DIVIDE), Op()]
+    assert filler_entry_cycles("iq", ops, {}) == 4 * 20
 
 
 def test_warm_up_is_not_counted_and_leaves_the_caches_warm():
