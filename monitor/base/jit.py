@@ -30,8 +30,9 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         super().__init__(function)
-        # The folder's name vouches for the source, so its path and date do not count.
-        self._cache_file = IndexDataCacheFile(str(folder), self._impl.filename_base, source_stamp=None)
+        if _is_ours(function.__module__):
+            # The folder's name vouches for the source, so its path and date do not count.
+            self._cache_file = IndexDataCacheFile(str(folder), self._impl.filename_base, source_stamp=None)
 
     def load_overload(self, signature: object, target_context: object) -> Any:
         with suppress(OSError, EOFError, pickle.UnpicklingError):
@@ -54,11 +55,14 @@ def _announce_compiling() -> Any:
         listener()
 
 
+def _is_ours(module: str) -> bool:
+    return module.startswith(("monitor.", "emulator."))
+
+
 @cache
 def _folder(module: str) -> Path | None:
-    if not module.startswith(("monitor.", "emulator.")):  # we could not tell when its source changes
-        return None
-    return cache_folder(f"numba-{numba.__version__}{'-checked' * bool(numba.config.BOUNDSCHECK)}", module)
+    name = f"numba-{numba.__version__}{'-checked' * bool(numba.config.BOUNDSCHECK)}"
+    return cache_folder(name, module if _is_ours(module) else __name__)
 
 
 def _with_cache(compiled: Any, function: Callable[..., Any]) -> Any:

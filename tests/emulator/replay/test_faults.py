@@ -130,6 +130,7 @@ def test_a_cache_folder_follows_what_its_module_imports_and_nothing_else(monkeyp
             "middle": "from monitor.deep import x",
             "deep": "x = 1",
             "other": "",
+            "__init__": "",
         }
         for name, text in (sources | changed).items():
             Path("monitor", f"{name}.py").write_text(text)
@@ -142,3 +143,5 @@ def test_a_cache_folder_follows_what_its_module_imports_and_nothing_else(monkeyp
     for name in ("_source", "_imports", "sources_digest"):  # so that the real ones remember nothing of this
         monkeypatch.setattr(cache, name, functools.cache(getattr(cache, name).__wrapped__))
     assert digest() == digest(other="y = 1") != digest(deep="x = 2")
+    with pytest.raises(ModuleNotFoundError, match=r"monitor\.gone"):
+        digest(deep="from monitor.gone import x")
