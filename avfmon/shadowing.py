@@ -35,10 +35,10 @@ def _complaint(package: str) -> str | None:
     if package in sys.modules and not getattr(sys.modules[package], "__spec__", None):
         return None  # made by hand, so there is no file to rename
     spec = find_spec(package)
-    places = [*(spec.submodule_search_locations or [spec.origin])] if spec else []
-    if not places or places[0] is None or Path(places[0]).resolve() == (_ROOT / package).resolve():
+    place = next(iter(spec.submodule_search_locations or ()), spec.origin) if spec else None
+    if place is None or Path(place).resolve() == (_ROOT / package).resolve():
         return None
-    return f"avfmon: rename {places[0]}: Python would import it in place of avfmon's own package {package}"
+    return f"avfmon: rename {place}: Python would import it in place of avfmon's own package {package}"
 
 
 def _refusal(line: str) -> ShadowedError:

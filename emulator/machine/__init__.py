@@ -66,7 +66,7 @@ def load_machine(name: str = "default", changes: Mapping[str, object] | None = N
 
 
 def as_recorded(machine: Machine, recorded: Mapping[str, Any], origin: str) -> tuple[Machine, list[str]]:
-    """The machine with the core that a trace was timed on, and the changed settings that gave way to it.
+    """The machine with the core that a trace was timed on, and that core's settings where they differ.
 
     The user's changes to the field tables stay, as they move no timing.
     """
@@ -74,7 +74,8 @@ def as_recorded(machine: Machine, recorded: Mapping[str, Any], origin: str) -> t
     for key, value in _flatten(recorded, origin).items():
         is_changed = key in given and given[key] != default.get(key)
         if key[0] in Machine.RECORDED_SECTIONS and not (is_changed and key[0] == "fields"):
-            overruled += [".".join(key)] * (is_changed and given[key] != value)
+            if key[0] != "fields" and given.get(key, value) != value:
+                overruled.append(f"{'.'.join(key)}={value}")
             given[key] = value
     try:
         return load_machine("default", _nest(given)), overruled

@@ -28,13 +28,13 @@ from monitor.base.signals import Process
 
 
 def machine_for(trace: Trace, machine: Machine) -> tuple[Machine, list[str]]:
-    """With the core that the trace was timed on, if any, and a warning if that overrules the user."""
+    """With the core that the trace was timed on, if any, and a warning if that is another."""
     if not trace.recorded_machine:
         return machine, []
     machine, overruled = as_recorded(machine, trace.recorded_machine, trace.name)
     warning = (
-        f"The trace has its own core's timing, so its {', '.join(overruled)} stayed as it was. "
-        "To change the core, capture the program again with these settings."
+        f"The trace has its own core's timing, so it runs with that core's {', '.join(overruled)}. "
+        "For another core, capture the program again."
     )
     return machine, [warning] if overruled else []
 

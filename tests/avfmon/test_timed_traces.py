@@ -46,8 +46,8 @@ def test_info_and_convert_keep_its_timing(captured):
 
 
 def test_whatever_would_change_its_core_says_so(captured):
-    run = avfmon.replay("timed.trace", settings={"core.iq": 16})
-    assert any("core.iq stayed as it was" in warning for warning in run.summary["warnings"])
+    run = avfmon.replay("timed.trace", settings={"core.iq": 16, "core.rob": 192})
+    assert any("that core's core.iq=64, core.rob=48" in warning for warning in run.summary["warnings"])
     with pytest.raises(avfmon.InputError, match=r"with core\.rob=48, so a sweep cannot vary that"):
         json_of("sweep", "timed.trace", "--vary", "core.rob=48,192")
     assert "those of the modelled core" in measure_slowdowns(run, [frozenset()]).warnings[0]

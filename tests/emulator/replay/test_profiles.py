@@ -213,5 +213,6 @@ def test_a_bad_profile_gets_its_name_the_place_and_the_cause(text, message):
 
 def test_a_script_that_leaves_a_playlist_early_exits_cleanly():
     script = "import avfmon; avfmon.replay('queens:train+hash:train+graph:train', instructions=1000, pvs=1)"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=300)
+    without_warnings = [sys.executable, "-W", "ignore::UserWarning"]  # the run is too short for a verdict
+    done = subprocess.run([*without_warnings, "-c", script], capture_output=True, timeout=300)
     assert (done.returncode, done.stderr) == (0, b"")
