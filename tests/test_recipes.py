@@ -52,12 +52,12 @@ def test_a_new_format_is_recognised_named_described_and_read():
 
 
 def test_a_new_predictor_is_picked_by_its_name():
-    """A counter that starts weakly not taken is always wrong on T, N, T, N. History makes that easy."""
+    """The last outcome is always wrong on T, N, T, N. History makes that easy."""
     avfmon = avfmon_with("A trace format", "A branch predictor")
     Path("log").write_text(ALTERNATING)
     wrong = {}
-    for name in ("bimodal", "gshare"):
+    for name in ("last_outcome", "gshare"):
         printed(avfmon("run", "log", "--set", f"branch.predictor={name}", "--runs", name, "--json"))
         wrong[name] = sum(Run(next(Path(name).iterdir())).windows["mispredictions"].to_pylist())
-    assert wrong["bimodal"] == pytest.approx(2 * TURNS, abs=2)
+    assert wrong["last_outcome"] == pytest.approx(2 * TURNS, abs=2)
     assert wrong["gshare"] < 20

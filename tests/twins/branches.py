@@ -4,28 +4,27 @@ from collections import defaultdict
 from itertools import pairwise
 
 from monitor.base.instructions import CALL, CONDITIONAL, INDIRECT_CALL, INDIRECT_JUMP, JUMP, RETURN
+from twins.directions import DIRECTIONS
 
 
 def new_tables(settings):
-    """Counters, indirect targets, and BTB sets that hold their entries from least to most recently used."""
-    return defaultdict(lambda: settings.taken_threshold - 1), {}, defaultdict(dict)
+    """The direction predictor, indirect targets, and BTB sets from least to most recently used entry."""
+    return DIRECTIONS[settings.predictor](settings), {}, defaultdict(dict)
 
 
 def redirects(ops, settings, tables=None):
     """For each instruction, once it has been learnt from: None, "decode" or "execute"."""
-    counters, indirect, btb = tables or new_tables(settings)
+    direction, indirect, btb = tables or new_tables(settings)
     stack, history, path = [], 0, 0
-    bits = settings.history_bits
     for op, after in pairwise([*ops, None]):
         if not op.branch or after is None:
             yield None
             continue
-        counter = (history ^ op.pc ^ op.pc >> bits ^ op.pc >> 2 * bits) % 2**bits
         slot = (op.pc // 4 ^ path) % 2**settings.indirect_bits
         ways = btb[op.pc // 4 % settings.btb_sets]
         kind, target = ways.get(op.pc // 4, (None, None))
 
-        guess = counters[counter] >= settings.taken_threshold or kind not in (None, CONDITIONAL)
+        guess = direction.predict(op.pc, history) or kind not in (None, CONDITIONAL)
         if kind == RETURN:
             hit = bool(stack) and after.pc - stack[-1] in range(1, 16)
         else:
@@ -38,8 +37,8 @@ def redirects(ops, settings, tables=None):
             found = None
 
         if op.branch == CONDITIONAL or settings.train_unconditional:
-            counters[counter] = min(counters[counter] + 1, 3) if op.taken else max(counters[counter] - 1, 0)
-            history = history * 2 + op.taken
+            direction.learn(op.pc, history, op.taken)
+            history = (history * 2 + op.taken) % 2**300
         if op.taken or kind:
             ways.pop(op.pc // 4, None)
             ways[op.pc // 4] = (op.branch, after.pc) if op.taken else (kind, target)

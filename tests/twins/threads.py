@@ -71,9 +71,8 @@ class SteppedThreads:
 
         def predictor(bits):
             smaller = {key: getattr(branch, key) - bits for key in ("history_bits", "indirect_bits")}
-            return branch.model_copy(update=smaller | {"btb_sets": branch.btb_sets >> bits}), new_tables(
-                branch
-            )
+            part = branch.model_copy(update=smaller | {"btb_sets": branch.btb_sets >> bits})
+            return part, new_tables(part)
 
         fills = memory.l1d_fills // (self.count if self.classes["l1d"] == "partitioned" else 1)
         caches = self.each("l1d", lambda _: Caches(memory.model_copy(update={"l1d_fills": fills})))

@@ -5,7 +5,14 @@ import numpy as np
 from emulator.core import lru
 from emulator.core.branch.direction import look_up, new_tables, train
 from emulator.core.branch.settings import BranchSettings
-from emulator.core.branch.tables import Tables, btb_tag, follow_calls, indirect_index, shifted_in
+from emulator.core.branch.tables import (
+    Tables,
+    btb_tag,
+    extend_history,
+    follow_calls,
+    indirect_index,
+    shifted_in,
+)
 from monitor.base.instructions import (
     CALL,
     CONDITIONAL,
@@ -64,7 +71,7 @@ def _predict_and_learn(tables: Tables, branch: Record, pc: Record, target: Recor
     index, guess_taken = look_up(tables, pc, state.history)
     if kind == CONDITIONAL or tables.train_unconditional:
         train(tables, index, taken)
-        state.history = shifted_in(state.history, taken)
+        extend_history(state, taken)
     if known and entry.kind != CONDITIONAL:
         guess_taken = True
     if not (known and guess_taken):

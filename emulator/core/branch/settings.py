@@ -14,11 +14,15 @@ class BranchSettings(Section):
     """Branch prediction: a direction predictor, a BTB, a table of indirect targets and a return stack."""
 
     predictor: str = setting("gshare", "", f"direction predictor: {', '.join(DIRECTION_PREDICTORS)}")
-    history_bits: int = setting(14, "bits", "gshare history; the table has 2^bits two-bit counters", 1, 24)
-    taken_threshold: int = setting(
-        2, "count", "least counter value that predicts taken; counters start 1 below", 1, 3
+    history_bits: int = setting(
+        14, "bits", "size of any direction predictor; gshare has this history and 2^bits counters", 1, 24
     )
-    train_unconditional: bool = setting(False, "", "unconditional branches also train gshare")
+    taken_threshold: int = setting(
+        2, "count", "gshare predicts taken from this counter value; counters start 1 below", 1, 3
+    )
+    train_unconditional: bool = setting(
+        False, "", "unconditional branches also train the direction predictor"
+    )
     btb_sets: int = setting(1024, "sets", "branch target buffer; a power of two", 1, 1 << 16)
     btb_ways: int = setting(8, "ways", "branch target buffer", 1, 64)
     indirect_bits: int = setting(12, "bits", "the table of indirect targets has 2^bits entries", 1, 20)

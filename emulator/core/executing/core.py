@@ -4,7 +4,7 @@ import numpy as np
 
 from emulator.core.branch.direction import new_tables
 from emulator.core.executing import bits, cycle
-from emulator.core.executing.limits import check_machine, limits_of
+from emulator.core.executing.limits import check_machine, limits_of, most_in_flight
 from emulator.core.executing.log import Log, new_log
 from emulator.core.executing.soundness import is_sound, read_registers_at_rest
 from emulator.core.executing.state import CORE, FILES, NEVER, NO_ENTRY
@@ -31,7 +31,7 @@ class ExecutingCore(CompiledHart):
         self.state = state = self._cores[0]
         super().__init__(pages, state["control"])
         self._tables, self._caches = (
-            new_tables(machine.branch),
+            new_tables(machine.branch, most_in_flight(machine)),
             new_caches(machine.memory, machine.memory.l1d_fills + 1),
         )
         self._log, self._is_in_call, self.until_cycle = new_log(logged_notes), False, NEVER

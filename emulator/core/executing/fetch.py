@@ -4,7 +4,14 @@ import numpy as np
 
 from emulator.core import lru
 from emulator.core.branch.direction import look_up
-from emulator.core.branch.tables import Tables, btb_tag, follow_calls, indirect_index, shifted_in
+from emulator.core.branch.tables import (
+    Tables,
+    btb_tag,
+    extend_history,
+    follow_calls,
+    indirect_index,
+    shifted_in,
+)
 from emulator.core.executing import bits
 from emulator.core.executing.state import NEVER, NO_ENTRY, at, keep_awake, wake_at
 from emulator.core.memory.caches import Caches, fetch_line, line_tag
@@ -84,7 +91,7 @@ def _predict(core: Record, tables: Tables, row: Record, fetched: Record) -> None
     else:
         stored_target = target
     if kind == CONDITIONAL or tables.train_unconditional:
-        state.history = shifted_in(state.history, taken)
+        extend_history(state, taken)
     if kind == CONDITIONAL:
         state.path = shifted_in(state.path, taken)
     follow_calls(tables, kind, core.fetch_pc)

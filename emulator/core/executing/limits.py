@@ -3,6 +3,7 @@
 import numpy as np
 
 from emulator.core import issue_ports as ports
+from emulator.core.branch.direction import has_queue
 from emulator.core.executing import bits
 from emulator.core.executing.state import LIMITS
 from emulator.core.functional.pages import ADDRESS_BITS
@@ -22,6 +23,11 @@ def index_bits(entries: int) -> int:
 
 def tag_bits(machine: Microarchitecture) -> int:
     return index_bits(max(machine.core.int_registers, machine.core.fp_registers))
+
+
+def most_in_flight(machine: Microarchitecture) -> int:
+    """Instructions between fetch and commit."""
+    return machine.core.fetch_queue + machine.core.decode_queue + machine.core.rob
 
 
 def bits_with_a_job(machine: Microarchitecture) -> dict[str, dict[str, int]]:
@@ -67,6 +73,12 @@ def check_machine(machine: Microarchitecture, fields: FieldTables) -> None:
     if machine.units.stores_in_order:
         raise InputError(
             f"{refusal}: a store forwards once it has issued, so it needs --set units.stores_in_order=false"
+        )
+    queue_bits = most_in_flight(machine).bit_length()
+    if has_queue(machine.branch) and machine.branch.history_bits < queue_bits:
+        raise InputError(
+            f"{refusal}: the predictor's index must tell the branches in flight apart, "
+            f"so {machine.branch.predictor} needs at least --set branch.history_bits={queue_bits}"
         )
     wider = [
         f"--set fields.{queue}.{name}.bits={needed}"

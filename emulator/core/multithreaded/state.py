@@ -136,8 +136,8 @@ def new_hardware(
         ),
         _stacked(
             new_tables(part.branch),
-            dict.fromkeys(("counters", "btb", "indirect_targets"), copies["branch_tables"])
-            | dict.fromkeys(("call_pcs", "state"), threads),
+            dict.fromkeys(("counters", "words", "btb", "indirect_targets"), copies["branch_tables"])
+            | dict.fromkeys(("call_pcs", "state", "look_ups"), threads),
         ),
         clock=np.zeros(1, _CLOCK),
         contexts=np.zeros(threads, _CONTEXT),
@@ -192,5 +192,9 @@ def view(hardware: Hardware, thread: int) -> tuple[Caches, Tables]:
             tables.history_bits,
             tables.taken_threshold,
             tables.train_unconditional,
+            tables.direction_predictor,
+            tables.words[branches],
+            tables.folds,
+            tables.look_ups[own],
         ),
     )
