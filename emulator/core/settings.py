@@ -1,11 +1,10 @@
 """The core's settings. The defaults follow Table 1 of Sridharan and Kaeli's HVF paper where it speaks."""
 
-from typing import Literal, Self
-
-from pydantic import model_validator
+from typing import Literal
 
 from emulator.core.branch.settings import BranchSettings
-from emulator.core.sizes import MOST_ENTRIES, is_power_of_two
+from emulator.core.memory.settings import MemorySettings as MemorySettings
+from emulator.core.sizes import MOST_ENTRIES
 from monitor.base.settings import Section, setting
 
 _MOST_WIDTH = 64
@@ -41,6 +40,20 @@ class CoreSettings(Section):
         "",
         "false follows the trace's register numbers: eax is not rax, and branches wait for each other",
     )
+    decode_width: int = setting(0, "per cycle", "instructions decoded; 0 means core.width", 0, _MOST_WIDTH)
+    execute_width: int = setting(
+        0, "per cycle", "instructions issued, and completed; 0 means that core.width issue", 0, _MOST_WIDTH
+    )
+    register_pool: int = setting(
+        0,
+        "registers",
+        "one pool for all results and every register seen so far; 0 means none",
+        0,
+        MOST_ENTRIES,
+    )
+    rename_in_rob: bool = setting(
+        False, "", "the front end runs on while instructions wait for the IQ or a register, as in ChampSim"
+    )
     filler_load_share: float = setting(0.25, "fraction", "wrong-path instructions that are loads", 0, 1)
     filler_store_share: float = setting(0.125, "fraction", "wrong-path instructions that are stores", 0, 1)
     filler_result_share: float = setting(
@@ -73,39 +86,11 @@ class UnitSettings(Section):
     stores_in_order: bool = setting(
         False, "", "a store forwards once it and all older stores have issued, not when it completes"
     )
-
-
-class MemorySettings(Section):
-    """Three LRU, write-back caches that allocate on a miss, and the memory behind them."""
-
-    line_bytes: int = setting(64, "bytes", "line size of every cache; a power of two", 16, 1024)
-    l1i_kb: int = setting(32, "kB", "instruction cache", 1, 1 << 14)
-    l1i_ways: int = setting(2, "ways", "instruction cache", 1, 64)
-    l1i_cycles: int = setting(2, "cycles", "instruction cache latency", 1, 1000)
-    l1d_kb: int = setting(64, "kB", "data cache", 1, 1 << 14)
-    l1d_ways: int = setting(2, "ways", "data cache", 1, 64)
-    l1d_cycles: int = setting(2, "cycles", "data cache latency", 1, 1000)
-    l1d_fills: int = setting(16, "fills", "data cache misses in flight (MSHRs)", 1, 256)
-    l2_kb: int = setting(2048, "kB", "second-level cache, for code and data", 1, 1 << 17)
-    l2_ways: int = setting(8, "ways", "second-level cache", 1, 64)
-    l2_cycles: int = setting(10, "cycles", "added by a first-level miss", 1, 1000)
-    latency_cycles: int = setting(200, "cycles", "added by a second-level miss", 1, 10_000)
-
-    def sets(self, cache: str) -> float:
-        sets: float = getattr(self, f"{cache}_kb") * 1024 / self.line_bytes / getattr(self, f"{cache}_ways")
-        return sets
-
-    @model_validator(mode="after")
-    def _check_geometry(self) -> Self:
-        if not is_power_of_two(self.line_bytes):
-            raise ValueError(f"line_bytes must be a power of two, not {self.line_bytes}")
-        for cache in ("l1i", "l1d", "l2"):
-            if not is_power_of_two(self.sets(cache)):
-                raise ValueError(
-                    f"{cache}_kb, {cache}_ways and line_bytes give {self.sets(cache):g} sets, "
-                    "which is not a power of two"
-                )
-        return self
+    stores_complete_in_order: bool = setting(
+        False,
+        "",
+        "a store also completes only once all older stores have issued, and forwards a cycle sooner",
+    )
 
 
 class Microarchitecture(Section):

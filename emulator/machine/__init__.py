@@ -20,7 +20,7 @@ from monitor.base.toml_file import read_toml
 from monitor.hardware.settings import MonitorSettings
 from monitor.thermal.settings import ChipSettings, ThermalSettings
 
-PRESETS = ("default", "power4", "champsim")
+PRESETS = ("default", "power4", "champsim", "champsim-stock", "champsim-tuned")
 
 Key = tuple[str, ...]
 
@@ -87,7 +87,8 @@ def _layers(name: str) -> list[tuple[str, dict[Key, Any]]]:
     """Where each group of settings comes from, the weakest first."""
     if name.lower() in PRESETS:
         preset = resources.files("emulator.presets") / f"{name.lower()}.toml"
-        return [("", _flatten(tomllib.loads(preset.read_text("utf-8"))))]
+        settings = _flatten(tomllib.loads(preset.read_text("utf-8")))
+        return [*(_layers(settings.pop(("base",))) if ("base",) in settings else ()), ("", settings)]
     if not Path(name).exists():
         raise InputError(f"{name}: no such machine file or preset; {suggestion(name, PRESETS)}")
     settings = _flatten(read_toml(Path(name)), name)
