@@ -41,8 +41,9 @@ class Machine(Microarchitecture):
     fields: FieldTables = FieldTables.model_construct()
 
     def entries(self) -> dict[str, int]:
-        """The size of each declared structure that it has."""
-        return {name: count for name, each in DECLARED.items() if (count := each.entries(self))}
+        """The size of each declared structure that it has, apart from those accounted on request."""
+        sizes = {name: each.entries(self) for name, each in DECLARED.items() if not each.on_request}
+        return {name: count for name, count in sizes.items() if count}
 
     def bits(self, structure: str) -> int:
         return DECLARED[structure].bits(self)

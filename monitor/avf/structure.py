@@ -22,6 +22,12 @@ class Structure:
     # A class as in monitor.avf.accountant, or its "module:name" if it needs Numba. Structures may share one.
     accountant: Callable[..., Any] | str
     own_measures: Mapping[str, str] = field(default_factory=dict)  # fractions beside the usual, with titles
+    sized_by: str = ""  # the setting that gives a machine a cache or TLB
+
+    @property
+    def on_request(self) -> bool:
+        """Caches and TLBs are accounted only if `run --structure` names them, and after the replay."""
+        return bool(self.sized_by)
 
     def bits(self, machine: Machine) -> int:
         bits = self.entry_bits(machine)

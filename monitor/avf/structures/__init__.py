@@ -12,6 +12,13 @@ _NAMES = (
     "stb",
     "rf",
     "fp_rf",
+    "l1i",
+    "l1d",
+    "l2",
+    "llc",
+    "itlb",
+    "dtlb",
+    "stlb",
 )
 
 DECLARED: dict[str, Structure] = {

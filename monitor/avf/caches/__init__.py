@@ -1,0 +1,1 @@
+"""ACE analysis of caches and TLBs. docs/caches.md gives its rules."""
