@@ -25,6 +25,7 @@ class Flight:
     forwarders: dict = field(default_factory=dict)
     elder_stores: list = field(default_factory=list)
     has_port: bool = False
+    issues_left: int = 1
     data: float = 0
     arrival: float = NEVER
     fetch: float = NEVER
@@ -60,6 +61,7 @@ class SteppedCore:
         self.rob, self.iq, self.ldb, self.stb = [], [], [], []
         self.writer, self.stall, self.history, self.cycle = {}, None, [], 0
         self.wrong_path_cycles = defaultdict(list)
+        self.controls = lambda cycle: (self.core.rob, self.core.iq, False)  # the caps, and redundancy
 
     def run(self):
         while self.flights[-1].commit == NEVER or self.stb:
@@ -100,7 +102,9 @@ class SteppedCore:
     def issue(self):
         for flight in self.rob:
             ready = flight.issue == NEVER and all(p.complete <= self.cycle for p in flight.producers)
-            if ready and self.take_unit(flight.op):
+            while ready and flight.issues_left and self.take_unit(flight.op):
+                flight.issues_left -= 1
+            if ready and not flight.issues_left:
                 self.iq.remove(flight)
                 flight.issue, flight.data = self.cycle, self.cycle + self.latency(flight.op)
             if flight.issue <= self.cycle and flight.complete == NEVER:
@@ -150,19 +154,19 @@ class SteppedCore:
         return physical - len(registers) - sum(flight.results(registers) for flight in self.rob)
 
     def dispatch(self):
-        core = self.core
+        core, (rob_cap, iq_cap, redundant) = self.core, self.controls(self.cycle)
         for _ in range(core.width):
             if not self.decoded or (flight := self.decoded[0]).decode + core.decode_cycles > self.cycle:
                 return
             op = flight.op
-            wanted = [(self.rob, core.rob), (self.iq, core.iq)]
+            wanted = [(self.rob, rob_cap), (self.iq, iq_cap)]
             wanted += [(self.ldb, core.ldb)] * bool(op.loads) + [(self.stb, core.stb)] * bool(op.stores)
             files = ((INT_REGISTERS, core.int_registers), (FP_REGISTERS, core.fp_registers))
             if any(len(queue) >= size for queue, size in wanted):
                 return
             if any(flight.results(file[0]) > self.free_registers(*file) for file in files):
                 return
-            self.decoded.pop(0).dispatch = self.cycle
+            self.decoded.pop(0).dispatch, flight.issues_left = self.cycle, 1 + redundant
             sources, destinations = (op.of, op.to) if core.true_dependences else (op.named_of, op.named_to)
             flight.producers = [self.writer[register] for register in sources if register in self.writer]
             for register in destinations:
@@ -210,6 +214,8 @@ class SteppedCore:
         queues = {name: list(getattr(self, name)) for name in ("rob", "iq", "ldb", "stb")}
         if branch := self.unresolved_branch():
             free = {name: getattr(self.core, name) - len(queue) for name, queue in queues.items()}
+            rob_cap, iq_cap, _ = self.controls(self.cycle)
+            free |= {"rob": rob_cap - len(self.rob), "iq": iq_cap - len(self.iq)}
             free["rf"] = self.free_registers(INT_REGISTERS, self.core.int_registers)
             self.wrong_path_cycles[branch].append((self.cycle, free))
         self.history.append(queues | {"filler_registers": 0})

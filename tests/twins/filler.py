@@ -17,4 +17,4 @@ class WrongPath:
         new = max(0, min(self.group_size, slots, free["iq"] - self.waiting, *rooms))
         self.dispatched, self.waiting = self.dispatched + new, self.waiting + new
         wanted = {name: self.dispatched * share for name, share in self.shares.items()} | {"iq": self.waiting}
-        return new, {name: min(int(count + 0.5), free[name]) for name, count in wanted.items()}
+        return new, {name: max(0, min(int(count + 0.5), free[name])) for name, count in wanted.items()}

@@ -48,7 +48,12 @@ class Core:
         older = rows_still_needed(self._timings, self._look_back)
         self._timings = np.empty(len(older) + len(block), TIMING)
         self._timings[: len(older)] = older
-        done = 0
+        self._time(block, 0)
+        return self._timings
+
+    def _time(self, block: Block, done: int) -> int:
+        """From its instruction `done` on. Returns how many of it are timed: all, unless the core stops."""
+        first_row, state = len(self._timings) - len(block), self._states[0]
         while True:
             done += pipeline.time_instructions(
                 self._limits,
@@ -60,11 +65,11 @@ class Core:
                 block.addresses,
                 np.uint64(block.next_pc),
                 self._timings,
-                len(older) + done,
+                first_row + done,
             )
-            if done == len(block):
-                return self._timings
-            self._lengthen_reservations(int(self._timings["dispatch"][len(older) + done - 1]))
+            if done == len(block) or state["stopped_at"] >= state["stop_cycle"]:
+                return done
+            self._lengthen_reservations(int(self._timings["dispatch"][first_row + done - 1]))
 
     def _lengthen_reservations(self, cycle: int) -> None:
         short = self._reservations
@@ -95,6 +100,7 @@ def accesses_in_flight(machine: Microarchitecture) -> int:
 def new_states(machine: Microarchitecture, threads: int = 1) -> Array:
     state = np.zeros(threads, pipeline.STATE)
     state["fetch_tag"], state["free_iq"], state["free_ldb"] = -1, machine.core.iq, machine.core.ldb
+    state["rob_cap"], state["stop_cycle"] = machine.core.rob, pipeline.NEVER
     state["uses_by_kind"], state["operation_cycles"] = ports.uses_by_kind(), operation_cycles(machine)
     return state
 

@@ -59,6 +59,10 @@ class Filler:
     def add(self, block: Block) -> None:
         """Nothing to note: filler follows from the timeline alone."""
 
+    def cap(self, rob_entries: int, iq_entries: int) -> None:
+        """For the spans from now on."""
+        self._rules.entries[[_ROB, _IQ]] = rob_entries, iq_entries
+
     def entry_cycles(self, span: Span) -> Array:
         """For each of STRUCTURES, the filler's entries summed over the span's cycles. Spans come in order."""
         totals, count = np.zeros(len(STRUCTURES), np.int64), self._rules.recent_instructions
@@ -111,7 +115,7 @@ def follow_wrong_path(path: Record, shares: Array, free: Array, slots: int) -> f
 @inline
 def wrong_path_entries(path: Record, shares: Array, free: Array, structure: int) -> int:
     wanted = path.in_iq if structure == _IQ else path.in_rob * shares[structure]
-    entries: int = min(int(wanted + 0.5), free[structure])
+    entries: int = max(0, min(int(wanted + 0.5), free[structure]))  # a lowered cap leaves less than 0
     return entries
 
 

@@ -19,6 +19,8 @@ from monitor.base.intrinsics import older, rarely
 from monitor.base.jit import Array, Record, inline, kernel
 from monitor.base.timeline import AT_EXECUTE, load_release
 
+NEVER = 1 << 62
+_CHECKER_SHIFT = 56  # the spare byte of a cycle's uses counts the issues that free no IQ entry
 _STORE_FILTER_SLOTS = 1024
 _LONGEST_RING = 2 * MOST_ENTRIES
 
@@ -27,6 +29,11 @@ STATE = np.dtype(
     [
         ("next_fetch", "i8"),  # the earliest cycle of the next fetch
         ("fetch_tag", "i8"),
+        ("rob_cap", "i8"),
+        ("redundant", "i8"),  # whether each instruction issues twice
+        ("stop_cycle", "i8"),  # nothing is dispatched in it or later
+        ("stopped_at", "i8"),  # that cycle while an instruction waits there for dispatch, and else 0
+        ("stopped_earliest", "i8"),  # its earliest dispatch, but for the ROB, the IQ and the LDB
         ("stores_issued", "i8"),
         ("free_iq", "i8"),
         ("free_ldb", "i8"),
@@ -98,12 +105,20 @@ def time_instructions(
         timing, before = older(timings, row, 0), older(timings, row, 1)
         if rarely(before.drained - before.dispatch >= furthest):
             return i
-        timing.redirect = predict(tables, instructions, i, next_pc)
-        copy_class(instruction, timing)
-        timing.fetch = earliest_fetch(limits, state, timings, row)
-        timing.decode = earliest_decode(limits, state, caches, instruction, timings, row)
-        _dispatch(limits, state, reservations, instruction, timings, row)
+        if rarely(state.stopped_at):
+            cycle, earliest, state.stopped_at = state.stopped_at, state.stopped_earliest, 0
+        else:
+            timing.redirect = predict(tables, instructions, i, next_pc)
+            copy_class(instruction, timing)
+            timing.fetch = earliest_fetch(limits, state, timings, row)
+            timing.decode = earliest_decode(limits, state, caches, instruction, timings, row)
+            cycle, earliest = before.dispatch, _earliest_dispatch(limits, state, instruction, timings, row)
+        if not _dispatch(state, reservations, instruction, timings, row, cycle, earliest):
+            return i
         ready = earliest_issue(limits, state, instruction, timing)
+        if rarely(state.redundant):
+            checker = uses_of(state, instruction) + (1 << _CHECKER_SHIFT)
+            ready = reserve(limits.ports, reservations, ready, checker)
         timing.issue = reserve(limits.ports, reservations, ready, uses_of(state, instruction))
         execute(limits, state, caches, instruction, addresses, timing)
         _commit(limits, state, reservations, instruction, timings, row)
@@ -169,14 +184,10 @@ def earliest_decode(
 
 
 @inline
-def _dispatch(
-    limits: Limits, state: Record, reservations: Array, instruction: Record, timings: Array, row: int
-) -> None:
-    timing, cycle = older(timings, row, 0), older(timings, row, 1).dispatch
-    earliest = max(
-        timing.decode + limits.decode_cycles,
+def _earliest_dispatch(limits: Limits, state: Record, instruction: Record, timings: Array, row: int) -> int:
+    earliest: int = max(
+        older(timings, row, 0).decode + limits.decode_cycles,
         older(timings, row, limits.width).dispatch + 1,
-        older(timings, row, limits.rob).commit,
         _room(
             limits, state.int_freed, state.int_results + instruction.int_results, limits.spare_int_registers
         ),
@@ -186,14 +197,35 @@ def _dispatch(
         earliest = max(earliest, _room(limits, state.fp_freed, taken, limits.spare_fp_registers))
     if instruction.stores:
         earliest = max(earliest, _room(limits, state.store_written, state.stores + 1, limits.stb))
+    return earliest
+
+
+@inline
+def _dispatch(
+    state: Record,
+    reservations: Array,
+    instruction: Record,
+    timings: Array,
+    row: int,
+    cycle: int,
+    earliest: int,
+) -> bool:
+    """From `cycle` on, it waits for entries. False if the core reaches its stop first."""
+    in_rob = max(earliest, older(timings, row, state.rob_cap).commit)
     free_iq, free_ldb = state.free_iq - 1, state.free_ldb - int(instruction.loads > 0)
-    while rarely((cycle - earliest | free_iq | free_ldb) < 0):
+    while rarely((cycle - in_rob | free_iq | free_ldb) < 0):
         cycle += 1
         reserved = row_of(reservations, cycle)
-        free_iq += issue_count(reserved)
+        free_iq += issue_count(reserved) - (reserved.uses >> _CHECKER_SHIFT)
         free_ldb += reserved.loads_released
         reserved.uses = reserved.loads_released = 0
+        if rarely(cycle >= state.stop_cycle):
+            state.free_iq, state.free_ldb = free_iq + 1, free_ldb + int(instruction.loads > 0)
+            state.stopped_at, state.stopped_earliest = cycle, earliest
+            return False
+    timing = older(timings, row, 0)
     state.free_iq, state.free_ldb, timing.dispatch = free_iq, free_ldb, cycle
+    return True
 
 
 @inline
