@@ -11,6 +11,7 @@ from monitor.base.errors import InputError  # noqa: E402
 
 if TYPE_CHECKING:
     from avfmon.api import Predictor, Run, Window, open_run, replay
+    from avfmon.functions.calibrate import calibrate
     from avfmon.functions.capture import capture
     from avfmon.functions.circuit import circuit
     from avfmon.functions.compare import compare
@@ -44,6 +45,7 @@ __all__ = [
     "Result",
     "Run",
     "Window",
+    "calibrate",
     "capture",
     "circuit",
     "compare",

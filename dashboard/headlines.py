@@ -12,14 +12,14 @@ COLUMNS = [
     Column(key="instructions", title="Instructions", format=",.0f"),
     Column(key="ipc", title="IPC", format=".2f"),
     *(Column(key=f"{name}_avf", title=f"{name.upper()} AVF", format=".1%") for name in MAIN_STRUCTURES),
-    Column(key="sdc_fit", title="SDC FIT", format=".3g"),
+    Column(key="sdc_fit", title="SDC FIT bound", format=".3g"),
     Column(key="hottest_c", title="Hottest (°C)", format=".1f"),
     Column(key="nttf_1_years", title="1-TTF (years)", format="#.3g"),
 ]
 EXPLANATION = (
-    "AVFs are means of the ACE bound. SDC FIT counts silent errors in a billion hours, Hottest is the "
-    "highest mean of a unit, and the 1-TTF is the time until 1% of chips fail, relative to the "
-    "qualification point. A run that is too short or still warming has none."
+    "AVFs are means of the ACE bound. SDC FIT bound takes all of it as silent errors in a billion hours, "
+    "Hottest is the highest mean of a unit, and the 1-TTF is the time until 1% of chips fail, relative to "
+    "the qualification point. A run that is too short or still warming has none."
 )
 
 

@@ -142,13 +142,20 @@ def _structures(run: Run) -> Table:
 
 
 def _predictors(run: Run) -> Table:
-    formats = {"Predictor": "", "Structure": "", **dict.fromkeys((_BOUND, "Estimate", _MAE), ".1%")}
+    formats = dict.fromkeys(("Predictor", "Structure", "Scored against"), "")
+    formats |= dict.fromkeys(("Which is", "Estimate", _MAE), ".1%")
     rows = (
-        [name, key.upper(), run.summary["structures"][key]["avf"], score["estimate"], score["mae"]]
+        [name, key.upper(), *_truth(run.summary["structures"][key], score), score["estimate"], score["mae"]]
         for name, scores in run.summary["predictors"].items()
         for key, score in scores.items()
     )
     return _table("predictors", "Predictors", formats, rows)
+
+
+def _truth(means: dict[str, Any], score: dict[str, Any]) -> tuple[str, float | None]:
+    if score.get("mae_against") == "calibrated":
+        return "Calibrated AVF", (means["calibrated"] or {}).get("avf")
+    return _BOUND, means["avf"]
 
 
 def _functions(run: Run) -> Table:

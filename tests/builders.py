@@ -282,3 +282,8 @@ def read_to_end(terminal):
             shown += data
     os.close(terminal)
     return shown
+
+
+def uncalibrated(figures):
+    """Those of a run's structure that a multi-threaded core has too."""
+    return {key: value for key, value in figures.items() if not key.startswith("calibrated")}

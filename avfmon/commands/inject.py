@@ -44,17 +44,14 @@ def inject(
     readable: program_options.Readable = None,
     writable: program_options.Writable = None,
     most_instructions: program_options.MostInstructions = MOST_INSTRUCTIONS,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the draws of the faults.")] = 0,
+    seed: program_options.FaultSeed = 0,
     json: options.Json = False,
     live_memory: program_options.LiveMemory = False,
     structure: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME|all...", help="iq, rob, ldb, stb, rf, fp_rf, rename_map or free_list."),
     ] = None,
-    margin: Annotated[
-        float | None,
-        typer.Option(metavar="FRACTION", help="Go on until each interval is within ± this, such as 0.005."),
-    ] = None,
+    margin: program_options.Margin = None,
     bits: Annotated[int | None, typer.Option(metavar="N", help="Flip N adjacent bits together.")] = None,
     by_window: Annotated[bool, typer.Option("--by-window", help="Also give points along the run.")] = False,
     plain: Annotated[
@@ -64,9 +61,7 @@ def inject(
     changes: options.Changes = None,
     scheduler: lab_options.Scheduler = None,
     workers: lab_options.Workers = None,
-    fresh: Annotated[
-        bool, typer.Option("--fresh", help="Run even the faults that are kept from before.")
-    ] = False,
+    fresh: program_options.FreshFaults = False,
     runs: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder of stored runs; by default runs.")
     ] = None,

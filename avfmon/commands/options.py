@@ -43,6 +43,9 @@ Pvs = Annotated[
     str | None,
     typer.Option(metavar="FILE|FRACTION", help="A PVS profile, or one live fraction for everything."),
 ]
+Calibration = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="From `avfmon calibrate`; by default the bundled one.")
+]
 Warmup = Annotated[
     int, typer.Option(parser=count, metavar="N", help="First train caches and predictors on N instructions.")
 ]

@@ -32,3 +32,13 @@ CoreMachine = Annotated[
 LiveMemory = Annotated[
     bool, typer.Option("--live-memory", help="Count what it leaves in memory as its result.")
 ]
+Faults = Annotated[
+    int | None,
+    typer.Option(parser=count, metavar="N", help="Per structure and program. By default a minute's worth."),
+]
+Margin = Annotated[
+    float | None,
+    typer.Option(metavar="FRACTION", help="Go on until each interval is within ± this, such as 0.005."),
+]
+FaultSeed = Annotated[int, typer.Option(min=0, metavar="N", help="Seeds the draws of the faults.")]
+FreshFaults = Annotated[bool, typer.Option("--fresh", help="Run even the faults that are kept from before.")]

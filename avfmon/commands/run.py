@@ -34,6 +34,7 @@ def run(
     port: options.Port = options.DEFAULT_PORT,
     pace: options.Pace = None,
     json: options.Json = False,
+    calibration: options.Calibration = None,
 ) -> None:
     """Replay traces and store a run for each.
 
@@ -67,6 +68,7 @@ def run(
         port=port,
         pace=pace,
         on_run=show,
+        calibration=calibration,
     )
     if isinstance(done, list) and (server := done[-1].server):
         say(f"Done. The page stays up at {server.url} until Ctrl-C.")
@@ -79,6 +81,44 @@ def _lifetime_rows(lifetime: dict[str, Any]) -> list[tuple[str, str]]:
     if lifetime["settled"] is False:
         figures = f"no verdict: {UNSETTLED} (see the warning); years would be"
     return [("Years to fail", figures), ("", f"relative to {lifetime['relative_to']}")]
+
+
+def _print_calibrated(summary: dict[str, Any]) -> None:
+    rows = []
+    for name, means in summary["structures"].items():
+        if figures := means["calibrated"]:
+            spread = means["calibrated_spread"] or {}
+            shares = (
+                f"{share:.2%}" + ("" if spread.get(key) is None else f" ± {100 * spread[key]:.2f}")
+                for key, share in figures.items()
+            )
+            rates = summary["soft_errors"]["calibrated"]["structures"][name].values()
+            rows.append((name.upper(), *shares, *(f"{fit:.3g}" for fit in rates)))
+    if rows:
+        print()
+        harms = "Silent", "Crash", "Hang"
+        print_table(rows, ("Structure", "Calibrated AVF", *harms, *(f"{harm} FIT" for harm in harms)))
+
+
+def _print_predictors(summary: dict[str, Any]) -> None:
+    """Each beside the figure that it estimates."""
+    of_bound, of_calibrated = [], []
+    for name, structures in summary["predictors"].items():
+        for key, score in structures.items():
+            means = summary["structures"][key]
+            cells = percent(score["estimate"]), points(score["mae"])
+            if "sdc_estimate" in score:
+                avf, sdc = (percent(means["calibrated"][figure]) for figure in ("avf", "sdc"))
+                of_calibrated.append((name, key.upper(), avf, *cells, sdc, percent(score["sdc_estimate"])))
+            else:
+                of_bound.append((name, key.upper(), percent(means["avf"]), *cells))
+    for rows, truth, silent in (
+        (of_bound, "ACE bound", ()),
+        (of_calibrated, "Calibrated AVF", ("Silent", "Its estimate")),
+    ):
+        if rows:
+            print()
+            print_table(rows, ("Predictor", "Structure", truth, "Estimate", "MAE (points)", *silent))
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
@@ -123,22 +163,10 @@ def _print_summary(summary: dict[str, Any]) -> None:
             )
             for name, means in summary["structures"].items()
         ],
-        ("Structure", *measures.values(), "SDC FIT", "DUE FIT"),
+        ("Structure", *measures.values(), "SDC FIT bound", "DUE FIT bound"),
     )
-    print()
-    print_table(
-        [
-            (
-                name,
-                key.upper(),
-                *map(percent, (summary["structures"][key]["avf"], score["estimate"])),
-                points(score["mae"]),
-            )
-            for name, structures in summary["predictors"].items()
-            for key, score in structures.items()
-        ],
-        ("Predictor", "Structure", "ACE bound", "Estimate", "MAE (points)"),
-    )
+    _print_calibrated(summary)
+    _print_predictors(summary)
     if functions := list(summary["functions"].items())[:_FUNCTIONS_SHOWN]:
         print()
         print_table(

@@ -32,17 +32,21 @@ def show(study: "Result", json: bool) -> None:
     if json:
         print_json(study.summary)
     else:
-        for table in study.tables:
-            if table.printed and table.rows:
-                print(printable(table.title))
-                shown = [
-                    [column.show(cell) for column, cell in zip(table.columns, row, strict=True)]
-                    for row in table.rows
-                ]
-                texts = {place for place, column in enumerate(table.columns) if not column.format}
-                print_table(shown, [column.title for column in table.columns], texts)
-                print()
+        print_tables(study)
         where = [f"Tables and pictures are in {study.path}"] if study.path else []
         for line in (*study.notes, *where):
             print(printable(line), flush=True)
     warn("", study.warnings)
+
+
+def print_tables(study: "Result") -> None:
+    for table in study.tables:
+        if table.printed and table.rows:
+            print(printable(table.title))
+            shown = [
+                [column.show(cell) for column, cell in zip(table.columns, row, strict=True)]
+                for row in table.rows
+            ]
+            texts = {place for place, column in enumerate(table.columns) if not column.format}
+            print_table(shown, [column.title for column in table.columns], texts)
+            print()

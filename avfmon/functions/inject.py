@@ -24,7 +24,7 @@ from avfmon.arguments import (
 from avfmon.calls import progress, public
 from avfmon.changes import check_for_replays, chosen_machine
 from avfmon.functions.lab import laboratory
-from avfmon.functions.programs import chosen_program
+from avfmon.functions.programs import chosen_program, refuse_trace
 from avfmon.functions.storing import stored
 from avfmon.results.result import Result, result
 from avfmon.results.tables import bars, table
@@ -86,7 +86,7 @@ def inject(
     faults, seed = optional_count("--faults", faults, None), count("--seed", seed)
 
     def load() -> "Program":
-        _refuse_trace(name)
+        refuse_trace(name)
         files = optional_text(stdin), texts(read), texts(write)
         return chosen_program(name, texts(arguments), *files, most, "train", live_memory)
 
@@ -139,21 +139,6 @@ def inject(
     inputs = [each for each in named if os.path.isfile(each)]  # noqa: PTH113
     with laboratory(name, path(runs or "runs"), folder, scheduler, workers, bool(fresh), "faults") as lab:
         return _in_structures(load(), core, request, lab, folder, inputs)
-
-
-def _refuse_trace(name: str) -> None:
-    from emulator.workloads.files.trace_file import FORMAT
-    from emulator.workloads.synthetic import NAME
-
-    if os.path.isfile(name):  # noqa: PTH113, for it never raises
-        with Path(name).open("rb") as file:
-            is_trace = file.read(len(FORMAT.signature)) == FORMAT.signature
-    else:
-        is_trace = name.partition(":")[0] == NAME
-    if is_trace:
-        raise InputError(
-            f"{name}: it is a trace, and faults need a program to run: an ELF, C source or workload"
-        )
 
 
 def _refuse_without_structure(options: Mapping[str, object]) -> None:

@@ -1,10 +1,12 @@
-"""The program that `capture` or `inject` is to run."""
+"""The program that `capture`, `inject` or `calibrate` is to run."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from avfmon.calls import warn_at_once
+from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
     from emulator.workloads.programs.program import Program
@@ -39,3 +41,18 @@ def chosen_program(
     return load_program(
         name, arguments or (), stdin, readable or (), writable or (), most_instructions, live_memory
     )
+
+
+def refuse_trace(name: str) -> None:
+    from emulator.workloads.files.trace_file import FORMAT
+    from emulator.workloads.synthetic import NAME
+
+    if os.path.isfile(name):  # noqa: PTH113, for it never raises
+        with Path(name).open("rb") as file:
+            is_trace = file.read(len(FORMAT.signature)) == FORMAT.signature
+    else:
+        is_trace = name.partition(":")[0] == NAME
+    if is_trace:
+        raise InputError(
+            f"{name}: it is a trace, and faults need a program to run: an ELF, C source or workload"
+        )

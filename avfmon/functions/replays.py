@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from avfmon.arguments import PathName, count, fraction_or_file, optional_path, several
+from avfmon.arguments import PathName, count, fraction_or_file, optional_path, path, several
 from emulator.replay.options import Options
 from monitor.hardware.predictors.custom import Predictor
 
@@ -20,4 +20,8 @@ def replay_options(predictors: PredictorNames = None, pvs: object = None, **give
             given[name] = count(f"--{name}", value)
         elif name in ("pvf", "continues"):
             given[name] = optional_path(value or None)
+        elif name == "calibration" and value is not None:
+            from monitor.avf.calibration.calibration_file import read_calibration
+
+            given[name] = read_calibration(path(value))
     return Options(tuple(several(predictors)), fraction_or_file(pvs), **given)

@@ -43,13 +43,14 @@ def run(
     port: int = DEFAULT_PORT,
     pace: float | None = None,
     on_run: Callable[[Run], object] | None = None,
+    calibration: PathName | None = None,
 ) -> Run | list[Run]:
     """Replay traces, and store each in a new folder under `runs`. One trace gives a `Run`, a list a list.
 
     `predictors` are names, files or subclasses of `Predictor`. `pvs` is a profile or one live fraction, and
     `pvf` a stored PVF trace. `continues` is a run whose aging counters this one starts from. With `live`
     the page is served on `port` until Python ends, and `pace` limits the windows per second. `on_run` is
-    called with each run as it ends.
+    called with each run as it ends. `calibration` is a file from `calibrate`, in place of the bundled one.
     """
     names, folder, port = trace_names(traces), path(runs), count("--port", port, 0, MOST_PORT)
     loaded = chosen_machine(machine, settings)
@@ -65,6 +66,7 @@ def run(
         pvf=pvf,
         continues=continues,
         time_scale=time_scale,
+        calibration=calibration,
     )
     from emulator.replay.replay import Replay
 

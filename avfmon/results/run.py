@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from avfmon.results.tables import table
 from avfmon.results.views import Views
 from emulator.runs import columns, reader
+from emulator.runs.summary import calibrated_figures
 from emulator.studies.results import Axis, Chart, Series, Table
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class Run(reader.Run, Views):
         summary, life = self.summary, self.summary["lifetime"]
         rates = (summary.get("soft_errors") or {}).get("structures", {})
         structures = (
-            {"structure": name, **figures, **rates.get(name, {})}
+            {"structure": name, **figures, **rates.get(name, {}), **calibrated_figures(summary, name)}
             for name, figures in summary["structures"].items()
         )
         scores = (
@@ -60,7 +61,11 @@ class Run(reader.Run, Views):
         )
         years = {f"{n}-TTF": time for n, time in life["nttf_years"].items()} | {"MTTF": life["mttf_years"]}
         return [
-            table("structures", "Structures, in fractions; avf is the ACE bound", structures),
+            table(
+                "structures",
+                "Structures, in fractions; avf is the ACE bound, and sdc_fit its FIT",
+                structures,
+            ),
             table("predictors", "Predictors, in fractions", scores),
             table("lifetime", "Lifetime", ({"metric": key, "years": time} for key, time in years.items())),
             table("functions", "Functions", functions),
@@ -84,12 +89,15 @@ class Run(reader.Run, Views):
             for name, own in self.summary["predictors"].items()
             if structure in own
         }
+        truths = {"ACE bound": f"{structure}_avf"}
+        if self.summary["structures"][structure]["calibrated"]:
+            truths["Calibrated"] = columns.calibrated(structure, "avf")
         cycles: list[Any] = self.column("start_cycle").tolist()
         return Chart(
             kind="lines",
             name=structure,
             title=f"{structure.upper()} AVF: {self.summary['trace']}",
-            explanation="The ACE bound of each window, and what the predictors estimate.",
+            explanation="Each window's ACE bound and calibrated AVF, and what the predictors estimate.",
             x=Axis(title="First cycle of the window"),
             y=Axis(title="AVF", percent=True),
             series=[
@@ -99,6 +107,6 @@ class Run(reader.Run, Views):
                     y=[None if math.isnan(value) else value for value in self.column(column).tolist()],
                     dashed=name in estimates,
                 )
-                for name, column in ({"ACE bound": f"{structure}_avf"} | estimates).items()
+                for name, column in (truths | estimates).items()
             ],
         )

@@ -8,6 +8,7 @@ import simpy
 from emulator.core.executed import Executed
 from emulator.core.occupancy import NoWrongPath, OccupancyCounters, WrongPath
 from emulator.machine import Machine
+from emulator.replay.calibrated import CalibratedAvf
 from emulator.replay.core_process import core_process
 from emulator.replay.truth import Truth
 from emulator.replay.wear import event_counters
@@ -32,6 +33,7 @@ class Meters:
         wrong_path: WrongPath,
         activity: simpy.Store | None = None,
         part: Machine | None = None,
+        calibrated: CalibratedAvf | None = None,
     ) -> None:
         """`activity` gets what wears the core. `part` is the machine as a hardware thread sees it."""
         self._env, self._window_cycles, self._wrong_path = env, machine.monitor.window_cycles, wrong_path
@@ -42,7 +44,10 @@ class Meters:
         env.process(event_counters(part or machine, self.spans.listen(), events, activity))
         counters = OccupancyCounters(machine.core, trace.register_files, wrong_path)
         env.process(self._count_occupancy(counters, self.spans.listen()))
-        env.process(self.truth.run(self._for_truth, self._truth_rows))
+        self._calibrated, self._exposures = calibrated, simpy.Store(env)
+        env.process(
+            self.truth.run(self._for_truth, self._truth_rows, self._exposures if calibrated else None)
+        )
 
     def follow(self, executed: Iterable[Executed]) -> None:
         """Starts the core's process."""
@@ -53,7 +58,10 @@ class Meters:
         """A step of whichever process records the windows."""
         events, truth = (yield self._events.get()), (yield self._truth_rows.get())
         occupancy = yield self._occupancy.get()
-        return Measured(events | occupancy, events | truth | occupancy)
+        row = events | truth | occupancy
+        if self._calibrated:
+            row |= self._calibrated.close_window(row, (yield self._exposures.get()))
+        return Measured(events | occupancy, row)
 
     def _noted(self, executed: Iterable[Executed]) -> Iterator[Executed]:
         for step in executed:

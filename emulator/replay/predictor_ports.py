@@ -13,6 +13,7 @@ from emulator.replay.options import Options
 from emulator.runs import columns
 from emulator.runs.columns import Row
 from emulator.workloads.trace import Trace
+from monitor.avf.calibration.rates import Calibration
 from monitor.base.errors import InputError
 from monitor.base.instructions import INSTRUCTION, Block
 from monitor.base.jit import Array
@@ -37,8 +38,8 @@ class Built:
         return {structure: sum(bits.values()) if bits else None for structure, bits in self.registers.items()}
 
 
-def hardware_of(machine: Machine) -> Hardware:
-    return Hardware(machine.entries(), machine.monitor, machine.fields)
+def hardware_of(machine: Machine, calibration: Calibration | None = None) -> Hardware:
+    return Hardware(machine.entries(), machine.monitor, machine.fields, calibration)
 
 
 def sampler_for(env: simpy.Environment, machine: Machine, trace: Trace, seed: int) -> Sampler:
@@ -64,7 +65,7 @@ class PredictorPorts:
         self._uncommitted: deque[Array] = deque()
         self._estimates: dict[str, simpy.Store] = {}  # by column
         self._causes: list[tuple[str, str, simpy.Store]] = []
-        hardware, files = hardware_of(machine), trace.register_files
+        hardware, files = hardware_of(machine, options.calibration), trace.register_files
         for turn in range(options.seeds):
             sampler = sampler_for(env, machine, trace, options.seed + turn)
             wiring = Wiring(
@@ -83,12 +84,19 @@ class PredictorPorts:
             for structure, estimates in built.monitor.connect(name, wiring).items():
                 if self._estimates.setdefault(columns.estimate(label, structure), estimates) is not estimates:
                     raise InputError(f"the predictor {name} shares a column with another; rename it")
+                if silent := wiring.sdc_estimates.get((name, structure)):
+                    self._estimates[columns.sdc_estimate(label, structure)] = silent
             if explain and isinstance(built.monitor, SamplingPredictor):
                 self._causes += [(label, *output) for output in built.monitor.explain(name, wiring).items()]
 
     def facts(self) -> dict[str, Any]:
         return {
             "predictors": {name: list(built.registers) for name, built in self._built.items()},
+            "calibrated_predictors": [
+                name
+                for name, built in self._built.items()
+                if isinstance(built.monitor, SamplingPredictor) and built.monitor.is_graded
+            ],
             "state_bits": {name: built.state_bits() for name, built in self._built.items()},
         }
 

@@ -13,4 +13,6 @@ class Replay(Simulation):
         if options.repeat > 1 and not trace.can_repeat:
             raise InputError(f"{trace.name}: a stream cannot be repeated; save it to a file first")
         timed_on, _ = machine_for(trace, machine)
-        super().__init__(trace, machine, options, build_all(options.predictors, timed_on, trace))
+        super().__init__(
+            trace, machine, options, build_all(options.predictors, timed_on, trace, options.calibration)
+        )

@@ -11,6 +11,7 @@ import simpy
 
 from emulator.core.executed import Executed
 from emulator.machine import Machine, as_recorded
+from emulator.replay.calibrated import CalibratedAvf
 from emulator.replay.execution import Execution, read
 from emulator.replay.meters import Meters
 from emulator.replay.options import Options
@@ -21,6 +22,7 @@ from emulator.runs.reader import Run
 from emulator.runs.writer import RunWriter
 from emulator.workloads.analysis import Analysis
 from emulator.workloads.trace import Trace
+from monitor.avf.calibration.calibration_file import bundled_calibration
 from monitor.base.atomic import CLEAN_UPS
 from monitor.base.instructions import Block
 from monitor.base.progress import OnProgress, silent
@@ -60,7 +62,10 @@ class Simulation:
         env = self._env = simpy.Environment()
         self._execution = execution = Execution(env, trace, machine, options.pvs)
         self._software, activity, self._wear_rows = execution.software, simpy.Store(env), simpy.Store(env)
-        self._meters = Meters(env, machine, trace, execution.wrong_path, activity)
+        self._calibrated = CalibratedAvf(options.calibration or bundled_calibration(), machine, trace)
+        self._meters = Meters(
+            env, machine, trace, execution.wrong_path, activity, calibrated=self._calibrated
+        )
         self._truth = self._meters.truth
         self._wear = Wear(machine, options.continues, options.time_scale)
         env.process(self._wear.run(activity, self._wear_rows))
@@ -164,6 +169,7 @@ class Simulation:
             **self._predictors.facts(),
             **self._wear.facts(),
             **self._truth.facts(),
+            "calibration": self._calibrated.facts(),
             "machine": self._machine.model_dump(),
             "functions": {},
             **self._progress,

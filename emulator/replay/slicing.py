@@ -27,6 +27,7 @@ from emulator.runs.slices import SLICE_CYCLES, Instruction, Pick, Slice
 from emulator.workloads.analysis import Analysis
 from emulator.workloads.trace import Trace
 from monitor.avf.ace import QueueAce
+from monitor.avf.calibration.calibration_file import bundled_calibration
 from monitor.avf.fields import QUEUES
 from monitor.avf.liveness import DEAD, Analysed, masking_of
 from monitor.base.errors import InputError
@@ -112,6 +113,11 @@ class _Cutter:
                 continue
             monitor = build(source, machine, self._trace).monitor
             assert isinstance(monitor, SamplingPredictor)
+            if (
+                monitor.is_graded
+                and self._run.manifest["calibration"]["checksum"] != bundled_calibration().checksum
+            ):
+                continue  # its tables came from another calibration
             for structure, units in designs(monitor.hmus, hardware).items():
                 for design in units if structure in QUEUES else ():
                     clock = design.clock._replace(prompt=True)

@@ -42,7 +42,8 @@ class Truth:
         self._totals_before: Array = np.zeros((0, CYCLES + 1), np.int64)
         self.window_functions: deque[dict[str, list[float]]] = deque()  # one for each row that is sent
 
-    def run(self, messages: simpy.Store, rows: simpy.Store) -> Process:
+    def run(self, messages: simpy.Store, rows: simpy.Store, exposed: simpy.Store | None = None) -> Process:
+        """`exposed` gets the exposures behind each row."""
         cycles = dead_instructions = 0
         filler_entry_cycles = np.zeros(len(filler.STRUCTURES), np.int64)
         while True:
@@ -66,6 +67,8 @@ class Truth:
                 self._cycles += cycles
                 self.window_functions.append(self._functions_of_window())
                 rows.put(row)
+                if exposed:
+                    exposed.put(exposures)
                 cycles = dead_instructions = filler_entry_cycles[:] = 0
 
     def unknown(self) -> dict[str, float]:

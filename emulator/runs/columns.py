@@ -9,6 +9,8 @@ QUEUES = ("iq", "rob", "ldb", "stb")
 STRUCTURES = (*QUEUES, "rf", "fp_rf")  # those that every run has; see structures.py for the others
 FUNCTION_COLUMNS = ("window", "function", "instructions", "cycles", *(f"{queue}_avf" for queue in QUEUES))
 NTTF_PERCENTS = ("0.1", "0.5", "1", "5")
+CALIBRATED = ("avf", "sdc", "crash", "hang")  # the first is the sum of the others
+CALIBRATED_RATES = ("sdc_fit", "crash_fit", "hang_fit")
 
 # Every other column is a 64-bit float.
 COLUMN_TYPES = {
@@ -37,6 +39,14 @@ def field(structure: str, name: str, measure: str) -> str:
 
 def estimate(predictor: str, structure: str) -> str:
     return f"estimate_{predictor}_{structure}"
+
+
+def sdc_estimate(predictor: str, structure: str) -> str:
+    return f"sdc_estimate_{predictor}_{structure}"
+
+
+def calibrated(structure: str, figure: str) -> str:
+    return f"{structure}_{figure}_calibrated"
 
 
 def with_seed(predictor: str, turn: int) -> str:

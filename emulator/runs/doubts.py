@@ -1,9 +1,10 @@
-"""When a run's figure is not yet one: a lifetime that has not settled, or an AVF that is mostly unknown."""
+"""When to doubt a run's figure: an unsettled lifetime, or an AVF that is unknown or extrapolated."""
 
 import math
 from collections.abc import Iterable
 from typing import Any
 
+from emulator.runs.columns import STRUCTURES
 from emulator.runs.core_wear import STEP_CYCLES
 
 # docs/wear-out.md says which traces these were chosen on.
@@ -15,7 +16,9 @@ _LEAST_PASSES = 4
 _MOST_UNKNOWN_OF_AVF, _MOST_UNKNOWN_OF_FIT = 0.5, 0.25
 
 NO_VERDICT, UNKNOWN, AGING_MONITOR = "No lifetime verdict", "Unknown AVF", "The aging monitor's"
+CALIBRATED = "Calibrated figures"
 _IN_GENERAL = {
+    CALIBRATED: f"{CALIBRATED} are extrapolated or null at points that lie outside the calibration.",
     NO_VERDICT: f"{NO_VERDICT} for points that are too short or still warming: use --warmup and --repeat.",
     UNKNOWN: f"{UNKNOWN} dominates a structure or the FIT, so that figure is only a bound. See `unknown`.",
 }
@@ -88,6 +91,23 @@ def unknown_warnings(summary: dict[str, Any]) -> list[str]:
     ]
 
 
+def calibration_warnings(calibration: dict[str, Any] | None) -> list[str]:
+    if not calibration:
+        return []
+    warnings = []
+    if lacking := [name.upper() for name in STRUCTURES if name not in calibration["structures"]]:
+        warnings.append(
+            f"{CALIBRATED} are null for {', '.join(lacking)}: the calibration has other field tables there, "
+            "or no faults. `avfmon calibrate` makes one for this machine."
+        )
+    if calibration["outside"]:
+        warnings.append(
+            f"{CALIBRATED} are extrapolated, and may be off by more than their spread. Outside the "
+            f"calibration: {'; '.join(calibration['outside'])}."
+        )
+    return warnings
+
+
 def of_lifetime(warnings: Iterable[str]) -> list[str]:
     """Those that hold for any study of the run's heat or wear."""
     return [warning for warning in warnings if warning.startswith(NO_VERDICT)]
@@ -97,7 +117,7 @@ def in_general(warnings: Iterable[str], *kept: str) -> list[str]:
     """For a study of many runs: the doubts with these openings lose their figures, and the others go."""
     found = []
     for warning in warnings:
-        opening = next(filter(warning.startswith, (NO_VERDICT, UNKNOWN, AGING_MONITOR)), None)
+        opening = next(filter(warning.startswith, (NO_VERDICT, UNKNOWN, AGING_MONITOR, CALIBRATED)), None)
         if opening is None or opening in kept:
             found.append(_IN_GENERAL[opening] if opening else warning)
     return found

@@ -45,7 +45,11 @@ def _add_newer_keys(summary: dict[str, Any]) -> None:
     """What an older run did not measure is null."""
     with suppress(KeyError, TypeError, AttributeError):  # whoever needs a damaged entry says so
         for structure in summary["structures"].values():
-            structure.setdefault("unknown", None)
+            for key in ("unknown", "calibrated", "calibrated_spread"):
+                structure.setdefault(key, None)
+        summary.setdefault("calibration", None)
+        if summary.get("soft_errors"):
+            summary["soft_errors"].setdefault("calibrated", None)
         summary["lifetime"] = summary["lifetime"] | doubts.settling({}, 0) | summary["lifetime"]
 
 

@@ -14,6 +14,8 @@ from monitor.thermal.settings import UNITS
 
 _FEW_SAMPLES = 128
 _POWER_MODEL_WIDTH = 8
+_SPREADS = tuple(f"{figure}_spread" for figure in columns.CALIBRATED)
+_CALIBRATED_COLUMNS = (*columns.CALIBRATED, *_SPREADS, *columns.CALIBRATED_RATES)
 
 
 def values(windows: pa.Table, column: str) -> NDArray[np.float64]:
@@ -28,6 +30,8 @@ class Totals:
         self._predictors: dict[str, list[str]] = manifest["predictors"]
         self._structures = structures_of(manifest)
         self._rates = RATES if "soft_errors" in manifest["machine"] else ()
+        self._calibrated: list[str] = manifest.get("calibration", {}).get("structures", [])
+        self._graded: list[str] = manifest.get("calibrated_predictors", [])
         self._sums: dict[str, float] = {}
         self._weights: dict[str, float] = {}
         self._last: dict[str, Any] = {}
@@ -47,6 +51,11 @@ class Totals:
             for structure, stored in self._structures.items()
             for measure in (*MEASURES, *stored.own_measures, *self._rates)
         ]
+        averaged += [
+            columns.calibrated(structure, figure)
+            for structure in self._calibrated
+            for figure in _CALIBRATED_COLUMNS
+        ]
         for column in (*averaged, *(f"{unit}_temperature_k" for unit in UNITS)):
             self._add(column, values(windows, column), cycles)
         for predictor, structures in self._predictors.items():
@@ -54,7 +63,14 @@ class Totals:
                 column = columns.estimate(predictor, structure)
                 estimate = values(windows, column)
                 self._add(column, estimate, cycles)
-                self._add(f"{column} error", np.abs(estimate - values(windows, f"{structure}_avf")), cycles)
+                truth = f"{structure}_avf"
+                if predictor in self._graded:
+                    truth, silent = (
+                        columns.calibrated(structure, "avf"),
+                        columns.sdc_estimate(predictor, structure),
+                    )
+                    self._add(silent, values(windows, silent), cycles)
+                self._add(f"{column} error", np.abs(estimate - values(windows, truth)), cycles)
         if self._runaway_window is None and self._last["mttf_years"] is None:
             self._runaway_window = int(values(windows, "window")[np.isnan(values(windows, "mttf_years"))][0])
 
@@ -83,16 +99,11 @@ class Totals:
             },
             "structures": {structure: self._structure(structure, manifest) for structure in self._structures},
             "predictors": {
-                predictor: {
-                    structure: {
-                        "estimate": self._mean(columns.estimate(predictor, structure)),
-                        "mae": self._mean(f"{columns.estimate(predictor, structure)} error"),
-                    }
-                    for structure in structures
-                }
+                predictor: {structure: self._score(predictor, structure) for structure in structures}
                 for predictor, structures in self._predictors.items()
             },
             "soft_errors": self._soft_errors(manifest["machine"].get("soft_errors")),
+            "calibration": manifest.get("calibration"),
             "functions": manifest["functions"],
             "temperature_k": {
                 unit: None if ran_away else kelvin.get(unit, self._mean(f"{unit}_temperature_k"))
@@ -110,17 +121,46 @@ class Totals:
             *manifest["warnings"],
             *doubts.settling_warnings(manifest, summary),
             *doubts.unknown_warnings(summary),
+            *doubts.calibration_warnings(summary["calibration"]),
             *manifest.get("monitor_warnings", ()),
             *manifest.get("predictor_warnings", ()),
             *self._warnings(manifest, trained_fraction),
         ]
         return summary
 
-    def _structure(self, name: str, manifest: dict[str, Any]) -> dict[str, float | None]:
+    def _structure(self, name: str, manifest: dict[str, Any]) -> dict[str, Any]:
         means = {measure: self._mean(f"{name}_{measure}") for measure in MEASURES}
         unknown, avf = manifest.get("unknown", {}).get(name), means["avf"]
         own = {measure: self._mean(f"{name}_{measure}") for measure in self._structures[name].own_measures}
-        return {**means, "unknown": None if unknown is None or avf is None else min(unknown, avf), **own}
+        return {
+            **means,
+            "unknown": None if unknown is None or avf is None else min(unknown, avf),
+            **own,
+            "calibrated": self._calibrated_means(name, columns.CALIBRATED),
+            "calibrated_spread": self._calibrated_means(name, columns.CALIBRATED, "_spread"),
+        }
+
+    def _calibrated_means(self, name: str, keys: tuple[str, ...], suffix: str = "") -> dict[str, Any] | None:
+        means = {key: self._mean(columns.calibrated(name, key + suffix)) for key in keys}
+        return None if all(mean is None for mean in means.values()) else means
+
+    def _score(self, predictor: str, structure: str) -> dict[str, Any]:
+        column = columns.estimate(predictor, structure)
+        score = {"estimate": self._mean(column), "mae": self._mean(f"{column} error")}
+        if predictor not in self._graded:
+            return score
+        silent = self._mean(columns.sdc_estimate(predictor, structure))
+        return {**score, "sdc_estimate": silent, "mae_against": "calibrated"}
+
+    def _calibrated_rates(self) -> dict[str, Any] | None:
+        """The totals are of the structures that every run has, and need them all."""
+        rates = {name: self._calibrated_means(name, columns.CALIBRATED_RATES) for name in columns.STRUCTURES}
+        known = [each for each in rates.values() if each]
+        totals = {
+            rate: sum(each[rate] for each in known) if len(known) == len(rates) else None
+            for rate in columns.CALIBRATED_RATES
+        }
+        return {**totals, "structures": rates} if known else None
 
     def _soft_errors(self, settings: dict[str, Any] | None) -> dict[str, Any] | None:
         if settings is None or not self._windows:
@@ -130,7 +170,12 @@ class Totals:
             for name in self._structures
         }
         totals = {rate: sum(structure[rate] for structure in structures.values()) for rate in RATES}
-        return {"raw_fit_per_bit": settings["raw_fit_per_bit"], **totals, "structures": structures}
+        return {
+            "raw_fit_per_bit": settings["raw_fit_per_bit"],
+            **totals,
+            "structures": structures,
+            "calibrated": self._calibrated_rates(),
+        }
 
     def _warnings(self, manifest: dict[str, Any], trained_fraction: float | None) -> list[str]:
         warnings = []
@@ -168,6 +213,15 @@ class Totals:
 
     def _mean(self, key: str) -> float | None:
         return self._sums[key] / self._weights[key] if self._weights.get(key) else None
+
+
+def calibrated_figures(summary: dict[str, Any], structure: str) -> dict[str, float | None]:
+    """Side by side, for a table. They are named as their columns are, without the structure."""
+    means = summary["structures"][structure]
+    rates = ((summary.get("soft_errors") or {}).get("calibrated") or {}).get("structures", {})
+    spreads = {f"{key}_spread": spread for key, spread in (means["calibrated_spread"] or {}).items()}
+    known = (means["calibrated"] or {}) | spreads | (rates.get(structure) or {})
+    return {f"{key}_calibrated": known.get(key) for key in _CALIBRATED_COLUMNS}
 
 
 def _on_training_data(manifest: dict[str, Any], instructions: int) -> int:

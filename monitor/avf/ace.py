@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.avf.exposure import Exposure
+from monitor.avf.exposure import Exposure, Residency
 from monitor.avf.fields import EVENTS, QUEUES, Event, FieldTables, uses
 from monitor.avf.liveness import DEAD, MASKING_LEVELS
 from monitor.base.instructions import INSTRUCTION_CLASSES
@@ -71,10 +71,13 @@ class _QueueTable:
         exposed, ace = (
             (durations * bits).sum(axis=0) for bits in (self._bits[traits], self.ace_bits(levels, traits))
         )
+        stretches = (cycles[:, 1:] - cycles[:, :-1]) * self._occupies[traits, None]
+        stretches[:, self._release :] = 0
         return Exposure(
-            int(cycles[self._occupies[traits], self._release].sum()),
+            int(stretches.sum()),
             dict(zip(self._names, exposed.tolist(), strict=True)),
             dict(zip(self._names, ace.tolist(), strict=True)),
+            residency=Residency(levels, traits, stretches),
         )
 
 

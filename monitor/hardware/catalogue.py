@@ -5,6 +5,7 @@ BUNDLED = {
     "iq-3": "Three HMUs in the IQ: displacement, branch control and the rest",
     "iq-all": "One HMU per IQ field",
     "weighted": "Samples single bits of the IQ, ROB and LDB, often and with no time-out",
+    "graded": "Estimates calibrated AVF and its silent part, by grading each pick",
     "rob-all": "One HMU per ROB field",
     "ldb-all": "One HMU per LDB field",
     "stb": "One HMU in the store buffer",

@@ -24,11 +24,14 @@ class EntryBits:
 
     def exposed(self, picks: Array) -> Array:
         """For each pick, the bits that were exposed in its cycle."""
-        return self._exposed.take(_places(picks))
+        return self._exposed.take(self._places(picks))
 
     def maskable(self, picks: Array) -> Array:
         """Those of them that do not matter if the instruction is dead."""
-        return self._maskable.take(_places(picks))
+        return self._maskable.take(self._places(picks))
+
+    def _places(self, picks: Array) -> Array:
+        return places_of(picks)
 
 
 @lru_cache(maxsize=64)
@@ -37,7 +40,7 @@ def shared_table(*fields: Field) -> EntryBits:
     return EntryBits(fields)
 
 
-def _places(picks: Array) -> Array:
+def places_of(picks: Array) -> Array:
     places: Array = picks["traits"].astype(np.int64) * len(EVENTS)
     for event in ("issue", "complete", "commit"):
         places += picks[event] <= picks["picked"]

@@ -37,6 +37,8 @@ class Design:
     mark_bits: int  # in each ROB entry: a counter of hits that saturates
     counter_bits: int
     pvs_in: Literal["acu", "hmu", "nowhere"]
+    # A graded HMU has a second table, mark and counter for silent corruption, on the same picks and draws.
+    silent: "Design | None" = None
 
     @property
     def pvs_register(self) -> str:

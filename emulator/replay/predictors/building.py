@@ -8,6 +8,7 @@ from emulator.replay.predictors import python_predictors
 from emulator.replay.predictors.provenance import machine_digest, workloads_in
 from emulator.replay.predictors.sources import choose, installed
 from emulator.workloads.trace import Trace
+from monitor.avf.calibration.rates import Calibration
 from monitor.base.errors import InputError
 from monitor.hardware.predictors.counters import OccupancyBound
 from monitor.hardware.predictors.error_bits import ErrorBits
@@ -25,17 +26,21 @@ def needs_training(source: Source) -> bool:
     return source.form == "bundled" and source.name in _TRAINED
 
 
-def build_all(names: Iterable[Named], machine: Machine, trace: Trace) -> dict[str, Built]:
+def build_all(
+    names: Iterable[Named], machine: Machine, trace: Trace, calibration: Calibration | None = None
+) -> dict[str, Built]:
     """The default set if none is named."""
-    return {source.name: build(source, machine, trace) for source in choose(names)}
+    return {source.name: build(source, machine, trace, calibration) for source in choose(names)}
 
 
-def build(source: Source, machine: Machine, trace: Trace | None) -> Built:
+def build(
+    source: Source, machine: Machine, trace: Trace | None, calibration: Calibration | None = None
+) -> Built:
     """Whatever is wrong with the predictor is raised here, as a PredictorError."""
     try:
         monitor = _monitor(source, machine, trace)
         try:
-            registers = monitor.registers(hardware_of(machine))
+            registers = monitor.registers(hardware_of(machine, calibration))
         except PredictorError:
             raise
         except InputError as error:

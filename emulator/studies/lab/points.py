@@ -14,6 +14,7 @@ from emulator.replay.scratch import opened, scratch_run
 from emulator.runs.reader import Run
 from emulator.studies.lab.subjects import Subject
 from emulator.studies.store import STUDIES, prepare_folder
+from monitor.avf.calibration.calibration_file import bundled_calibration
 from monitor.avf.structures import DECLARED
 from monitor.base.atomic import saving
 from monitor.base.cache import sources_digest
@@ -30,7 +31,7 @@ def _code_digest() -> str:
     modules = {f"emulator.studies.{study}.study" for study in ("compare", "sweep")}
     always = (each for each in DECLARED.values() if not each.on_request)
     modules |= {each.accountant_class().__module__ for each in always}  # no import names these
-    return "".join(map(sources_digest, sorted(modules)))
+    return "".join(map(sources_digest, sorted(modules))) + bundled_calibration().checksum
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def _figures(shown: list[str]) -> list[Column]:
             for measure in ("hvf", "avf")
             for structure in shown
         ),
-        Column(key="sdc_fit", title="SDC FIT", format=".3g"),
+        Column(key="sdc_fit", title="SDC FIT bound", format=".3g"),
         Column(key="due_fit", title="DUE FIT", format=".3g"),
         Column(key="mttf_years", title="MTTF (years)", format=".3g"),
     ]

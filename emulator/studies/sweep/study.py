@@ -100,6 +100,8 @@ def _changes_nothing(key: str, points: list[dict[str, Any]]) -> bool:
 
 
 def _figures(run: Run, options: Options, sources: tuple[Source, ...]) -> Result:
-    warnings = doubts.in_general(run.summary["warnings"], doubts.NO_VERDICT, doubts.UNKNOWN)
+    warnings = doubts.in_general(
+        run.summary["warnings"], doubts.NO_VERDICT, doubts.UNKNOWN, doubts.CALIBRATED
+    )
     summary: Result = run.summary | {"warnings": warnings}
     return {"cpi": summary["cycles"] / summary["instructions"], **{key: summary[key] for key in _KEPT}}

@@ -14,15 +14,25 @@ from monitor.hardware.predictors.variant import HmuTable, designs
 from monitor.hardware.predictors.wiring import LFSR_BITS, PVS_BITS, Hardware, Wiring, index_bits
 from monitor.hardware.pvs import FRACTION_BITS
 
+_COUNTING = ("marks", "hit counter", "AVF counter")  # the registers that a silent part does not share
+
 
 @dataclass(frozen=True)
 class SamplingPredictor:
     hmus: list[HmuTable]
 
+    @property
+    def is_graded(self) -> bool:
+        """Whether it estimates the calibrated AVF, and not the ACE bound."""
+        return any(table.truth == "calibrated" for table in self.hmus)
+
     def registers(self, hardware: Hardware) -> dict[str, dict[str, int]]:
         registers = {}
         for structure, units in designs(self.hmus, hardware).items():
             bits = sum((_registers(design, hardware) for design in units), Counter[str]())
+            for silent in filter(None, (design.silent for design in units)):
+                own = _registers(silent, hardware)
+                bits.update({f"silent {name}": own[name] for name in own if name.startswith(_COUNTING)})
             bits["cycle counter"] = hardware.cycle_counter_bits
             bits["PVS"] = PVS_BITS * len({unit.pvs_register for unit in units if unit.pvs_in != "nowhere"})
             registers[structure] = dict(+bits)
@@ -35,7 +45,15 @@ class SamplingPredictor:
             wiring.env.process(hmu(design, wiring.pvs, bursts, rob_bits, tally))
             wiring.env.process(acu(design, wiring.pvs, rob_bits, estimates))
 
-        return self._start_each(name, wiring, start)
+        def start_with_silent(design: Design, bursts: simpy.Store, estimates: simpy.Store) -> None:
+            start(design, bursts, estimates)
+            if design.silent:
+                # A tap of the same name gives the same picks.
+                same = wiring.tap(design.structure, f"{name} {design.name}", design.clock)
+                wiring.sdc_estimates[name, design.structure] = silent = simpy.Store(wiring.env)
+                start(design.silent, same, silent)
+
+        return self._start_each(name, wiring, start_with_silent)
 
     def explain(self, name: str, wiring: Wiring) -> dict[str, simpy.Store]:
         """As `connect`, on the same picks, but each window's value is an array in the order of CAUSES."""

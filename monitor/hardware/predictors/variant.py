@@ -1,13 +1,16 @@
 """A predictor described without code: its HMUs, and what each watches."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
+from monitor.avf.calibration.calibration_file import bundled_calibration
 from monitor.avf.fields import EVENTS, QUEUES, Event, Field
 from monitor.base.errors import InputError, suggestion
 from monitor.base.settings import Section, setting
 from monitor.hardware.entry_bits import shared_table
+from monitor.hardware.grade_table import grade_tables
 from monitor.hardware.hmu import TRIGGERS, Design
 from monitor.hardware.predictors.wiring import Hardware
 from monitor.hardware.sampler import Clock
@@ -37,6 +40,7 @@ class HmuTable(Section):
     mark_bits: int = setting(1, "bits", "added to each ROB entry", 1, 16)
     counter_bits: int | None = setting(None, "bits", "by default monitor.counter_bits", 0, 8)
     pvs: Literal["all", "maskable", "none"] = "all"
+    truth: Literal["ace", "calibrated"] = "ace"
 
 
 def designs(tables: list[HmuTable], hardware: Hardware) -> dict[str, list[Design]]:
@@ -45,6 +49,15 @@ def designs(tables: list[HmuTable], hardware: Hardware) -> dict[str, list[Design
     for number, table in enumerate(tables, 1):
         if not (table.structure and table.fields):
             raise InputError(f"hmu {number}: {'fields' if table.structure else 'structure'} is empty")
+        if table.truth != tables[0].truth:
+            raise InputError(
+                f"hmu {number}: its truth differs from hmu 1's; set truth above the first [[hmu]]"
+            )
+        if table.truth == "calibrated" and (table.trigger, table.fields) != (["bit_in_use"], [_REST]):
+            raise InputError(
+                f'hmu {number}: truth = "calibrated" grades whole entries, so it needs '
+                'trigger = "bit_in_use" and no fields'
+            )
     for structure in dict.fromkeys(name for table in tables for name in table.structure):
         own = [(number, table) for number, table in enumerate(tables, 1) if structure in table.structure]
         if len(takers := [number for number, table in own if _takes_the_rest(table)]) > 1:
@@ -64,7 +77,18 @@ def designs(tables: list[HmuTable], hardware: Hardware) -> dict[str, list[Design
             raise InputError(
                 f'no HMU watches {structure}\'s {", ".join(unwatched)}; add one with fields = "{_REST}"'
             )
-    return found
+    return _graded(found, hardware) if tables and tables[0].truth == "calibrated" else found
+
+
+def _graded(found: dict[str, list[Design]], hardware: Hardware) -> dict[str, list[Design]]:
+    """Only the structures that the calibration covers can be graded."""
+    calibration, graded = hardware.calibration or bundled_calibration(), {}
+    for structure, (design,) in found.items():
+        if calibration.covers(structure, hardware.field_tables):
+            harmful, silent = grade_tables(calibration, structure)
+            second = replace(design, watched=silent, mark_bits=max(1, design.mark_bits - 1))
+            graded[structure] = [replace(design, watched=harmful, silent=second)]
+    return graded
 
 
 def _takes_the_rest(table: HmuTable) -> bool:

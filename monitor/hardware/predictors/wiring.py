@@ -6,6 +6,7 @@ from typing import Protocol
 
 import simpy
 
+from monitor.avf.calibration.rates import Calibration
 from monitor.avf.fields import QUEUES, REGISTER_BITS, Field, FieldTables
 from monitor.base.jit import Array
 from monitor.hardware.hmu import Design, Tally
@@ -29,6 +30,7 @@ class Hardware:
     entries: dict[str, int]  # by structure
     settings: MonitorSettings
     field_tables: FieldTables
+    calibration: Calibration | None = None  # by default the bundled one
 
     def fields(self, structure: str) -> dict[str, Field]:
         return self.field_tables.of(structure) if structure in QUEUES else {"value": _REGISTER_VALUE}
@@ -69,6 +71,8 @@ class Wiring:
     counters: Callable[[], simpy.Store]  # a new store of each window's performance counters
     commits: Callable[[], simpy.Store]  # a new store of each span's Commits
     tallies: list[tuple[str, Design, Tally]] = field(default_factory=list)  # of each HMU, by predictor
+    # By predictor and structure: each window's estimate of silent corruption, where there is one.
+    sdc_estimates: dict[tuple[str, str], simpy.Store] = field(default_factory=dict)
 
 
 class Monitor(Protocol):

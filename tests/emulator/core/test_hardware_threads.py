@@ -2,7 +2,17 @@ import random
 
 import numpy as np
 import pytest
-from builders import FILES, ListTrace, Op, block_of, in_blocks, random_ops, random_settings, replay_ops
+from builders import (
+    FILES,
+    ListTrace,
+    Op,
+    block_of,
+    in_blocks,
+    random_ops,
+    random_settings,
+    replay_ops,
+    uncalibrated,
+)
 from twins.threads import SteppedThreads, moved
 
 from emulator.core.multithreaded.classes import CLASSES
@@ -91,7 +101,7 @@ def test_one_thread_has_a_plain_runs_exposure_and_activity(seed):
         plain.summary["cycles"],
     )
     for structure, measures in plain.summary["structures"].items():
-        assert replayed.structures[structure] == pytest.approx(measures, rel=1e-12)
+        assert replayed.structures[structure] == pytest.approx(uncalibrated(measures), rel=1e-12)
     activity = np.column_stack([plain.windows[f"{unit}_activity"] for unit in UNITS])
     assert replayed.load.demand[:, 0].tolist() == activity.tolist()
 
@@ -107,7 +117,7 @@ def test_a_private_structures_avf_is_the_mean_over_its_copies():
     ops = [Op(to=[1], of=[1], loads=(64 * i,)) for i in range(50)]
     alone, together = replay_ops(ops).summary, replay([ops] * 3, sharing=["all=private"])
     for structure, measures in alone["structures"].items():
-        assert together.structures[structure] == pytest.approx(measures)
+        assert together.structures[structure] == pytest.approx(uncalibrated(measures))
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from builders import json_of, record, x86_loop
+from builders import json_of, record, uncalibrated, x86_loop
 
 import avfmon
 from avfmon.cli import app
@@ -119,7 +119,8 @@ def test_one_hardware_thread_gives_the_same_numbers_as_a_plain_run(threads, stor
     assert [replay[key] for key in ("instructions", "cycles", "ipc")] == [
         plain[key] for key in ("instructions", "cycles", "ipc")
     ]
-    for structure, measures in plain["structures"].items():
+    for structure, figures in plain["structures"].items():
+        measures = uncalibrated(figures)
         assert {key: replay["structures"][structure][key] for key in measures} == pytest.approx(
             measures, rel=1e-12
         )

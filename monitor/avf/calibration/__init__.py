@@ -1,0 +1,1 @@
+"""Calibrated AVF: exposure, times the chances of harm that injected faults have shown."""
