@@ -10,7 +10,7 @@ from measuring import AVFMON, TRACES, compare, measure, print_ratio, print_ratio
 from monitor.hardware.catalogue import BUNDLED
 
 ROUNDS = 3
-TEN = [name for name in BUNDLED if name not in ("stb", "rob-all", "ldb-all", "graded")]
+TEN = [name for name in BUNDLED if name not in ("stb", "rob-all", "ldb-all", "graded", "misweighted")]
 
 
 def ten_predictors(folder: Path) -> bool:

@@ -5,13 +5,16 @@ from typing import Annotated
 import typer
 
 import avfmon
-from avfmon.commands import lab_options, options
+from avfmon.commands import lab_options, options, program_options
 from avfmon.commands.study_output import Output, show
 from avfmon.defaults import MOST_SEEDS
 
 
 def compare(
-    traces: options.Traces,
+    traces: Annotated[
+        list[str],
+        typer.Argument(metavar="TRACE|PROGRAM...", help="Traces, bundled workloads, RV64 ELFs or C sources."),
+    ],
     predictor: Annotated[
         list[str] | None,
         typer.Option(
@@ -37,6 +40,16 @@ def compare(
     runs: options.Runs = options.DEFAULT_RUNS,
     output: Output = None,
     json: options.Json = False,
+    truth: Annotated[
+        str,
+        typer.Option(
+            metavar="ace|calibrated|measured",
+            help="Score against the ACE bound, calibrated AVF, or faults injected into programs.",
+        ),
+    ] = "ace",
+    faults: program_options.Faults = None,
+    margin: program_options.Margin = None,
+    calibration: options.Calibration = None,
 ) -> None:
     """Rank predictors by their error and their cost in hardware.
 
@@ -60,5 +73,9 @@ def compare(
             fresh=fresh,
             runs=runs,
             output=output,
+            truth=truth,
+            faults=faults,
+            margin=margin,
+            calibration=calibration,
         )
     show(result, json)

@@ -7,8 +7,11 @@ from avfmon.arguments import (
     Settings,
     count,
     number,
+    optional_count,
+    optional_number,
     optional_path,
     path,
+    text,
     trace_names,
 )
 from avfmon.calls import public
@@ -20,6 +23,8 @@ from avfmon.functions.storing import stored
 from avfmon.results.result import Result
 from emulator.studies.compare import study
 from emulator.studies.compare.report import report
+from emulator.studies.compare.truths import ACE, CALIBRATED, MEASURED, TITLES, Calibrated, Truth
+from monitor.base.errors import InputError, suggestion
 
 
 @public
@@ -41,21 +46,53 @@ def compare(
     fresh: bool = False,
     runs: PathName = DEFAULT_RUNS,
     output: PathName | None = None,
+    truth: str = ACE,
+    faults: Count | None = None,
+    margin: float | None = None,
+    calibration: PathName | None = None,
 ) -> Result:
     """Rank predictors, by default all, by their error and their cost in hardware.
 
     Each samples with `seeds` seeds, and is scored on protection that switches on above the AVF
     `threshold`. The replays take `run`'s options, and go to a Dask `scheduler` or to local `workers`.
     Points kept under `runs` are reused unless `fresh`. If some fail it raises `IncompleteStudyError`.
+
+    A program, as an ELF or C source, can stand for a trace. The `truth` is "ace", "calibrated" (by
+    `calibration`, or the bundled one) or "measured". The last needs programs or workloads, and injects
+    `faults` into each structure, or as many as narrow its interval to ± `margin`.
     """
     names, loaded = trace_names(traces), chosen_machine(machine, settings)
     check_for_replays(settings)
     seeds, folder, target = count("--seeds", seeds, 1, MOST_SEEDS), path(runs), optional_path(output)
     how = replay_options(
-        predictors, pvs, warmup=warmup, instructions=instructions, repeat=repeat, seed=seed, seeds=seeds
+        predictors,
+        pvs,
+        warmup=warmup,
+        instructions=instructions,
+        repeat=repeat,
+        seed=seed,
+        seeds=seeds,
+        calibration=calibration,
     )
-    with laboratory("compare", folder, target, scheduler, workers, fresh) as lab:
-        summary, findings = study.compare(names, loaded, how, number("--threshold", threshold), lab)
+    judge = _truth(
+        text(truth), optional_count("--faults", faults, None), optional_number("--margin", margin), how.seed
+    )
+    parts = "faults and points" if judge.name == MEASURED else "points"
+    with laboratory("compare", folder, target, scheduler, workers, fresh, parts) as lab:
+        summary, findings = study.compare(names, loaded, how, number("--threshold", threshold), lab, judge)
     found = stored(report(summary, findings.warnings()), target, folder)
     end(findings, found)
     return found
+
+
+def _truth(given: str, faults: int | None, margin: float | None, seed: int) -> Truth:
+    name = given.strip().lower()
+    if name not in TITLES:
+        raise InputError(f"--truth: there is no truth {given!r}; {suggestion(name, TITLES)}")
+    if name == MEASURED:
+        from emulator.studies.compare.measured import Measured
+
+        return Measured(faults, margin, seed)
+    if faults is not None or margin is not None:
+        raise InputError(f"{'--margin' if faults is None else '--faults'} needs --truth measured")
+    return Calibrated() if name == CALIBRATED else Truth()

@@ -6,6 +6,7 @@ BUNDLED = {
     "iq-all": "One HMU per IQ field",
     "weighted": "Samples single bits of the IQ, ROB and LDB, often and with no time-out",
     "graded": "Estimates calibrated AVF and its silent part, by grading each pick",
+    "misweighted": "As weighted, but every width in its field table is off by a quarter",
     "rob-all": "One HMU per ROB field",
     "ldb-all": "One HMU per LDB field",
     "stb": "One HMU in the store buffer",

@@ -4,6 +4,7 @@ from typing import Any
 
 from emulator.runs.columns import STRUCTURES
 from emulator.studies.compare.scores import ERROR_CAUSES
+from emulator.studies.compare.truths import ACE, CALIBRATED, MEASURED, TITLES
 from emulator.studies.results import Axis, Chart, Column, Series, Study, Table
 
 Entry = tuple[str, str, dict[str, Any]]  # structure, predictor, scores
@@ -12,6 +13,7 @@ _CAUSE_TITLES = dict(zip(ERROR_CAUSES, ("Unused fields", "Time-outs", "Sampling 
 _WHO = [Column(key="structure", title="Structure"), Column(key="predictor", title="Predictor")]
 _SCORES = [
     Column(key="mae", title="MAE", format=".2%", points=True),
+    Column(key="median", title="Median", format=".2%", points=True),
     Column(key="bias", title="Bias", format="+.2%", points=True),
     Column(key="worst", title="Worst", format=".2%", points=True),
     Column(key="worst_trace", title="Worst trace"),
@@ -28,6 +30,8 @@ _FEW_WINDOWS = (
     "With so few windows, correlation and protection say little. "
     "Use longer traces, or --set monitor.window_cycles=65536."
 )
+_AS_PREDICTORS = {ACE: "(ACE bound)", CALIBRATED: "(calibrated)", MEASURED: "(measured)"}
+_MOST_NAMED = 6
 _MAE = Axis(title="Mean absolute error (AVF points)")
 
 
@@ -43,16 +47,20 @@ def report(summary: dict[str, Any], warnings: list[str]) -> Study:
             ranked[structure] = sorted(entries, key=lambda entry: entry[2]["mae"])
     everyone = [entry for entries in ranked.values() for entry in entries]
     explained = [entry for entry in everyone if entry[2]["causes"]]
-    traces, seeds = summary["traces"], summary["seeds"]
+    traces, seeds, truth = summary["traces"], summary["seeds"], summary.get("truth", ACE)
     costed = {
         name: [entry for entry in entries if entry[2]["state_bits"]] for name, entries in ranked.items()
     }
     return Study(
         kind="compare",
-        title=f"Predictors on {traces[0] if len(traces) == 1 else f'{len(traces)} traces'}",
+        title=f"Predictors on {traces[0] if len(traces) == 1 else f'{len(traces)} traces'}"
+        + f", against {TITLES[truth]}" * (truth != ACE),
         summary=summary,
         tables=[
-            _table("leaderboard", "Leaderboard, with errors in points", _SCORES, everyone),
+            _table(
+                "leaderboard", f"Leaderboard, with errors in points from {TITLES[truth]}", _SCORES, everyone
+            ),
+            *_truth_tables(summary),
             _causes_table(explained),
             _protection_table(ranked, summary),
             *(_by_trace(structure, entries, traces) for structure, entries in ranked.items()),
@@ -63,18 +71,107 @@ def report(summary: dict[str, Any], warnings: list[str]) -> Study:
             *([_seeds_chart(everyone, seeds)] if everyone and len(seeds) > 1 else []),
         ],
         notes=[
-            f"Errors are in points from the ACE bound, and each trace weighs the same. Seeds: {len(seeds)}. "
-            f"Windows: {summary['windows']:,}.",
-            *[_FEW_WINDOWS] * (summary["windows"] < _ENOUGH_WINDOWS * len(traces)),
-            "Causes can cancel, so their sizes need not add up to the MAE.",
+            *_method_notes(summary, truth),
+            *_training_notes(summary),
+            *["Causes can cancel, so their sizes need not add up to the MAE."] * bool(explained),
         ],
         warnings=warnings,
     )
 
 
+def _method_notes(summary: dict[str, Any], truth: str) -> list[str]:
+    seeds = f"Seeds: {len(summary['seeds'])}."
+    if truth == MEASURED:
+        notes = [
+            "Each error is of a whole run's mean estimate from its measured AVF, so errors of windows can "
+            f"cancel. Each program weighs the same. {seeds}",
+            "An exact predictor would show about the noise as its MAE. Gaps under the margin may be chance.",
+        ]
+    else:
+        notes = [
+            f"Errors are in points from {TITLES[truth]}, and each trace weighs the same. {seeds} "
+            f"Windows: {summary['windows']:,}.",
+            *[_FEW_WINDOWS] * (summary["windows"] < _ENOUGH_WINDOWS * len(summary["traces"])),
+        ]
+    for aim in (ACE, CALIBRATED):
+        names = [name for name, own in summary.get("aims", {}).items() if own == aim]
+        if names and (aim == ACE) != (truth == ACE):
+            notes.append(f"Built to estimate {TITLES[aim]}, and not this truth: {_listed(names)}.")
+    return notes
+
+
+def _training_notes(summary: dict[str, Any]) -> list[str]:
+    training = summary.get("scored_on_training", {})
+    notes = []
+    if shares := [f"{trace} ({share:.1%})" for trace, share in training.get("pvs", {}).items()]:
+        notes.append(f"The PVS was trained on what is scored, in: {_listed(shares)}.")
+    if programs := training.get("calibration"):
+        notes.append(f"The calibration was fitted on programs that are scored: {_listed(programs)}.")
+    if trained := [name for name in ("regression", "trees") if name in summary["predictors"]]:
+        notes.append(f"Trained on the bundled kernels, without the one that is scored: {_listed(trained)}.")
+    return notes
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+
+
+def _truth_tables(summary: dict[str, Any]) -> list[Table]:
+    references = [
+        (structure, _AS_PREDICTORS[name], own[structure])
+        for structure in STRUCTURES
+        for name, own in summary.get("references", {}).items()
+        if structure in own
+    ]
+    tables = [_table("references", "Other truths, scored the same way", _SCORES[:-2], references)]
+    if measurement := summary.get("measurement"):
+        tables += _measurement_tables(measurement)
+    return tables if references else []
+
+
+def _measurement_tables(measurement: dict[str, Any]) -> list[Table]:
+    keys = "faults", "measured", "margin", "noise"
+    shared = [
+        Column(key="faults", title="Faults", format=","),
+        Column(key="measured", title="Measured", format=".2%"),
+    ]
+    return [
+        Table(
+            name="measurement",
+            title="The measurement, as means over programs",
+            columns=[
+                _WHO[0],
+                *shared,
+                Column(key="margin", title="95% margin (points)", format=".2%", points=True),
+                Column(key="noise", title="Noise (points)", format=".2%", points=True),
+            ],
+            rows=[[structure, *(own[key] for key in keys)] for structure, own in measurement.items()],
+        ),
+        Table(
+            name="measured",
+            title="Measured AVF by program",
+            columns=[
+                _WHO[0],
+                Column(key="trace", title="Program"),
+                *shared,
+                Column(key="low", title="95% from", format=".2%"),
+                Column(key="high", title="to", format=".2%"),
+            ],
+            rows=[
+                [structure, trace, own["faults"], own["measured"], *own["interval"]]
+                for structure, each in measurement.items()
+                for trace, own in each["by_trace"].items()
+            ],
+            printed=False,
+        ),
+    ]
+
+
 def _table(name: str, title: str, columns: list[Column], entries: list[Entry]) -> Table:
     rows = [
-        [structure, who, *(scores[column.key] for column in columns)] for structure, who, scores in entries
+        [structure, who, *(scores.get(column.key) for column in columns)]
+        for structure, who, scores in entries
     ]
     return Table(name=name, title=title, columns=[*_WHO, *columns], rows=rows)
 
@@ -91,10 +188,11 @@ def _causes_table(entries: list[Entry]) -> Table:
 
 
 def _protection_table(ranked: dict[str, list[Entry]], summary: dict[str, Any]) -> Table:
+    perfect = _AS_PREDICTORS[summary.get("truth", ACE)]
     entries = [
         entry
         for structure, own in ranked.items()
-        for entry in [(structure, "(ACE bound)", summary["perfect"][structure]), *own]
+        for entry in [(structure, perfect, summary["perfect"][structure]), *own]
         if entry[2]["time_protected"] is not None
     ]
     title = f"Protection, switched on for the window after an estimate above {100 * summary['threshold']:g}%"

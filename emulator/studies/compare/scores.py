@@ -16,9 +16,20 @@ class Track:
 
     cycles: Array
     hvf: Array
-    avf: Array
+    avf: Array  # the truth
     estimates: Array  # by seed
     causes: Array | None = None  # by seed and by the CAUSES that a replay records
+    merged_fraction: float = 1  # the share of the run's time that its windows stand for
+
+    def over_whole_run(self, avf: float) -> "Track":
+        """One window, with each seed's mean estimate and this truth."""
+        means = np.where(self.weights().any(axis=-1), self.mean(self.estimates), np.nan)
+        cycles, hvf = self.cycles.sum(keepdims=True), np.average(self.hvf, weights=self.cycles, keepdims=True)
+        return Track(cycles, hvf, np.array([avf]), means[:, None], None, self.estimated_fraction())
+
+    def estimated_fraction(self) -> float:
+        by_seed = ~np.isnan(self.estimates) @ self.cycles / self.cycles.sum()
+        return self.merged_fraction * float(by_seed.mean())
 
     def weights(self) -> Array:
         """By seed and window; they sum to 1 for each seed that gave any estimate."""
@@ -54,6 +65,7 @@ def score(tracks: dict[str, Track], threshold: float) -> dict[str, Any] | None:
     by_seed = maes.mean(axis=0)
     return {
         "mae": float(maes.mean()),
+        "median": float(np.median(maes.mean(axis=1))),
         "bias": float(np.mean([track.mean(track.errors()) for track in each])),
         "worst": max(by_trace.values()),
         "worst_trace": max(by_trace, key=by_trace.__getitem__),
@@ -61,11 +73,7 @@ def score(tracks: dict[str, Track], threshold: float) -> dict[str, Any] | None:
         "seed_spread": float(by_seed.std(ddof=1)) if len(by_seed) > 1 else None,
         "mae_by_seed": by_seed.tolist(),
         "mae_by_trace": by_trace,
-        "estimated_fraction": float(
-            np.mean(
-                [~np.isnan(track.estimates) @ track.cycles / track.cycles.sum() for track in tracks.values()]
-            )
-        ),
+        "estimated_fraction": float(np.mean([track.estimated_fraction() for track in tracks.values()])),
         **_causes(each),
         **protection(each, threshold),
     }
@@ -103,7 +111,7 @@ def _causes(tracks: list[Track]) -> dict[str, Any]:
 def protection(tracks: list[Track], threshold: float) -> dict[str, float | None]:
     """An estimate above the threshold, or none, switches protection on for the next window.
 
-    The first window has no estimate before it and is left out. A window is vulnerable if its ACE bound is
+    The first window has no estimate before it and is left out. A window is vulnerable if its truth is
     above the threshold.
     """
     shares = []

@@ -5,15 +5,17 @@ from collections.abc import Callable
 from typing import Any
 
 from emulator.studies.lab.points import Result
-from emulator.studies.lab.subjects import Subject, subjects
+from emulator.studies.lab.subjects import OpenProgram, Subject, subjects
 from monitor.base.errors import InputError
 
 _MOST_NAMED = 12
 
 
 class Findings:
-    def __init__(self, traces: list[str], tell: Callable[[str], None]) -> None:
-        self.subjects, unopened = subjects(traces)
+    def __init__(
+        self, traces: list[str], tell: Callable[[str], None], open_program: OpenProgram | None = None
+    ) -> None:
+        self.subjects, unopened = subjects(traces, open_program)
         self.failures: list[dict[str, Any]] = [
             {"trace": name, "error": error} for name, error in unopened.items()
         ]

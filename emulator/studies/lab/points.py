@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +13,10 @@ from emulator.replay.options import Options
 from emulator.replay.predictors.python_predictors import digest
 from emulator.replay.scratch import opened, scratch_run
 from emulator.runs.reader import Run
+from emulator.studies.lab.programs import ProgramTrace
 from emulator.studies.lab.subjects import Subject
 from emulator.studies.store import STUDIES, prepare_folder
+from emulator.workloads.trace import Trace
 from monitor.avf.calibration.calibration_file import bundled_calibration
 from monitor.avf.structures import DECLARED
 from monitor.base.atomic import saving
@@ -48,7 +51,8 @@ class Point:
         pvs = self.options.pvs
         options = replace(self.options, pvs=None), digest([str(pvs)]) if isinstance(pvs, Path) else pvs
         measure = f"{self.measure.__module__}.{self.measure.__name__}"
-        return _hash(_code_digest(), measure, self.subject.fingerprint, self.machine.model_dump(), options)
+        subject = self.subject.fingerprint, self.subject.program
+        return _hash(_code_digest(), measure, subject, self.machine.model_dump(), options)
 
     def key(self) -> str:
         """Changes with anything that could change the result."""
@@ -72,6 +76,7 @@ class Job:
     points: dict[str, tuple[Source, ...]]  # by key
     measure: Measure
     code_digest: str
+    program: str = ""  # that the study captured the trace from
 
     @classmethod
     def of(cls, points: dict[str, Point]) -> "Job":
@@ -85,6 +90,7 @@ class Job:
             {key: point.sources for key, point in points.items()},
             first.measure,
             _code_digest(),
+            subject.program,
         )
 
     def work(self) -> Outcome:
@@ -109,10 +115,15 @@ class Job:
             raise InputError("the worker has another version of avfmon; install the same one everywhere")
         if self.fingerprint and not Path(self.trace).is_file():
             raise InputError(f"{self.trace}: the worker cannot see it; traces need the same path everywhere")
-        with opened(self.trace, self.options) as trace:
+        with self._opened() as trace:
             if self.fingerprint and trace.fingerprint() != self.fingerprint:
                 raise InputError(f"{self.trace}: the worker sees other content than the study began with")
             return scratch_run(trace, self.machine, replace(self.options, predictors=sources))
+
+    def _opened(self) -> closing[Trace]:
+        if self.program:
+            return closing(ProgramTrace(Path(self.trace), self.program))
+        return opened(self.trace, self.options)
 
 
 class Kept:

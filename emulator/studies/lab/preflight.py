@@ -8,8 +8,10 @@ from emulator.machine import Machine
 from emulator.replay.options import Options
 from emulator.replay.predictors.building import build, needs_training
 from emulator.replay.scratch import opened, scratch_run
+from emulator.runs.columns import QUEUES, STRUCTURES
 from emulator.studies.lab.subjects import Subject
 from emulator.workloads.files.profile_file import read_profile
+from monitor.avf.calibration.rates import Calibration
 from monitor.base.errors import InputError
 from monitor.hardware.predictors.source import Source
 
@@ -31,10 +33,18 @@ def check_inputs(subjects: list[Subject], sources: list[Source], machine: Machin
         scratch_run(trace, roomy, replace(_TRIAL, predictors=programs))
 
 
-def check_predictors(sources: list[Source], machine: Machine) -> None:
-    for source in sources:
-        if not needs_training(source):
-            build(source, machine, None)
+def check_predictors(
+    sources: list[Source], machine: Machine, calibration: Calibration | None = None
+) -> list[str]:
+    """Returns the structures that they estimate."""
+    estimated = {
+        structure
+        for source in sources
+        for structure in (
+            QUEUES if needs_training(source) else build(source, machine, None, calibration).registers
+        )
+    }
+    return [structure for structure in STRUCTURES if structure in estimated]
 
 
 def check_registers(subjects: list[Subject], machine: Machine) -> None:

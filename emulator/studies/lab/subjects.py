@@ -1,10 +1,11 @@
 """The traces of a study, checked before any work is handed out."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+from emulator.studies.lab.programs import ProgramTrace
 from emulator.workloads import catalogue
 from emulator.workloads.opening import open_trace
 from emulator.workloads.playlist import Playlist
@@ -19,8 +20,19 @@ class Subject:
     fingerprint: str
     trace: Trace  # closed; it still knows its registers and its identity
 
+    @property
+    def program(self) -> str:
+        """What the study captured its trace from, if it did."""
+        return self.trace.program if isinstance(self.trace, ProgramTrace) else ""
 
-def _look_at(name: str) -> tuple[str, str, Trace]:
+
+OpenProgram = Callable[[str], ProgramTrace | None]  # None for a name that is to be opened as a trace
+
+
+def _look_at(name: str, open_program: OpenProgram | None) -> tuple[str, str, Trace]:
+    if open_program and (captured := open_program(name)):
+        with closing(captured):
+            return captured.identity()["path"], captured.fingerprint(), captured
     is_file = Path(name).is_file()
     if name == "-" or (Path(name).exists() and not is_file and not Path(name).is_dir()):
         raise InputError(f"{name}: a study reads a trace many times, so it cannot be a stream")
@@ -32,12 +44,14 @@ def _look_at(name: str) -> tuple[str, str, Trace]:
         return name, f"{trace.fingerprint()} {catalogue.digest()}", trace
 
 
-def subjects(names: Iterable[str]) -> tuple[list[Subject], dict[str, str]]:
+def subjects(
+    names: Iterable[str], open_program: OpenProgram | None = None
+) -> tuple[list[Subject], dict[str, str]]:
     """The traces that open, and why the others do not."""
     found, failures = {}, {}
-    for name in names:
+    for name in dict.fromkeys(names):
         try:
-            found[name] = _look_at(name)
+            found[name] = _look_at(name, open_program)
         except InputError as error:
             failures[name] = str(error)
     if not found:

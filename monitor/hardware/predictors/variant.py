@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Strict
 
 from monitor.avf.calibration.calibration_file import bundled_calibration
 from monitor.avf.fields import EVENTS, QUEUES, Event, Field
@@ -24,6 +24,7 @@ def _listed(value: Any) -> Any:
 
 
 Structure = Literal["iq", "rob", "ldb", "stb", "rf", "fp_rf"]
+_Factor = Annotated[float, Strict(), setting(..., "", "", 0.1, 10)]
 Trigger = Literal["issue", "complete", "commit", "write", "last_use", "bit_in_use"]
 
 
@@ -36,6 +37,7 @@ class HmuTable(Section):
     sample_cycles: int | None = setting(None, "cycles", "by default monitor.sample_cycles", 1, _MOST_CYCLES)
     oversample: int = setting(1, "", "picks per sample_cycles", 1, _MOST_CYCLES)
     jitter: bool = False
+    width_factors: dict[str, _Factor] = setting({}, "", "by field or rest: its assumed over its real width")
     timeout_cycles: int | None = setting(None, "cycles", "by default until the next pick", 1, _MOST_CYCLES)
     mark_bits: int = setting(1, "bits", "added to each ROB entry", 1, 16)
     counter_bits: int | None = setting(None, "bits", "by default monitor.counter_bits", 0, 8)
@@ -58,6 +60,7 @@ def designs(tables: list[HmuTable], hardware: Hardware) -> dict[str, list[Design
                 f'hmu {number}: truth = "calibrated" grades whole entries, so it needs '
                 'trigger = "bit_in_use" and no fields'
             )
+    _check_width_factors(tables, hardware)
     for structure in dict.fromkeys(name for table in tables for name in table.structure):
         own = [(number, table) for number, table in enumerate(tables, 1) if structure in table.structure]
         if len(takers := [number for number, table in own if _takes_the_rest(table)]) > 1:
@@ -68,7 +71,8 @@ def designs(tables: list[HmuTable], hardware: Hardware) -> dict[str, list[Design
         unwatched = hardware.fields(structure).copy()
         for number, table in sorted(own, key=lambda numbered: _takes_the_rest(numbered[1])):
             try:
-                groups = _take_fields(table.fields, unwatched, structure, hardware)
+                named = _take_fields(table.fields, unwatched, structure, hardware)
+                groups = {name: _as_assumed(group, table.width_factors) for name, group in named.items()}
                 made = [_design(table, structure, name, group, hardware) for name, group in groups.items()]
             except InputError as error:
                 raise InputError(f"hmu {number}: {error}") from None
@@ -91,26 +95,51 @@ def _graded(found: dict[str, list[Design]], hardware: Hardware) -> dict[str, lis
     return graded
 
 
+def _check_width_factors(tables: list[HmuTable], hardware: Hardware) -> None:
+    queues = {name for table in tables for name in table.structure if name in QUEUES}
+    known = [_REST, *(name for queue in sorted(queues) for name in getattr(hardware.field_tables, queue))]
+    for number, table in enumerate(tables, 1):
+        if table.width_factors and table.truth == "calibrated":
+            raise InputError(
+                f"hmu {number}: its grades come from the calibration, so width_factors has no use"
+            )
+        for name in table.width_factors:
+            if name not in known:
+                raise InputError(
+                    f"hmu {number}: width_factors: no watched queue has a field {name!r}; "
+                    f"{suggestion(name, known)}"
+                )
+
+
+def _as_assumed(fields: dict[str, Field], factors: dict[str, float]) -> list[Field]:
+    """Copies, for the monitor's own table. Widths go to the nearest bit, and halves up."""
+    assumed = []
+    for name, field in fields.items():
+        bits = max(1, int(field.bits * factors.get(name, factors.get(_REST, 1)) + 0.5))
+        assumed.append(field if bits == field.bits else field.model_copy(update={"bits": bits}))
+    return assumed
+
+
 def _takes_the_rest(table: HmuTable) -> bool:
     return table.fields in ([_REST], [_EACH])
 
 
 def _take_fields(
     names: list[str], unwatched: dict[str, Field], structure: str, hardware: Hardware
-) -> dict[str, list[Field]]:
+) -> dict[str, dict[str, Field]]:
     if names == [_EACH]:
-        return {name: [unwatched.pop(name)] for name in list(unwatched)}
+        return {name: {name: unwatched.pop(name)} for name in list(unwatched)}
     if names == [_REST]:
-        return {"the rest": [unwatched.pop(name) for name in list(unwatched)]} if unwatched else {}
+        return {"the rest": {name: unwatched.pop(name) for name in list(unwatched)}} if unwatched else {}
     # A machine may have removed a field by giving it no bits.
     known = getattr(hardware.field_tables, structure, None) or hardware.fields(structure)
-    group = []
+    group: dict[str, Field] = {}
     for name in names:
         if name not in known:
             raise InputError(f"{structure} has no field {name!r}; {suggestion(name, known)}")
         if known[name].bits and name not in unwatched:
             raise InputError(f"{structure}'s {name} is watched twice")
-        group += [unwatched.pop(name)] if known[name].bits else []
+        group |= {name: unwatched.pop(name)} if known[name].bits else {}
     return {"+".join(names): group} if group else {}
 
 
