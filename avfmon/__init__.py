@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from avfmon.functions.profile import profile
     from avfmon.functions.pvf import pvf
     from avfmon.functions.report import report
+    from avfmon.functions.rtl import rtl
     from avfmon.functions.run import run
     from avfmon.functions.sweep import sweep
     from avfmon.functions.thermal import thermal
@@ -63,6 +64,7 @@ __all__ = [
     "pvf",
     "replay",
     "report",
+    "rtl",
     "run",
     "sweep",
     "thermal",

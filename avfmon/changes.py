@@ -118,6 +118,12 @@ def check_for_replays(changes: Settings) -> None:
     _warn_of_idle(changed_settings(changes), _IDLE_IN_REPLAYS)
 
 
+def check_for_rtl(changes: Settings) -> None:
+    idle = [key for key in changed_settings(changes) if key != "circuit.time_limit_s"]
+    unused = ("aging.", "chip.", "circuit.", "thermal.", "variation.")
+    _warn_of_idle(idle, dict.fromkeys(unused, "on a monitor's Verilog"))
+
+
 def check_for_a_timed_trace(changes: Settings, kept_sections: Container[str]) -> None:
     idle = [key for key in changed_settings(changes) if key.partition(".")[0] not in kept_sections]
     _warn_of_idle(idle, {"": "on the trace, which keeps only the core's settings; give it to `run`"})

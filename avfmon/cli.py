@@ -23,7 +23,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 COMMANDS = (
     *("demo", "run", "dashboard", "report", "export", "machine", "workloads", "info", "convert"),
     *("capture", "pvf", "profile", "inject", "calibrate"),
-    *("predictors", "compare", "sweep", "train"),
+    *("predictors", "compare", "sweep", "train", "rtl"),
     *("thermal", "lifetime", "design", "variation", "threads", "circuit"),
 )
 

@@ -13,7 +13,7 @@ class EntryBits:
     """By the instruction's class and the last event that it has passed, both of which its entry holds."""
 
     def __init__(self, fields: Iterable[Field]) -> None:
-        fields = list(fields)
+        self.fields = fields = list(fields)
         self.bits = sum(field.bits for field in fields)
         self.used_by: Array = np.logical_or.reduce([uses(field.used_by) for field in fields])
         self._exposed, self._maskable = np.zeros((2, len(self.used_by), len(EVENTS)), np.int32)

@@ -10,6 +10,7 @@ from monitor.avf.fields import Event
 from monitor.base.jit import Array
 from monitor.base.signals import Process
 from monitor.hardware.entry_bits import EntryBits
+from monitor.hardware.lfsr import BIT_DRAW_BITS
 from monitor.hardware.pvs import FRACTION_BITS, PvsRegisters, maskable_register_of, register_of
 from monitor.hardware.sampler import Burst, Clock
 
@@ -39,6 +40,7 @@ class Design:
     pvs_in: Literal["acu", "hmu", "nowhere"]
     # A graded HMU has a second table, mark and counter for silent corruption, on the same picks and draws.
     silent: "Design | None" = None
+    field_names: tuple[str, ...] = ()  # in the order of `watched.fields`
 
     @property
     def pvs_register(self) -> str:
@@ -78,7 +80,7 @@ def hmu(
 def fires(design: Design, picks: Array, pvs: PvsRegisters) -> Array:
     if design.triggers:
         return triggered(design, picks, design.timeout_cycles)
-    bit, exposed = (picks["draw"] >> FRACTION_BITS) % design.watched.bits, design.watched.exposed(picks)
+    bit, exposed = _picked_bits(design, picks), design.watched.exposed(picks)
     if design.pvs_in == "hmu":
         # A bit that a dead instruction would mask counts with the PVS as its odds.
         dice = picks["draw"] % (1 << FRACTION_BITS)
@@ -87,6 +89,13 @@ def fires(design: Design, picks: Array, pvs: PvsRegisters) -> Array:
         )
     in_use: Array = bit < exposed
     return in_use
+
+
+def _picked_bits(design: Design, picks: Array) -> Array:
+    draws, bits = picks["draw"] >> FRACTION_BITS, design.watched.bits
+    # A remainder would take a divider, so the LFSR's draw is scaled, as in lfsr.scaled.
+    picked: Array = (2 * draws + 1) * bits >> BIT_DRAW_BITS + 1 if design.clock.lfsr_bits else draws % bits
+    return picked
 
 
 def triggered(design: Design, picks: Array, timeout_cycles: float) -> Array:

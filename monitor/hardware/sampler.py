@@ -25,6 +25,7 @@ from monitor.base.instructions import (
 from monitor.base.jit import Array, Record, inline, kernel
 from monitor.base.signals import Process
 from monitor.base.timeline import Span, load_release
+from monitor.hardware.lfsr import DRAW_BITS, JITTER_BITS, after_leaps, first_state, leap, scaled
 
 SAMPLED_QUEUES = ("iq", "rob", "ldb", "stb", "rf", "fp_rf")
 _IQ, _ROB, _LDB, _STB, _RF, _FP_RF = range(len(SAMPLED_QUEUES))
@@ -58,6 +59,7 @@ class Clock(NamedTuple):
     cycles: int
     jitter: bool = False  # each tick falls anywhere in its interval, to avoid aliasing with loops
     prompt: bool = False  # a burst for every span, not only once many picks have gathered
+    lfsr_bits: int = 0  # of the HMU's random source; 0 is SplitMix64, an ideal one
 
 
 class _Taps(NamedTuple):
@@ -71,6 +73,12 @@ class _Taps(NamedTuple):
     jitter_cycles: int
     jitter_seed: np.uint64
     loads_held_to_commit: bool
+    lfsr_bits: int
+    first_state: int  # of the LFSR, which serves one tap
+
+
+def random_stream(seed: int, name: str) -> int:
+    return int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:8])
 
 
 class Sampler:
@@ -91,18 +99,21 @@ class Sampler:
         self._env, self._entries, self._seed = env, entries, seed
         self._loads_held_to_commit, self._clock = loads_held_to_commit, Clock(sample_cycles)
         self._files = np.full(REGISTERS, NO_FILE) if register_files is None else register_files
-        self._taps: dict[Clock, list[tuple[str, np.uint64, simpy.Store]]] = defaultdict(list)
+        self._taps: dict[tuple[Clock, int], list[tuple[str, np.uint64, simpy.Store]]] = defaultdict(list)
 
     def tap(self, queue: str, name: str, clock: Clock | None = None) -> simpy.Store:
         """Bursts for one HMU. Its picks follow from its name and the seed, whatever else is watching."""
         bursts = simpy.Store(self._env)
-        self._taps[clock or self._clock].append((queue, self._stream(f"{queue} {name}"), bursts))
+        clock = clock or self._clock
+        # An LFSR also times its HMU's picks, so that clock is not shared.
+        group = clock, len(self._taps) if clock.lfsr_bits else 0
+        self._taps[group].append((queue, self._stream(f"{queue} {name}"), bursts))
         return bursts
 
     def run(self, spans: simpy.Store) -> Process:
         groups = [
-            _Group(self._describe(clock), [bursts for _, _, bursts in taps], clock.prompt)
-            for clock, taps in self._taps.items()
+            _Group(self._describe(clock, taps), [bursts for _, _, bursts in taps], clock.prompt)
+            for (clock, _), taps in self._taps.items()
         ]
         occupants = np.zeros((len(SAMPLED_QUEUES), max(self._entries.values()) + REGISTERS), np.int64)
         while True:
@@ -111,10 +122,10 @@ class Sampler:
                 group.sample(span, occupants)
 
     def _stream(self, name: str) -> np.uint64:
-        return np.uint64(int.from_bytes(hashlib.sha256(f"{self._seed} {name}".encode()).digest()[:8]))
+        return np.uint64(random_stream(self._seed, name))
 
-    def _describe(self, clock: Clock) -> _Taps:
-        queues, seeds, _ = zip(*self._taps[clock], strict=True)
+    def _describe(self, clock: Clock, taps: list[tuple[str, np.uint64, simpy.Store]]) -> _Taps:
+        queues, seeds, _ = zip(*taps, strict=True)
         return _Taps(
             np.array([SAMPLED_QUEUES.index(queue) for queue in queues], np.int64),
             np.array([self._entries[queue] for queue in queues], np.int64),
@@ -126,6 +137,8 @@ class Sampler:
             clock.cycles if clock.jitter else 1,
             self._stream("clock"),
             self._loads_held_to_commit,
+            clock.lfsr_bits,
+            first_state(int(seeds[0]), clock.lfsr_bits) if clock.lfsr_bits else 0,
         )
 
 
@@ -176,14 +189,32 @@ def _below(bits: np.uint64, limit: int) -> int:
     return int(np.int64(bits % np.uint64(limit)))
 
 
+@inline
+def _draw(taps: _Taps, tap: int, sample: int, state: int) -> tuple[int, np.uint64]:
+    """The entry, and further random bits."""
+    if taps.lfsr_bits:
+        draw_bits = DRAW_BITS if taps.lfsr_bits > DRAW_BITS else 0
+        entry = scaled(state >> draw_bits, taps.lfsr_bits - draw_bits, taps.entries[tap])
+        return entry, np.uint64(state & (1 << draw_bits) - 1)
+    bits = _random(taps.seeds[tap], sample)
+    return _below(bits, taps.entries[tap]), _random(bits, 1)
+
+
 @kernel
 def _pick(
     taps: _Taps, timings: Array, first_instruction: int, start: int, stop: int, occupants: Array, picks: Array
 ) -> tuple[int, int]:
     """Returns how many picks found an occupant, and how many samples there were."""
     found = samples = undrained = oldest = end = 0
-    for sample in range(start // taps.sample_cycles, (stop - 1) // taps.sample_cycles + 1):
-        cycle = sample * taps.sample_cycles + _below(_random(taps.jitter_seed, sample), taps.jitter_cycles)
+    first_sample = start // taps.sample_cycles
+    state = after_leaps(taps.first_state, taps.lfsr_bits, first_sample) if taps.lfsr_bits else 0
+    for sample in range(first_sample, (stop - 1) // taps.sample_cycles + 1):
+        if taps.lfsr_bits:
+            delay = scaled(state & (1 << JITTER_BITS) - 1, JITTER_BITS, taps.jitter_cycles)
+            state = leap(state, taps.lfsr_bits)
+        else:
+            delay = _below(_random(taps.jitter_seed, sample), taps.jitter_cycles)
+        cycle = sample * taps.sample_cycles + delay
         if not start <= cycle < stop:
             continue
         samples += 1
@@ -193,12 +224,12 @@ def _pick(
             undrained = _first_after(timings["drained"], undrained, cycle)
         held = _find_occupants(taps, timings, cycle, undrained, oldest, end, occupants)
         for tap in range(len(taps.queues)):
-            queue, bits = taps.queues[tap], _random(taps.seeds[tap], sample)
-            entry, pick = _below(bits, taps.entries[tap]), picks[found]
+            queue, pick = taps.queues[tap], picks[found]
+            entry, draw = _draw(taps, tap, sample, state)
             mapped = taps.mapping_counts[queue - _RF] if queue >= _RF else 0
             if entry >= mapped + held[queue]:
                 continue
-            pick.tap, pick.picked, pick.draw = tap, cycle, _random(bits, 1)
+            pick.tap, pick.picked, pick.draw = tap, cycle, draw
             if entry < mapped:
                 _note_mapping(pick, first_instruction + oldest, taps.mappings[queue - _RF, entry])
             else:

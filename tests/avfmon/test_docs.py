@@ -107,6 +107,8 @@ def serves_a_page(arguments):
 def needs_of(words):
     if words[1] == "circuit":
         yield from CIRCUIT_FLOW
+    if words[1] == "rtl":
+        yield from ("yosys", "iverilog")
     if any(word.endswith(".c") for word in words):
         yield "compiler extra"
     if any(word in REFERENCE_FILES for word in words):

@@ -33,6 +33,7 @@ CALLS = {
     "inject sort --faults 2 --seed 3": lambda run: avfmon.inject("sort", faults=2.0, seed=3),
     "predictors": lambda run: avfmon.predictors(),
     "predictors weighted --set core.iq=32": lambda run: avfmon.predictors("weighted", settings="core.iq=32"),
+    "rtl iq-3 -o v --no-synthesis": lambda run: avfmon.rtl("iq-3", Path("v"), synthesis=False),
     "workloads": lambda run: avfmon.workloads(),
     "machine power4 --set core.rob=99": lambda run: avfmon.machine("power4", settings={"core": {"rob": 99}}),
     f"compare {LOOP} --predictor baseline --seeds 2 {SET}": lambda run: avfmon.compare(

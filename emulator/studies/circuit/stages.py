@@ -28,8 +28,14 @@ def fingerprint(*parts: object) -> str:
 
 
 class Stages:
-    def __init__(self, time_limit_s: float, use_cache: bool = True, open_bar: OpenBar = no_bar) -> None:
-        self._time_limit_s, self._open_bar, self._tools = time_limit_s, open_bar, tools_stamp()
+    def __init__(
+        self,
+        time_limit_s: float,
+        use_cache: bool = True,
+        open_bar: OpenBar = no_bar,
+        tools: list[str] | None = None,
+    ) -> None:
+        self._time_limit_s, self._open_bar, self._tools = time_limit_s, open_bar, tools_stamp(tools)
         self._folder = cache_folder("circuit", "emulator.studies.circuit.flow") if use_cache else None
         self._found: dict[str, object] = {}
         self._current = ""

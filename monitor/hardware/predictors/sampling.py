@@ -11,10 +11,8 @@ from monitor.hardware.acu import acu
 from monitor.hardware.hmu import Design, Tally, hmu
 from monitor.hardware.predictors.causes import causes
 from monitor.hardware.predictors.variant import HmuTable, designs
-from monitor.hardware.predictors.wiring import LFSR_BITS, PVS_BITS, Hardware, Wiring, index_bits
-from monitor.hardware.pvs import FRACTION_BITS
-
-_COUNTING = ("marks", "hit counter", "AVF counter")  # the registers that a silent part does not share
+from monitor.hardware.predictors.widths import Widths
+from monitor.hardware.predictors.wiring import PVS_BITS, Hardware, Wiring
 
 
 @dataclass(frozen=True)
@@ -29,10 +27,7 @@ class SamplingPredictor:
     def registers(self, hardware: Hardware) -> dict[str, dict[str, int]]:
         registers = {}
         for structure, units in designs(self.hmus, hardware).items():
-            bits = sum((_registers(design, hardware) for design in units), Counter[str]())
-            for silent in filter(None, (design.silent for design in units)):
-                own = _registers(silent, hardware)
-                bits.update({f"silent {name}": own[name] for name in own if name.startswith(_COUNTING)})
+            bits = sum((Widths(design, hardware).registers() for design in units), Counter[str]())
             bits["cycle counter"] = hardware.cycle_counter_bits
             bits["PVS"] = PVS_BITS * len({unit.pvs_register for unit in units if unit.pvs_in != "nowhere"})
             registers[structure] = dict(+bits)
@@ -84,25 +79,3 @@ def _weigh_by_bits(channels: list[tuple[int, simpy.Store]], output: simpy.Store)
             value = yield values.get()
             weighted.append(None if value is None else bits * value)
         output.put(None if any(value is None for value in weighted) else sum(weighted) / total_bits)  # type: ignore[arg-type]
-
-
-def _registers(design: Design, hardware: Hardware) -> Counter[str]:
-    entries, clock = hardware.entries[design.structure], design.clock
-    samples = -(-hardware.settings.window_cycles // clock.cycles)
-    # A store outlives its ROB entry, so its mark stays in the store buffer.
-    marked = "stb" if design.structure == "stb" else "rob"
-    watchers = -(-design.timeout_cycles // clock.cycles) + clock.jitter if design.triggers else 0
-    has_timer = clock.jitter or design.timeout_cycles % clock.cycles
-    return Counter(
-        {
-            f"marks in the {marked.upper()}": design.mark_bits * hardware.entries[marked],
-            "random source": LFSR_BITS if design.triggers else 2 * LFSR_BITS,
-            "next pick's cycle": index_bits(clock.cycles) * clock.jitter,
-            "watched entries": watchers * (index_bits(entries) + 1),
-            "time-out timers": watchers * index_bits(design.timeout_cycles) * bool(has_timer),
-            "hit counter": design.counter_bits,
-            "AVF counter": max(
-                1, samples.bit_length() + FRACTION_BITS * (design.pvs_in == "acu") - design.counter_bits
-            ),
-        }
-    )

@@ -12,7 +12,7 @@ from monitor.base.settings import Section, setting
 from monitor.hardware.entry_bits import shared_table
 from monitor.hardware.grade_table import grade_tables
 from monitor.hardware.hmu import TRIGGERS, Design
-from monitor.hardware.predictors.wiring import Hardware
+from monitor.hardware.predictors.wiring import Hardware, lfsr_bits
 from monitor.hardware.sampler import Clock
 
 _REST, _EACH = "rest", "each"
@@ -43,6 +43,7 @@ class HmuTable(Section):
     counter_bits: int | None = setting(None, "bits", "by default monitor.counter_bits", 0, 8)
     pvs: Literal["all", "maskable", "none"] = "all"
     truth: Literal["ace", "calibrated"] = "ace"
+    random: Literal["splitmix", "lfsr"] = "splitmix"
 
 
 def designs(tables: list[HmuTable], hardware: Hardware) -> dict[str, list[Design]]:
@@ -146,6 +147,8 @@ def _take_fields(
 def _design(table: HmuTable, structure: str, name: str, fields: list[Field], hardware: Hardware) -> Design:
     settings, triggers = hardware.settings, _triggers(table, structure, fields)
     clock = Clock(max(1, (table.sample_cycles or settings.sample_cycles) // table.oversample), table.jitter)
+    if table.random == "lfsr":
+        clock = clock._replace(lfsr_bits=lfsr_bits(triggers))
     if clock.cycles > settings.window_cycles:
         raise InputError(f"sample_cycles is longer than monitor.window_cycles, {settings.window_cycles}")
     if table.timeout_cycles and not triggers:
@@ -168,6 +171,9 @@ def _design(table: HmuTable, structure: str, name: str, fields: list[Field], har
         table.mark_bits,
         counter_bits,
         pvs_in,
+        field_names=tuple(
+            key for field in fields for key, own in hardware.fields(structure).items() if own is field
+        ),
     )
 
 

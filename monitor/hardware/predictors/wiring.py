@@ -7,7 +7,7 @@ from typing import Protocol
 import simpy
 
 from monitor.avf.calibration.rates import Calibration
-from monitor.avf.fields import QUEUES, REGISTER_BITS, Field, FieldTables
+from monitor.avf.fields import QUEUES, REGISTER_BITS, Event, Field, FieldTables
 from monitor.base.jit import Array
 from monitor.hardware.hmu import Design, Tally
 from monitor.hardware.pvs import PvsRegisters
@@ -46,6 +46,11 @@ class Hardware:
     def cycle_counter_bits(self) -> int:
         """It ends the window, and its low bits are the sampling clock."""
         return index_bits(self.settings.window_cycles)
+
+
+def lfsr_bits(triggers: tuple[Event, ...]) -> int:
+    """An HMU without a trigger also picks a bit, and throws dice against the PVS."""
+    return LFSR_BITS if triggers else 2 * LFSR_BITS
 
 
 def index_bits(count: int) -> int:

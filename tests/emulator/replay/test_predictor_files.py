@@ -45,8 +45,8 @@ def state_bits(name, **settings):
 
 
 def test_state_bits_of_the_papers_monitor_are_counted_by_hand():
-    # A ROB bit per entry, an LFSR, the watched entry and its valid bit, and the ACU's two counters.
-    one_hmu, cycle_counter_and_pvs = 192 + 16 + (6 + 1) + 3 + 19, 20 + 11
+    # A ROB bit per entry, an LFSR, the watched ROB index and its valid bit, and the ACU's two counters.
+    one_hmu, cycle_counter_and_pvs = 192 + 16 + (8 + 1) + 3 + 19, 20 + 11
     assert state_bits("baseline")["iq"] == one_hmu + cycle_counter_and_pvs
     assert state_bits("iq-3")["iq"] == 3 * one_hmu + cycle_counter_and_pvs
 

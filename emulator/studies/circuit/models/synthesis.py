@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from emulator.studies.circuit.models.cells import Library
+from emulator.studies.circuit.models.cells import Library, Logic
 from emulator.studies.circuit.models.mapping import genlib, techmap_rules
 from emulator.studies.circuit.models.netlist import Netlist
 from emulator.studies.circuit.models.sources import Sources, escaped, instance_of
@@ -97,12 +97,16 @@ def adding_to_errors(warnings: list[str]) -> Iterator[None]:
         raise InputError(f"{error}. Note also: {'; '.join(warnings)}") from None
 
 
-def _map(design: Design, library: Library, scratch: Scratch, warnings: list[str]) -> Synthesis:
-    cells = [cell.logic for cell in library.values()]
+def prepare_mapping(cells: list[Logic], scratch: Scratch) -> str:
+    """Writes the library for Yosys. Returns the script that maps elaborated.il to netlist.json."""
     rules = techmap_rules(cells)
     registers = "".join(f" -cell {kind} 01" for kind in rules if kind != "$_TBUF_")
-    script = _MAP.format(legalise=f"dfflegalize{registers}" if registers else "")
     scratch.write({"rules.v": "".join(rules.values()), "gates.genlib": genlib(cells), "abc.txt": _ABC})
+    return _MAP.format(legalise=f"dfflegalize{registers}" if registers else "")
+
+
+def _map(design: Design, library: Library, scratch: Scratch, warnings: list[str]) -> Synthesis:
+    script = prepare_mapping([cell.logic for cell in library.values()], scratch)
     succeeded, log = _yosys(design, scratch, script)
     if not succeeded:
         raise InputError(_explain(design, log))

@@ -6,7 +6,7 @@ import signal
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,9 +34,9 @@ def find_tool(name: str) -> str:
     )
 
 
-def tools_stamp() -> str:
+def tools_stamp(names: Iterable[str] | None = None) -> str:
     """Changes when a tool is replaced. It also finds a missing tool before any work is done."""
-    return repr([(path, Path(path).stat().st_mtime_ns) for path in map(find_tool, _PACKAGES)])
+    return repr([(path, Path(path).stat().st_mtime_ns) for path in map(find_tool, names or _PACKAGES)])
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""A predictor variant as synthesisable Verilog. Nothing here needs a tool."""
