@@ -72,8 +72,7 @@ def designs(tables: list[HmuTable], hardware: Hardware) -> dict[str, list[Design
         unwatched = hardware.fields(structure).copy()
         for number, table in sorted(own, key=lambda numbered: _takes_the_rest(numbered[1])):
             try:
-                named = _take_fields(table.fields, unwatched, structure, hardware)
-                groups = {name: _as_assumed(group, table.width_factors) for name, group in named.items()}
+                groups = _take_fields(table.fields, unwatched, structure, hardware)
                 made = [_design(table, structure, name, group, hardware) for name, group in groups.items()]
             except InputError as error:
                 raise InputError(f"hmu {number}: {error}") from None
@@ -144,7 +143,10 @@ def _take_fields(
     return {"+".join(names): group} if group else {}
 
 
-def _design(table: HmuTable, structure: str, name: str, fields: list[Field], hardware: Hardware) -> Design:
+def _design(
+    table: HmuTable, structure: str, name: str, named: dict[str, Field], hardware: Hardware
+) -> Design:
+    fields = _as_assumed(named, table.width_factors)
     settings, triggers = hardware.settings, _triggers(table, structure, fields)
     clock = Clock(max(1, (table.sample_cycles or settings.sample_cycles) // table.oversample), table.jitter)
     if table.random == "lfsr":
@@ -171,9 +173,7 @@ def _design(table: HmuTable, structure: str, name: str, fields: list[Field], har
         table.mark_bits,
         counter_bits,
         pvs_in,
-        field_names=tuple(
-            key for field in fields for key, own in hardware.fields(structure).items() if own is field
-        ),
+        field_names=tuple(named),
     )
 
 

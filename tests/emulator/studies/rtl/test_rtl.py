@@ -11,6 +11,7 @@ from needs import needs
 import avfmon
 from avfmon.cli import app
 from emulator.machine import load_machine
+from emulator.replay.predictors.sources import choose
 from emulator.studies.rtl.variants import rtl_of
 from monitor.hardware.catalogue import BUNDLED
 from monitor.hardware.rtl.top import generate
@@ -39,6 +40,7 @@ ODD = {
     "bits": """
         trigger = "bit_in_use"
         mark_bits = 2
+        width_factors = { address = 0.5 }
         [[hmu]]
         structure = ["stb", "rf"]
         sample_cycles = 1
@@ -152,6 +154,13 @@ def test_the_flip_flops_are_the_declared_state_bits(name):
     summary = avfmon.rtl(variant(name), "out", settings=SMALL).summary
     assert summary["flip_flops"] == summary["state_bits"]
     assert summary["area_um2"] > 3.724 * summary["flip_flops"]  # the library's plain flip-flop
+
+
+@pytest.mark.parametrize("source", [each for each in choose(BUNDLED) if each.form == "variant"])
+def test_every_bundled_variant_is_written_with_its_fields_names(source):
+    made = rtl_of(source, load_machine())
+    for unit in made.units:
+        assert all(name in made.text for name in made.hardware.fields(unit.design.structure))
 
 
 def test_state_that_structures_share_is_counted_once():
