@@ -1,4 +1,4 @@
-"""The leaderboard's error against area. As a script it takes files of what `avfmon compare --json` printed."""
+"""The leaderboard's error against area. As a script it takes files from `avfmon compare --json`."""
 
 import json
 import sys
