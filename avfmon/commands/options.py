@@ -52,7 +52,12 @@ Warmup = Annotated[
 Repeat = Annotated[int, typer.Option(metavar="N", help="Play the trace N times in a row.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 MachineName = Annotated[
-    str, typer.Option("--machine", metavar="NAME|FILE", help="default, power4, champsim or a TOML file.")
+    str,
+    typer.Option(
+        "--machine",
+        metavar="NAME|FILE",
+        help="default, power4, champsim, champsim-stock, champsim-tuned, a TOML file or ChampSim's JSON.",
+    ),
 ]
 Changes = Annotated[
     list[str] | None,

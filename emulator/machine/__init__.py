@@ -1,4 +1,4 @@
-"""A machine: every setting of a replay, from a preset or a TOML file, with single changes on top."""
+"""A machine: every setting of a replay, from a preset or a file, with single changes on top."""
 
 import tomllib
 from collections.abc import Mapping
@@ -8,21 +8,30 @@ from typing import Any, ClassVar
 
 from pydantic import ValidationError
 
+from emulator.core.index_fields import index_field_bits
 from emulator.core.settings import Microarchitecture
+from emulator.machine import champsim
 from emulator.machine.circuit import CircuitSettings
 from emulator.machine.variation import VariationSettings
+from emulator.machine.widening import widened
 from monitor.aging.settings import AgingSettings
 from monitor.avf.fields import Field, FieldTables
 from monitor.avf.soft_errors import SoftErrorSettings
 from monitor.avf.structures import DECLARED
 from monitor.base.errors import InputError, cause_of, suggestion
-from monitor.base.toml_file import read_toml
+from monitor.base.input_warnings import warn_of_input
+from monitor.base.text_file import read_text
+from monitor.base.toml_file import parse_toml
 from monitor.hardware.settings import MonitorSettings
 from monitor.thermal.settings import ChipSettings, ThermalSettings
 
 PRESETS = ("default", "power4", "champsim", "champsim-stock", "champsim-tuned")
 
+# Its 512 registers only stand for "enough", and it is compared with the default machine field for field.
+_PRESET_WITH_SHORT_TAGS = "champsim"
+
 Key = tuple[str, ...]
+Layer = tuple[str, dict[Key, Any]]  # where some settings come from, and they; the weakest layer is first
 
 
 class Machine(Microarchitecture):
@@ -50,12 +59,42 @@ class Machine(Microarchitecture):
 
 
 def load_machine(name: str = "default", changes: Mapping[str, object] | None = None) -> Machine:
-    """`name` is a preset or a file. `changes` maps dotted keys to values."""
+    """`name` is a preset, a TOML file or a ChampSim configuration. `changes` maps dotted keys to values."""
+    changed = {
+        ".".join(key): item
+        for given, value in (changes or {}).items()
+        for key, item in _flatten({given: value}).items()
+    }
+    base, layers = (name.lower(), []) if name.lower() in PRESETS else _file_layers(name, changed)
+    layers.append(("", _flatten(changed)))
+    machine = _validated([*_preset_layers(base), *layers])
+    needed, kept = index_field_bits(machine), set()
+    if base == _PRESET_WITH_SHORT_TAGS:
+        kept = {
+            key
+            for key, bits in index_field_bits(_validated(_preset_layers(base))).items()
+            if needed[key] <= bits
+        }
+    set_in = {key: origin for origin, layer in layers for key in needed if ("fields", *key, "bits") in layer}
+    short = [
+        f"fields.{queue}.{field}.bits={needed[queue, field]}"
+        for (queue, field), origin in set_in.items()
+        if origin and 0 < getattr(machine.fields, queue)[field].bits < needed[queue, field]
+    ]
+    if short:  # a file that `avfmon machine` printed sets every width, maybe unknown to its user
+        warn_of_input(
+            f"{name}: its field widths are kept, but are too narrow for this machine's indexes, which need "
+            f"{', '.join(short)}. Without their lines, they widen by themselves."
+        )
+    return machine.model_copy(update={"fields": widened(machine.fields, machine, kept | set_in.keys())})
+
+
+def _validated(layers: list[Layer]) -> Machine:
     settings = _flatten(Machine.model_construct().model_dump())
-    known, origins = set(settings), {}
-    layers = [*_layers(name), *(("", _flatten({key: value})) for key, value in (changes or {}).items())]
+    known, origins = set(settings), dict[Key, str]()
     for origin, layer in layers:
         for key, value in layer.items():
+            origins.pop(key, None)  # the last to be set is the first suspect
             origins[key] = f"{origin}: " if origin else ""
             if key not in known and not _adds_a_field(key):
                 raise InputError(f"{origins[key]}{_unknown(key, known)}")
@@ -72,8 +111,9 @@ def as_recorded(machine: Machine, recorded: Mapping[str, Any], origin: str) -> t
     The user's changes to the field tables stay, as they move no timing.
     """
     given, default, overruled = _flatten(machine.model_dump()), _flatten(load_machine().model_dump()), []
+    grown = _flatten({"fields": widened(FieldTables.model_construct(), machine).model_dump()})
     for key, value in _flatten(recorded, origin).items():
-        is_changed = key in given and given[key] != default.get(key)
+        is_changed = key in given and given[key] not in (default.get(key), grown.get(key))
         if key[0] in Machine.RECORDED_SECTIONS and not (is_changed and key[0] == "fields"):
             if key[0] != "fields" and given.get(key, value) != value:
                 overruled.append(f"{'.'.join(key)}={value}")
@@ -84,19 +124,25 @@ def as_recorded(machine: Machine, recorded: Mapping[str, Any], origin: str) -> t
         raise InputError(f"{origin}: its recorded machine cannot be used: {error}") from None
 
 
-def _layers(name: str) -> list[tuple[str, dict[Key, Any]]]:
-    """Where each group of settings comes from, the weakest first."""
-    if name.lower() in PRESETS:
-        preset = resources.files("emulator.presets") / f"{name.lower()}.toml"
-        settings = _flatten(tomllib.loads(preset.read_text("utf-8")))
-        return [*(_layers(settings.pop(("base",))) if ("base",) in settings else ()), ("", settings)]
+def _preset_layers(name: str) -> list[Layer]:
+    preset = resources.files("emulator.presets") / f"{name}.toml"
+    settings = _flatten(tomllib.loads(preset.read_text("utf-8")))
+    return [*(_preset_layers(settings.pop(("base",))) if ("base",) in settings else ()), ("", settings)]
+
+
+def _file_layers(name: str, changes: dict[str, object]) -> tuple[str, list[Layer]]:
+    """And the preset that they lie on."""
     if not Path(name).exists():
         raise InputError(f"{name}: no such machine file or preset; {suggestion(name, PRESETS)}")
-    settings = _flatten(read_toml(Path(name)), name)
+    text = read_text(Path(name), "a machine file")
+    if champsim.is_json(text):
+        placed = champsim.read_configuration(text, name, changes)
+        return champsim.BASE_PRESET, [(origin, _flatten(settings)) for origin, settings in placed]
+    settings = _flatten(parse_toml(text, name), name)
     base = str(settings.pop(("base",), "default"))
     if base not in PRESETS:
         raise InputError(f"{name}: base: there is no preset {base!r}; {suggestion(base, PRESETS)}")
-    return [*_layers(base), (name, settings)]
+    return base, [(name, settings)]
 
 
 def _flatten(table: Mapping[str, Any], origin: str = "", path: Key = ()) -> dict[Key, Any]:

@@ -76,7 +76,7 @@ def test_it_prints_tables_and_says_whose_figures_they_are(capsys):
         ("--structure iq --margin 0.1 --faults 10", "either --faults or --margin"),
         ("--structure iq --registers fp", "--registers cannot go with --structure"),
         ("--structure iq --workers 1 --scheduler x", "cannot go with --scheduler"),
-        ("--structure iq --set core.rob=512", "fields.iq.rob_index.bits=9"),
+        ("--structure iq --set core.rob=512 --set fields.iq.rob_index.bits=8", "fields.iq.rob_index.bits=9"),
         ("--structure iq --max-instructions 50", "has not ended after 50"),
         ("--structure iq -o random.elf", "it is not a folder"),
         *((words, f"{words.split()[0]} needs --structure") for words in ("--bits 0", "--plain", "--set a=1")),

@@ -6,10 +6,10 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from emulator.core.executing import bits
-from emulator.core.executing.limits import tag_bits
 from emulator.core.executing.state import FILES, NO_ENTRY
 from emulator.core.functional.hart import signed
 from emulator.core.functional.interpreter import REGISTERS
+from emulator.core.index_fields import tag_bits
 from emulator.core.settings import Microarchitecture
 from emulator.riscv.decode import FIRST_FP_REGISTER
 from emulator.riscv.shapes import REGISTER_FILES

@@ -7,6 +7,7 @@ from emulator.core.branch.direction import has_queue
 from emulator.core.executing import bits
 from emulator.core.executing.state import LIMITS
 from emulator.core.functional.pages import ADDRESS_BITS
+from emulator.core.index_fields import index_bits, index_field_bits, tag_bits
 from emulator.core.settings import Microarchitecture
 from emulator.core.trace_driven.core import new_limits, operation_cycles
 from emulator.riscv.shapes import REGISTER_FILES
@@ -17,14 +18,6 @@ from monitor.base.jit import Array
 _HANG_FACTOR = 10
 
 
-def index_bits(entries: int) -> int:
-    return (entries - 1).bit_length()
-
-
-def tag_bits(machine: Microarchitecture) -> int:
-    return index_bits(max(machine.core.int_registers, machine.core.fp_registers))
-
-
 def most_in_flight(machine: Microarchitecture) -> int:
     """Instructions between fetch and commit."""
     return machine.core.fetch_queue + machine.core.decode_queue + machine.core.rob
@@ -32,36 +25,19 @@ def most_in_flight(machine: Microarchitecture) -> int:
 
 def bits_with_a_job(machine: Microarchitecture) -> dict[str, dict[str, int]]:
     """By queue and field. Any more are spare, except in an address, where every bit counts."""
-    core, tag, history = machine.core, tag_bits(machine), machine.branch.history_bits
-    rob, ldb, stb = map(index_bits, (core.rob, core.ldb, core.stb))
-    return {
-        "iq": {
-            "opcode": bits.OPCODE_BITS,
-            "rob_index": rob,
-            "source_1": bits.TAG_SHIFT + tag,
-            "source_2": bits.TAG_SHIFT + tag,
-            "destination": tag,
-            "displacement": bits.DISPLACEMENT_BITS,
-            "branch_control": bits.CONTROL_INDEX_SHIFT + history,
-            "memory_control": bits.CONTROL_INDEX_SHIFT + max(ldb, stb),
-        },
+    jobs = {
+        "iq": {"opcode": bits.OPCODE_BITS, "displacement": bits.DISPLACEMENT_BITS},
         "rob": {
             "status": bits.STATUS_BITS,
             "program_counter": ADDRESS_BITS,
             "architectural_register": bits.ARCHITECTURAL_BITS,
-            "new_register": tag,
-            "old_register": tag,
-            "branch_outcome": bits.OUTCOME_INDEX_SHIFT + history,
-            "memory_index": max(stb, bits.FP_FLAG_BITS),
         },
-        "ldb": {
-            "control": bits.LDB_ROB_SHIFT + rob,
-            "destination": tag,
-            "size_and_sign": bits.SIZE_AND_SIGN_BITS,
-            "address": ADDRESS_BITS,
-        },
-        "stb": {"control": bits.STB_ROB_SHIFT + rob, "address": ADDRESS_BITS, "data": REGISTER_BITS},
+        "ldb": {"size_and_sign": bits.SIZE_AND_SIGN_BITS, "address": ADDRESS_BITS},
+        "stb": {"address": ADDRESS_BITS, "data": REGISTER_BITS},
     }
+    for (queue, name), needed in index_field_bits(machine).items():
+        jobs[queue][name] = needed
+    return jobs
 
 
 def check_machine(machine: Microarchitecture, fields: FieldTables) -> None:

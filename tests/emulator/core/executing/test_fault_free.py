@@ -252,7 +252,7 @@ def test_a_program_that_changes_its_code_is_refused():
     [
         ({"core.ldb_release": "complete"}, "--set core.ldb_release=commit"),
         ({"units.stores_in_order": True}, "--set units.stores_in_order=false"),
-        ({"core.rob": 257}, "--set fields.iq.rob_index.bits=9 --set fields.stb.control.bits=13$"),
+        ({"core.rob": 257, "fields.iq.rob_index.bits": 8}, "at least --set fields.iq.rob_index.bits=9$"),
         ({"fields.stb.data.bits": 0}, "--set fields.stb.data.bits=64$"),
         ({"core.int_registers": 31}, "core.int_registers = 31 is too few"),
     ],
