@@ -135,7 +135,7 @@ def _file_layers(name: str, changes: dict[str, object]) -> tuple[str, list[Layer
     if not Path(name).exists():
         raise InputError(f"{name}: no such machine file or preset; {suggestion(name, PRESETS)}")
     text = read_text(Path(name), "a machine file")
-    if champsim.is_json(text):
+    if champsim.is_json(text) or name.lower().endswith(".json"):  # an empty one would pass for TOML
         placed = champsim.read_configuration(text, name, changes)
         return champsim.BASE_PRESET, [(origin, _flatten(settings)) for origin, settings in placed]
     settings = _flatten(parse_toml(text, name), name)

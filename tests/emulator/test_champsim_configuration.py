@@ -198,6 +198,13 @@ def test_a_bad_configuration_gets_the_key_and_the_cause(config, message):
         read(config)
 
 
+@pytest.mark.parametrize("text", ["", "// mine\n{}"])
+def test_a_damaged_json_file_is_not_taken_for_toml(text):
+    Path("mine.json").write_text(text)
+    with pytest.raises(InputError, match="not valid JSON"):
+        load_machine("mine.json")
+
+
 def test_a_bad_change_is_not_blamed_on_the_file():
     with pytest.raises(InputError, match=r"^memory: l1d_kb"):
         read(STOCK, {"memory.l1d_kb": 33})
