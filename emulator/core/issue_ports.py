@@ -27,7 +27,7 @@ def new_ports(machine: Microarchitecture) -> Ports:
     units = machine.units
     load_ports, fraction = divmod(round(units.load_ports * 2**_FRACTION_BITS), 2**_FRACTION_BITS)
     limits = {
-        "issue": machine.core.width,
+        "issue": machine.core.execute_width or machine.core.width,
         "memory": units.memory_ports,
         "int": units.int_units,
         "fp": units.fp_units,

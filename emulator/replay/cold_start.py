@@ -1,6 +1,6 @@
 """How much of a replay may have gone into filling an empty cache."""
 
-from collections.abc import Callable
+from functools import partial
 
 from emulator.core.recorded import RecordedCore
 from emulator.core.trace_driven.core import Core
@@ -8,7 +8,7 @@ from emulator.machine import Machine
 from monitor.base.instructions import Block
 from monitor.base.jit import Array
 
-_FULL = 0.95  # of the L2's lines
+_FULL = 0.95  # of the last level's lines
 _CYCLES_BETWEEN_LOOKS = 1 << 16
 
 
@@ -18,8 +18,9 @@ class ColdStart:
     def __init__(self, core: Core | RecordedCore, machine: Machine) -> None:
         memory = machine.memory
         self._advance = core.advance
-        self._lines_held: Callable[[], int] | None = core.l2_lines_held if isinstance(core, Core) else None
-        self._miss_cycles, self._lines = memory.latency_cycles, memory.sets("l2") * memory.l2_ways
+        last = "llc" if memory.llc_kb else "l2"
+        self._lines_held = partial(core.lines_held, last) if isinstance(core, Core) else None
+        self._miss_cycles, self._lines = memory.last_level_miss_cycles, memory.entries(last)
         self._lines_before = self._lines_now = self._looked_at = 0
 
     def begin(self) -> None:

@@ -12,7 +12,7 @@ from emulator.core.functional import steps
 from emulator.core.functional.hart import CompiledHart, signed
 from emulator.core.functional.interpreter import REGISTERS, Interpreter
 from emulator.core.functional.pages import Pages
-from emulator.core.memory.caches import new_caches
+from emulator.core.memory import system
 from emulator.core.settings import Microarchitecture
 from emulator.riscv.code import CALL_RESULT
 from emulator.riscv.decode import FIRST_FP_REGISTER
@@ -24,7 +24,12 @@ _ECALL_BYTES = 4
 
 class ExecutingCore(CompiledHart):
     def __init__(
-        self, machine: Microarchitecture, fields: FieldTables, pages: Pages, logged_notes: int = 0
+        self,
+        machine: Microarchitecture,
+        fields: FieldTables,
+        pages: Pages,
+        logged_notes: int = 0,
+        logs_memory: bool = False,
     ) -> None:
         check_machine(machine, fields)
         self._cores = np.zeros(1, CORE)
@@ -32,8 +37,9 @@ class ExecutingCore(CompiledHart):
         super().__init__(pages, state["control"])
         self._tables, self._caches = (
             new_tables(machine.branch, most_in_flight(machine)),
-            new_caches(machine.memory, machine.memory.l1d_fills + 1),
+            system.new_memory(machine.memory, machine.memory.l1d_fills + 1, logs_memory),
         )
+        self.memory_log = system.MemoryLog(self._caches)
         self._log, self._is_in_call, self.until_cycle = new_log(logged_notes), False, NEVER
         self._cores["limits"] = limits_of(machine, fields)
         self._reset(machine)
@@ -63,7 +69,8 @@ class ExecutingCore(CompiledHart):
         rows |= {"registers": registers, "free_tags": registers, "front_end": limits["front_end_mask"] + 1}
         rows |= {"predictions": rob, "checkpoints": rob * limits["has_checkpoints"]}
         arrays = [self.state[name][:count] for name, count in rows.items()]
-        arrays += [part for part in (*self._tables, *self._caches) if isinstance(part, np.ndarray)]
+        arrays += [part for part in self._tables if isinstance(part, np.ndarray)]
+        arrays += system.state_arrays(self._caches)
         start = self._cores.view(np.uint8)[: CORE.fields["iq"][1]]  # type: ignore[index]
         return [start, *(array.reshape(-1).view(np.uint8) for array in arrays if array.size)]
 
@@ -74,6 +81,7 @@ class ExecutingCore(CompiledHart):
         in_flight = slice(self.state["operation_count"])
         self.state["operations"][in_flight] = other.state["operations"][in_flight]
         self.code, self._is_in_call = other.code, False
+        self.memory_log.clear()
         self.state["committed_notes"] = self.state["squashed_notes"] = self.state["written_notes"] = 0
 
     def has_state_of(self, other: "ExecutingCore") -> bool:
@@ -94,13 +102,20 @@ class ExecutingCore(CompiledHart):
 
     def advance(self, until_instruction: int) -> int:
         """It also pauses at the start of `until_cycle`, and when its log is full."""
-        stop = cycle.run(
-            self._cores, self.code, self._tables, self._caches, self.pages.memory, self._log,
-            self.until_cycle, until_instruction,
-        )  # fmt: skip
+        while True:
+            stop = cycle.run(
+                self._cores, self.code, self._tables, self._caches, self.pages.memory, self._log,
+                self.until_cycle, until_instruction,
+            )  # fmt: skip
+            if not self.memory_log.make_room() or stop != steps.PAUSED:
+                break
         if stop == steps.SYSTEM_CALL:
             self._begin_system_call()
         return stop
+
+    def misses(self) -> dict[str, int]:
+        """By level, the wrong path's too."""
+        return system.misses(self._caches)
 
     def take_log(self) -> Log:
         """What was noted since the last call."""

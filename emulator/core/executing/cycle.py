@@ -12,6 +12,7 @@ from emulator.core.executing.stores import write_stores
 from emulator.core.functional import steps
 from emulator.core.functional.pages import Memory, is_short_of_frames
 from emulator.core.memory.caches import Caches
+from emulator.core.memory.ports import is_log_full
 from emulator.riscv.code import Code
 from monitor.base.intrinsics import rarely
 from monitor.base.jit import Array, Record, inline, kernel
@@ -42,6 +43,8 @@ def run(
     """Up to the start of `cycle`, or until `instruction` have committed. Returns why it stopped."""
     core = cores[0]
     while core.cycle < cycle and core.control.instructions < instruction and not is_full(core, log):
+        if is_log_full(caches.hierarchy):
+            break
         if rarely(is_short_of_frames(memory)):
             return steps.SHORT_OF_FRAMES
         if rarely(core.cycle - core.last_progress > core.limits.hang_cycles):

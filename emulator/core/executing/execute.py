@@ -10,7 +10,8 @@ from emulator.core.executing.state import NO_ENTRY, age, at, entry_at, register_
 from emulator.core.executing.stores import issue_store
 from emulator.core.functional import steps
 from emulator.core.functional.pages import Memory
-from emulator.core.memory.caches import Caches, access_data, line_tag, touch
+from emulator.core.memory import ports
+from emulator.core.memory.caches import Caches
 from emulator.riscv import semantics
 from emulator.riscv.arithmetic import add, compute, is_taken
 from emulator.riscv.floating.words import sign_extend_32
@@ -129,10 +130,9 @@ def _execute_alone(
         is_legal, operation.value = steps.atomic(
             core.control, memory, meaning.function, meaning.variant, a, b
         )
-        line = touch(caches, caches.l1d, line_tag(caches, a))
-        line.dirty = True
-        accepted = access_data(caches, line, core.cycle, core.cycle)
-        operation.due = max(accepted, line.filled) + core.limits.load_cycles
+        number = note_of(core, operation.rob_index).number
+        ready = ports.store(caches.hierarchy, caches, a, number, core.cycle, core.cycle)[1]
+        operation.due = ready + core.limits.load_cycles
     elif core.stop != steps.TRAPPED:
         core.stop = steps.SYSTEM_CALL  # Linux answers at the end of this cycle
     return is_legal

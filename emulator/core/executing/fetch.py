@@ -14,7 +14,8 @@ from emulator.core.branch.tables import (
 )
 from emulator.core.executing import bits
 from emulator.core.executing.state import NEVER, NO_ENTRY, at, keep_awake, wake_at
-from emulator.core.memory.caches import Caches, fetch_line, line_tag
+from emulator.core.memory import ports
+from emulator.core.memory.caches import Caches
 from emulator.riscv import semantics
 from emulator.riscv.code import Code, row_of
 from monitor.base.instructions import CONDITIONAL, INDIRECT_CALL, INDIRECT_JUMP, NO_BRANCH, RETURN
@@ -54,16 +55,12 @@ def fetch(core: Record, code: Code, tables: Tables, caches: Caches) -> None:
             return
         pc, fetched = core.fetch_pc, in_front_end(core, core.fetched)
         place = row_of(code, pc)
-        row, arrival = code.rows[place], core.cycle
-        if place and line_tag(caches, pc) != core.fetch_tag:
-            core.fetch_tag = line_tag(caches, pc)
-            arrival = max(arrival, fetch_line(caches, core.fetch_tag, arrival))
-        fetched.pc, fetched.row, fetched.fetch, fetched.arrival = (
-            pc,
-            place,
-            core.cycle,
-            arrival + limits.fetch_cycles,
-        )
+        row, arrival = code.rows[place], core.cycle + limits.fetch_cycles
+        if place:
+            arrival = ports.fetch(
+                caches.hierarchy, caches, core, pc, NO_ENTRY, core.cycle, limits.fetch_cycles
+            )
+        fetched.pc, fetched.row, fetched.fetch, fetched.arrival = pc, place, core.cycle, arrival
         fetched.branch_control, fetched.redirect = 0, NO_REDIRECT
         core.fetch_pc = np.int64(np.uint64(pc) + np.uint64(row.length_bytes))
         if row.branch != NO_BRANCH:
@@ -106,7 +103,7 @@ def _predict(core: Record, tables: Tables, row: Record, fetched: Record) -> None
 @inline
 def decode(core: Record) -> None:
     limits = core.limits
-    for _ in range(limits.width):
+    for _ in range(limits.decode_width or limits.width):
         if core.decoded == core.fetched or core.decoded - core.dispatched >= limits.decode_queue:
             return
         fetched = in_front_end(core, core.decoded)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from emulator.core import issue_ports as ports
-from emulator.core.branch.direction import has_queue
 from emulator.core.executing import bits
 from emulator.core.executing.state import LIMITS
 from emulator.core.functional.pages import ADDRESS_BITS
 from emulator.core.index_fields import index_bits, index_field_bits, tag_bits
+from emulator.core.memory.building import longest_access_cycles
 from emulator.core.settings import Microarchitecture
 from emulator.core.trace_driven.core import new_limits, operation_cycles
 from emulator.riscv.shapes import REGISTER_FILES
@@ -42,20 +42,21 @@ def bits_with_a_job(machine: Microarchitecture) -> dict[str, dict[str, int]]:
 
 def check_machine(machine: Microarchitecture, fields: FieldTables) -> None:
     refusal = "the executing core cannot be this machine"
-    if not machine.core.loads_held_to_commit:
-        raise InputError(
-            f"{refusal}: stores search the LDB until commit, so it needs --set core.ldb_release=commit"
-        )
-    if machine.units.stores_in_order:
-        raise InputError(
-            f"{refusal}: a store forwards once it has issued, so it needs --set units.stores_in_order=false"
-        )
-    queue_bits = most_in_flight(machine).bit_length()
-    if has_queue(machine.branch) and machine.branch.history_bits < queue_bits:
-        raise InputError(
-            f"{refusal}: the predictor's index must tell the branches in flight apart, "
-            f"so {machine.branch.predictor} needs at least --set branch.history_bits={queue_bits}"
-        )
+    core, units = machine.core, machine.units
+    needs = [
+        (not core.loads_held_to_commit, "stores search the LDB until commit", "core.ldb_release=commit"),
+        (units.stores_in_order, "a store forwards once it has issued", "units.stores_in_order=false"),
+        (
+            units.stores_complete_in_order,
+            "stores complete in any order",
+            "units.stores_complete_in_order=false",
+        ),
+        (core.register_pool, "it has two register files", "core.register_pool=0"),
+        (core.rename_in_rob, "it renames before the ROB", "core.rename_in_rob=false"),
+    ]
+    if unmet := [(why, f"--set {change}") for applies, why, change in needs if applies]:
+        reasons, changes = zip(*unmet, strict=True)
+        raise InputError(f"{refusal}: {'; '.join(reasons)}, so it needs {' '.join(changes)}")
     wider = [
         f"--set fields.{queue}.{name}.bits={needed}"
         for queue, jobs in bits_with_a_job(machine).items()
@@ -73,7 +74,7 @@ def limits_of(machine: Microarchitecture, fields: FieldTables) -> Array:
         limits[name] = getattr(shared, name)
     for queue in ("rob", "ldb", "stb"):
         limits[f"{queue}_mask"] = (1 << index_bits(getattr(core, queue))) - 1
-    miss_cycles = machine.memory.l2_cycles + machine.memory.latency_cycles
+    miss_cycles = longest_access_cycles(machine.memory)
     front_end_cycles = shared.fetch_cycles + shared.decode_cycles + shared.redirect_cycles
     own = {
         "iq": core.iq,

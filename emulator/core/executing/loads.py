@@ -1,11 +1,14 @@
 """The load buffer. Loads pass stores whose addresses are unknown, and take their data when it is due."""
 
 from emulator.core.executing import bits
+from emulator.core.executing.log import note_of
 from emulator.core.executing.state import WAIT_TABLE_ENTRIES, age, at, entry_at
 from emulator.core.executing.stores import forwarded
 from emulator.core.functional import pages, steps
 from emulator.core.functional.pages import ADDRESS_BITS, Memory
-from emulator.core.memory.caches import Caches, access_data, first_accepting_cycle, line_tag, touch
+from emulator.core.memory import ports
+from emulator.core.memory.caches import Caches
+from emulator.core.memory.events import LOAD
 from emulator.riscv.arithmetic import shift_right
 from emulator.riscv.semantics import TO_FP_FILE
 from monitor.base.instructions import FP_FILE, INT_FILE
@@ -65,13 +68,13 @@ def request(core: Record, caches: Caches, memory: Memory, operation: Record) -> 
     elif forwarded(core, load.address, size, load_age(core, load))[1] == pages.low_bytes(size):
         operation.due = core.cycle + limits.forward_cycles
     else:
-        tag = line_tag(caches, load.address)
-        operation.due = first_accepting_cycle(caches, tag, core.cycle)
+        operation.due = ports.first_accepting_cycle(caches.hierarchy, caches, load.address, LOAD, core.cycle)
         operation.is_requested = operation.due == core.cycle
         if operation.is_requested:
-            line = touch(caches, caches.l1d, tag)
-            access_data(caches, line, core.cycle, core.cycle)
-            operation.due = max(core.cycle, line.filled) + limits.load_cycles
+            number = note_of(core, operation.rob_index).number
+            pc = entry_at(core.rob, core.rob_ring, operation.rob_index).program_counter  # for a prefetcher
+            ready = ports.load(caches.hierarchy, caches, load.address, pc, number, core.cycle, core.cycle)[1]
+            operation.due = max(core.cycle + 1, ready + limits.load_cycles)
 
 
 @inline

@@ -61,7 +61,9 @@ OWNER = np.dtype(_words("number", "dispatch", "pc", "register"))
 
 LIMITS = np.dtype(
     [
-        *_words("width", "commit_width", "fetch_queue", "decode_queue", "front_end_mask", "iq"),
+        *_words(
+            "width", "decode_width", "commit_width", "fetch_queue", "decode_queue", "front_end_mask", "iq"
+        ),
         *_words("fetch_cycles", "decode_cycles", "redirect_cycles", "load_cycles", "forward_cycles"),
         *_words("hang_cycles", "has_checkpoints", "port_headroom", "load_port_fraction"),
         *_words("rob_mask", "ldb_mask", "stb_mask", "tag_mask", "predictor_mask", "pc_mask"),

@@ -2,11 +2,13 @@
 
 from emulator.core.executing import bits
 from emulator.core.executing.log import Log
-from emulator.core.executing.state import age, at, entry_at, keep_awake, pop_head, slot, wake_at
+from emulator.core.executing.state import NO_ENTRY, age, at, entry_at, keep_awake, pop_head, slot, wake_at
 from emulator.core.functional import pages, steps
 from emulator.core.functional.pages import Memory
 from emulator.core.issue_ports import STORE_PORT, Ports, fits
-from emulator.core.memory.caches import Caches, access_data, first_accepting_cycle, line_tag, touch
+from emulator.core.memory import ports
+from emulator.core.memory.caches import Caches
+from emulator.core.memory.events import STORE
 from emulator.riscv.arithmetic import below, shift_right, subtract
 from monitor.base.intrinsics import rarely
 from monitor.base.jit import Record, inline
@@ -96,16 +98,13 @@ def write_stores(core: Record, caches: Caches, memory: Memory, log: Log) -> None
         if rarely(not pages.allows(memory, store.address, _size_bytes(store), pages.WRITE)):
             core.stop = steps.TRAPPED
             return
-        tag = line_tag(caches, store.address)
-        accepted = first_accepting_cycle(caches, tag, core.cycle)
+        accepted = ports.first_accepting_cycle(caches.hierarchy, caches, store.address, STORE, core.cycle)
         if rarely(accepted > core.cycle):
             wake_at(core, accepted)
             return
         if not take_ports(core, STORE_PORT):
             return
-        line = touch(caches, caches.l1d, tag)
-        line.dirty = True
-        access_data(caches, line, core.cycle, core.cycle)
+        ports.store(caches.hierarchy, caches, store.address, NO_ENTRY, core.cycle, core.cycle)
         pages.store(memory, store.address, _size_bytes(store), store.data)
         if len(log.store_writes):
             log.store_writes[core.written_notes] = core.cycle

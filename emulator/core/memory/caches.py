@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.core import lru
-from emulator.core.settings import MemorySettings
+from emulator.core.memory.settings import MemorySettings
+from emulator.core.memory.state import Hierarchy
 from monitor.base.intrinsics import rarely
 from monitor.base.jit import Array, Record, inline
 
@@ -13,7 +14,7 @@ _NEVER = 1 << 62
 
 _LINE = [("requested", "i8"), ("filled", "i8"), ("dirty", "?")]
 _MSHR = np.dtype([("requested", "i8"), ("filled", "i8")])
-_STATE = np.dtype([("fills", "i8")])
+_STATE = np.dtype([(name, "i8") for name in ("fills", "l1_misses", "l1i_misses", "l2_misses")])
 
 
 class Caches(NamedTuple):
@@ -26,6 +27,7 @@ class Caches(NamedTuple):
     l2_cycles: int
     memory_cycles: int
     most_fills: int  # how many MSHRs there are
+    hierarchy: Hierarchy | None = None  # if the machine has more than this file models; it then does all
 
 
 def new_caches(settings: MemorySettings, accesses_in_flight: int) -> Caches:
@@ -61,6 +63,7 @@ def _enter_l2(caches: Caches, tag: int, written_back: bool) -> None:
     line = lru.use(caches.l2, tag)
     if line.tag != tag:
         line.tag = tag
+        caches.state[0].l2_misses += not written_back
         line.requested = line.filled = 0 if written_back else _NEVER
 
 
@@ -69,6 +72,7 @@ def touch(caches: Caches, l1: Array, tag: int) -> Record:
     """Bring the tags up to date with an access, and return its first-level line."""
     line = lru.use(l1, tag)
     if rarely(line.tag != tag):
+        caches.state[0].l1_misses += 1
         _enter_l2(caches, tag, False)
         if line.dirty:
             _enter_l2(caches, line.tag, True)
@@ -92,6 +96,7 @@ def fetch_line(caches: Caches, tag: int, cycle: int) -> int:
     """The cycle from which an instruction line asked for in `cycle` is present."""
     line = touch(caches, caches.l1i, tag)
     if rarely(line.requested > cycle):
+        caches.state[0].l1i_misses += line.requested == _NEVER
         _request(caches, line, cycle)
     filled: int = line.filled
     return filled

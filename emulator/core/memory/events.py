@@ -6,7 +6,8 @@ Both `Core` and `ExecutingCore` have a `memory_log`, a `MemoryLog` of system.py:
   In the trace-driven core that is program order, so cycles are not sorted. The warm-up leaves no rows.
 - `memory_log.contents(level)` returns a row of `HELD` for each valid entry of a level, as it is now.
 
-The log changes no timing. A row's fields are:
+The log changes no timing. An executing core can `become` only one that also logs, or also does not.
+A row's fields are:
 
 level        Its place in `LEVELS`.
 kind         LOOK_UP: the tags of a set are compared, and `hit` says whether one matched. Every access to a
@@ -24,6 +25,7 @@ tag          The physical line number, or in a TLB the virtual page number. For 
              victim's. Lines of the page table have the bit `PAGE_TABLE` set.
 virtual      The program's own line number for that line, and -1 for the page table's. In a TLB, the frame.
 address      The virtual byte address of the demand access behind all this, which for a fetch is its pc.
+             An L1D prefetch that had to wait names the access during which it left its queue.
 instruction  In the trace-driven core, its number from the end of the warm-up. A fetch looks a line up once
              for a run of instructions, and names the first; one that hits the DIB leaves no row.
              In the executing core, a load's or atomic's `number` in the core's own log (it may be squashed
@@ -33,11 +35,12 @@ instruction  In the trace-driven core, its number from the end of the warm-up. A
 import numpy as np
 
 from emulator.core.memory.settings import LEVELS
+from emulator.core.memory.state import numbered
 
 __all__ = ["LEVELS"]
 
-LOOK_UP, FILL, WRITE, WRITE_BACK, EVICT = range(5)
-FETCH, LOAD, STORE, PREFETCH, WALK, WRITTEN_BACK, WRITTEN_THROUGH, FORWARDED = range(8)
+LOOK_UP, FILL, WRITE, WRITE_BACK, EVICT = numbered(5)
+FETCH, LOAD, STORE, PREFETCH, WALK, WRITTEN_BACK, WRITTEN_THROUGH, FORWARDED = numbered(8)
 PAGE_TABLE = 1 << 61
 
 EVENT = np.dtype(

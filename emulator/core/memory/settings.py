@@ -121,6 +121,12 @@ class MemorySettings(Section):
         return sets
 
     @property
+    def last_level_miss_cycles(self) -> int:
+        """With nothing else under way, and another row open."""
+        dram = self.dram_rp_cycles + self.dram_rcd_cycles + self.dram_cas_cycles + self.dram_line_cycles
+        return self.latency_cycles + dram * bool(self.dram_banks)
+
+    @property
     def levels(self) -> tuple[str, ...]:
         """The caches and TLBs that the machine has."""
         return tuple(level for level in LEVELS if self.entries(level))
@@ -134,7 +140,14 @@ class MemorySettings(Section):
 
     @model_validator(mode="after")
     def _check_geometry(self) -> Self:
-        for key in ("line_bytes", "page_kb", "dib_window_bytes", "dram_banks", "dram_channels"):
+        for key in (
+            "line_bytes",
+            "page_kb",
+            "dib_window_bytes",
+            "dram_banks",
+            "dram_channels",
+            "dram_row_kb",
+        ):
             if (size := getattr(self, key)) and not is_power_of_two(size):
                 raise ValueError(f"{key} must be a power of two, not {size}")
         keys = {cache: f"{cache}_kb, {cache}_ways and line_bytes" for cache in CACHES}

@@ -11,9 +11,10 @@ import numpy as np
 from emulator.core.branch.along_trace import predict
 from emulator.core.issue_ports import STORE_PORT, fits
 from emulator.core.memory.caches import Caches
+from emulator.core.memory.ports import busy_until
 from emulator.core.multithreaded.partitioning import STRUCTURES
 from emulator.core.multithreaded.state import Hardware, view
-from emulator.core.trace_driven import filler, pipeline
+from emulator.core.trace_driven import filler, pipeline, register_pool
 from monitor.base.intrinsics import older
 from monitor.base.jit import Array, Record, inline, kernel
 from monitor.base.timeline import AT_EXECUTE, load_release
@@ -136,6 +137,8 @@ def _fetch(
     timing.decode, _reserved(hardware, cycle, pool).decoder = cycle, thread + 1
 
     context.ready, clock.horizon = cycle + limits.decode_cycles, max(clock.horizon, cycle)
+    if limits.register_pool:
+        context.ready = max(context.ready, pipeline.take_from_pool(limits, state, instruction))
     needs = context.needs
     needs[_ROB] = needs[_IQ] = 1
     needs[_LDB], needs[_STB] = instruction.loads > 0, instruction.stores > 0
@@ -161,6 +164,8 @@ def _dispatch(
         commit += 1
     _reserved(hardware, commit, pool).committed += 1
     timing.commit, timing.drained = commit, max(commit, before.drained)
+    if limits.register_pool:
+        register_pool.give_back(state.pool, commit)
     if instruction.stores:
         cycle = _reserve(hardware, thread, pipeline.earliest_write(timing, before), STORE_PORT)
         pipeline.write_stores(limits, state, caches, instruction, addresses, timing, cycle)
@@ -174,7 +179,7 @@ def _dispatch(
     if timing.redirect == AT_EXECUTE:
         context.wrong_from, context.wrong_until = clock.cycle + 1, timing.complete
         filler.begin_wrong_path(context.wrong_path, timings, context.row, hardware.rules.recent_instructions)
-    clock.horizon = max(clock.horizon, timing.drained)
+    clock.horizon = busy_until(caches.hierarchy, max(clock.horizon, timing.drained))
 
 
 @inline

@@ -8,7 +8,7 @@ from typing import Generic
 import numpy as np
 
 from emulator.core.executed import Executed
-from emulator.core.memory.caches import finish_fills
+from emulator.core.memory.system import end_warm_up
 from emulator.core.multithreaded import arbiter
 from emulator.core.multithreaded.partitioning import STRUCTURES, AnyMachine, thread_machine
 from emulator.core.multithreaded.state import new_hardware
@@ -44,7 +44,7 @@ class ThreadedCore(Generic[AnyMachine]):
         self._load(thread, block)
         arbiter.warm_up(self._hardware, thread)
         self._contexts["length"][thread] = 0
-        finish_fills(self._hardware.caches)
+        end_warm_up(self._hardware.caches)
 
     def timelines(self, sources: Sequence[Iterator[Analysed]], until_first: bool) -> list[Iterator[Executed]]:
         """Reading any of them runs the core for all. With `until_first`, all stop when one source ends."""

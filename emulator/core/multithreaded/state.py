@@ -12,7 +12,9 @@ import numpy as np
 from emulator.core.branch.direction import new_tables
 from emulator.core.branch.tables import Tables
 from emulator.core.issue_ports import bytes_of
-from emulator.core.memory.caches import Caches, new_caches
+from emulator.core.memory.caches import Caches
+from emulator.core.memory.ports import of_thread
+from emulator.core.memory.system import new_memory
 from emulator.core.multithreaded.classes import CACHES, PRIVATE, SHARED
 from emulator.core.multithreaded.partitioning import STRUCTURES, free_entries
 from emulator.core.settings import Microarchitecture
@@ -131,7 +133,7 @@ def new_hardware(
         limits,
         new_states(part, threads),
         _stacked(
-            new_caches(part.memory, threads * accesses_in_flight(part)),
+            new_memory(part.memory, threads * accesses_in_flight(part), threads=threads, copies=copies),
             {cache: copies[cache] for cache in CACHES} | dict.fromkeys(("fills", "state"), copies["l1d"]),
         ),
         _stacked(
@@ -182,6 +184,7 @@ def view(hardware: Hardware, thread: int) -> tuple[Caches, Tables]:
             caches.l2_cycles,
             caches.memory_cycles,
             caches.most_fills,
+            of_thread(caches.hierarchy, thread),
         ),
         Tables(
             tables.counters[branches],

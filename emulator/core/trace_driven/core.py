@@ -6,7 +6,8 @@ import numpy as np
 
 from emulator.core import issue_ports as ports
 from emulator.core.branch.along_trace import BranchPredictor
-from emulator.core.memory.caches import finish_fills, new_caches
+from emulator.core.memory import system
+from emulator.core.memory.building import longest_access_cycles
 from emulator.core.reservation_table import RESERVATION
 from emulator.core.settings import CoreSettings, Microarchitecture
 from emulator.core.trace_driven import pipeline
@@ -25,10 +26,12 @@ def _ring_length(entries: int) -> int:
 class Core:
     """Turns blocks of instructions into timelines."""
 
-    def __init__(self, machine: Microarchitecture, register_files: Array) -> None:
+    def __init__(self, machine: Microarchitecture, register_files: Array, logs_memory: bool = False) -> None:
         self._limits = new_limits(machine, register_files)
         self._predictor = BranchPredictor(machine.branch)
-        self._caches = new_caches(machine.memory, accesses_in_flight(machine))
+        self._caches = system.new_memory(machine.memory, accesses_in_flight(machine), logs_memory)
+        self.memory_log = system.MemoryLog(self._caches)
+        self._instructions = 0
         self._states = new_states(machine)
         self._reservations = _new_reservations(self._limits.slowest_instruction_cycles)
         self._timings = rows_before_start(machine.core)
@@ -38,10 +41,14 @@ class Core:
         """Train the caches and the branch predictor. No time passes."""
         self._predictor.redirects(block)
         pipeline.warm_caches(self._caches, block.instructions, block.addresses)
-        finish_fills(self._caches)
+        system.end_warm_up(self._caches)
 
-    def l2_lines_held(self) -> int:
-        return int(np.count_nonzero(self._caches.l2["tag"] >= 0))
+    def lines_held(self, cache: str) -> int:
+        return system.lines_held(self._caches, cache)
+
+    def misses(self) -> dict[str, int]:
+        """Since the warm-up, by level."""
+        return system.misses(self._caches)
 
     def advance(self, block: Block) -> Array:
         """The block's timeline, after the rows of older instructions that may still be in flight."""
@@ -54,6 +61,7 @@ class Core:
     def _time(self, block: Block, done: int) -> int:
         """From its instruction `done` on. Returns how many of it are timed: all, unless the core stops."""
         first_row, state = len(self._timings) - len(block), self._states[0]
+        state["first_number"] = self._instructions - first_row - done
         while True:
             done += pipeline.time_instructions(
                 self._limits,
@@ -68,8 +76,10 @@ class Core:
                 first_row + done,
             )
             if done == len(block) or state["stopped_at"] >= state["stop_cycle"]:
+                self._instructions = int(state["first_number"]) + first_row + done
                 return done
-            self._lengthen_reservations(int(self._timings["dispatch"][first_row + done - 1]))
+            if not self.memory_log.make_room():
+                self._lengthen_reservations(int(self._timings["dispatch"][first_row + done - 1]))
 
     def _lengthen_reservations(self, cycle: int) -> None:
         short = self._reservations
@@ -81,7 +91,9 @@ class Core:
 
 def rows_before_start(core: CoreSettings) -> Array:
     """As many rows as the kernel looks back. They ended before cycle 0."""
-    rows = np.zeros(max(core.rob, core.fetch_queue, core.decode_queue, core.width, core.commit_width), TIMING)
+    rob = core.rob + core.decode_queue * core.rename_in_rob
+    widths = core.width, core.decode_width, core.commit_width
+    rows = np.zeros(max(rob, core.fetch_queue, core.decode_queue, *widths), TIMING)
     for stage in STAGES:
         rows[stage] = -1
     return rows
@@ -136,7 +148,7 @@ def new_limits(machine: Microarchitecture, register_files: Array) -> pipeline.Li
     architectural = architectural_registers(register_files).tolist()
     fetch_cycles = memory.l1i_cycles + core.fetch_cycles
     load_cycles = memory.l1d_cycles + units.address_cycles
-    miss_cycles = memory.l2_cycles + memory.latency_cycles
+    miss_cycles = longest_access_cycles(memory)
     return pipeline.Limits(
         width=core.width,
         commit_width=core.commit_width or core.width,
@@ -161,4 +173,9 @@ def new_limits(machine: Microarchitecture, register_files: Array) -> pipeline.Li
         true_dependences=core.true_dependences,
         stores_in_order=units.stores_in_order,
         ports=ports.new_ports(machine),
+        decode_width=core.decode_width,
+        execute_width=core.execute_width,
+        register_pool=core.register_pool,
+        rename_in_rob=core.rename_in_rob,
+        stores_complete_in_order=units.stores_complete_in_order,
     )

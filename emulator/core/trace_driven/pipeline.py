@@ -11,18 +11,21 @@ import numpy as np
 from emulator.core.branch.along_trace import predict
 from emulator.core.branch.tables import Tables
 from emulator.core.issue_ports import STORE_PORT, Ports
-from emulator.core.memory.caches import Caches, access_data, fetch_line, line_tag, touch
+from emulator.core.memory import ports as memory
+from emulator.core.memory.caches import Caches
 from emulator.core.reservation_table import issue_count, reserve, row_of
 from emulator.core.sizes import MOST_ENTRIES
+from emulator.core.trace_driven import register_pool
 from monitor.base.instructions import KINDS, OPERAND_SLOTS, REGISTERS, SYSTEM_CALL
 from monitor.base.intrinsics import older, rarely
 from monitor.base.jit import Array, Record, inline, kernel
-from monitor.base.timeline import AT_EXECUTE, load_release
+from monitor.base.timeline import AT_DECODE, AT_EXECUTE, load_release
 
 NEVER = 1 << 62
 _CHECKER_SHIFT = 56  # the spare byte of a cycle's uses counts the issues that free no IQ entry
 _STORE_FILTER_SLOTS = 1024
 _LONGEST_RING = 2 * MOST_ENTRIES
+_COMPLETION_CYCLES = 1 << 12
 
 # One record, so that the host reaches all of it from one register. A machine uses the start of each ring.
 STATE = np.dtype(
@@ -37,6 +40,8 @@ STATE = np.dtype(
         ("stores_issued", "i8"),
         ("free_iq", "i8"),
         ("free_ldb", "i8"),
+        ("first_number", "i8"),  # of the instruction in row 0 of the timings, for the memory's log
+        ("number", "i8"),
         # These four count from the start of the replay.
         *((name, "i8") for name in ("int_results", "fp_results", "stores", "store_addresses")),
         ("uses_by_kind", "i8", KINDS),
@@ -57,6 +62,8 @@ STATE = np.dtype(
         ),  # these three are a ring over stored addresses
         ("queued_ready", "i8", _LONGEST_RING * OPERAND_SLOTS),
         ("queued_written", "i8", _LONGEST_RING * OPERAND_SLOTS),
+        ("completions", "i8", _COMPLETION_CYCLES),  # a ring over cycles: the cycle << 8, plus its count
+        ("pool", register_pool.POOL),
     ],
     align=True,
 )
@@ -83,6 +90,11 @@ class Limits(NamedTuple):
     true_dependences: bool
     stores_in_order: bool
     ports: Ports
+    decode_width: int = 0  # with 0, each of these three is off
+    execute_width: int = 0
+    register_pool: int = 0
+    rename_in_rob: bool = False
+    stores_complete_in_order: bool = False
 
 
 @kernel
@@ -98,12 +110,13 @@ def time_instructions(
     timings: Array,
     first_row: int,
 ) -> int:
-    """Time instructions into timings[first_row:]. Returns how many, fewer if `reservations` is too short."""
+    """Time instructions into timings[first_row:]. Returns how many, fewer if a table is too short."""
     state, furthest = states[0], len(reservations) - limits.slowest_instruction_cycles
     for i in range(len(instructions)):
         instruction, row = instructions[i], first_row + i
         timing, before = older(timings, row, 0), older(timings, row, 1)
-        if rarely(before.drained - before.dispatch >= furthest):
+        busy_until = memory.busy_until(caches.hierarchy, before.drained)
+        if rarely(busy_until - before.dispatch >= furthest) or memory.is_log_full(caches.hierarchy):
             return i
         if rarely(state.stopped_at):
             cycle, earliest, state.stopped_at = state.stopped_at, state.stopped_earliest, 0
@@ -133,10 +146,10 @@ def time_instructions(
 def warm_caches(caches: Caches, instructions: Array, addresses: Array) -> None:
     for i in range(len(instructions)):
         instruction = instructions[i]
-        touch(caches, caches.l1i, line_tag(caches, instruction.pc))
+        memory.warm_code(caches.hierarchy, caches, instruction.pc)
         for k in range(instruction.loads + instruction.stores):
-            line = touch(caches, caches.l1d, line_tag(caches, addresses[instruction.first_address + k]))
-            line.dirty |= k >= instruction.loads
+            address = addresses[instruction.first_address + k]
+            memory.warm_data(caches.hierarchy, caches, address, instruction.pc, k >= instruction.loads)
 
 
 @inline
@@ -171,14 +184,20 @@ def earliest_decode(
     limits: Limits, state: Record, caches: Caches, instruction: Record, timings: Array, row: int
 ) -> int:
     """A line's first instruction asks the cache for it, in the cycle of the fetch. The rest queue behind."""
-    arrival, tag = older(timings, row, 0).fetch, line_tag(caches, instruction.pc)
-    if tag != state.fetch_tag:
-        state.fetch_tag, arrival = tag, max(arrival, fetch_line(caches, tag, arrival))
+    timing, state.number = older(timings, row, 0), state.first_number + row
+    arrival = memory.fetch(
+        caches.hierarchy, caches, state, instruction.pc, state.number, timing.fetch, limits.fetch_cycles
+    )
+    if memory.skipped_decode(caches.hierarchy) and timing.redirect == AT_DECODE:
+        timing.redirect = AT_EXECUTE
+    room = older(timings, row, limits.decode_queue).dispatch
+    if rarely(limits.rename_in_rob):
+        room = older(timings, row, limits.decode_queue + limits.rob).commit
     cycle: int = max(
-        arrival + limits.fetch_cycles,
+        arrival,
         older(timings, row, 1).decode,
-        older(timings, row, limits.width).decode + 1,
-        older(timings, row, limits.decode_queue).dispatch,
+        older(timings, row, limits.decode_width or limits.width).decode + 1,
+        room,
     )
     return cycle
 
@@ -197,6 +216,8 @@ def _earliest_dispatch(limits: Limits, state: Record, instruction: Record, timin
         earliest = max(earliest, _room(limits, state.fp_freed, taken, limits.spare_fp_registers))
     if instruction.stores:
         earliest = max(earliest, _room(limits, state.store_written, state.stores + 1, limits.stb))
+    if rarely(limits.register_pool):
+        earliest = max(earliest, take_from_pool(limits, state, instruction))
     return earliest
 
 
@@ -229,6 +250,15 @@ def _dispatch(
 
 
 @inline
+def take_from_pool(limits: Limits, state: Record, instruction: Record) -> int:
+    """When the one pool has registers for its results."""
+    sources = instruction.sources if limits.true_dependences else instruction.named_sources
+    destinations = instruction.destinations if limits.true_dependences else instruction.named_destinations
+    unnamed = instruction.stack_pointer if limits.stack_engine else np.uint8(0)
+    return register_pool.take(state.pool, limits.register_pool, sources, destinations, unnamed)
+
+
+@inline
 def _room(limits: Limits, freed: Array, taken: int, entries: int) -> int:
     """When `taken` entries can have been given out, if they come back in order."""
     cycle: int = freed[_slot(limits, taken - 1 - entries)]
@@ -252,6 +282,10 @@ def execute(
     complete = timing.issue + state.operation_cycles[instruction.operation]
     if instruction.loads:
         complete = max(complete, _load(limits, state, caches, instruction, addresses, timing))
+    if rarely(limits.stores_complete_in_order) and instruction.stores:
+        complete = max(complete, state.stores_issued + 1)
+    if rarely(limits.execute_width):
+        complete = _complete(limits, state, complete)
     timing.complete = complete
 
     destinations = instruction.destinations if limits.true_dependences else instruction.named_destinations
@@ -266,6 +300,18 @@ def execute(
 
 
 @inline
+def _complete(limits: Limits, state: Record, cycle: int) -> int:
+    """The first cycle from `cycle` on in which older instructions leave room to complete."""
+    while True:
+        slot = np.uint64(cycle & _COMPLETION_CYCLES - 1)
+        count = state.completions[slot] & 0xFF if state.completions[slot] >> 8 == cycle else 0
+        if count < limits.execute_width:
+            state.completions[slot] = (cycle << 8) + count + 1
+            return cycle
+        cycle += 1
+
+
+@inline
 def _load(
     limits: Limits, state: Record, caches: Caches, instruction: Record, addresses: Array, timing: Record
 ) -> int:
@@ -274,13 +320,15 @@ def _load(
     loaded: int = 0
     while True:
         address = addresses[np.uint64(instruction.first_address + k)]
-        line = touch(caches, caches.l1d, line_tag(caches, address))
         stored = _forwarded(limits, state, address, timing.dispatch)
         if stored >= 0:
+            memory.forward(caches.hierarchy, caches, address, state.number, timing.issue)
             loaded = max(loaded, max(timing.issue, stored) + limits.forward_cycles)
         else:
-            cycle = access_data(caches, line, cycle, timing.dispatch)
-            loaded = max(loaded, max(cycle, line.filled) + limits.load_cycles)
+            cycle, ready = memory.load(
+                caches.hierarchy, caches, address, instruction.pc, state.number, cycle, timing.dispatch
+            )
+            loaded = max(loaded, ready + limits.load_cycles)
         k += 1
         if not rarely(k < instruction.loads):
             return loaded
@@ -332,6 +380,8 @@ def _commit(
     state.int_results = _free(limits, state.int_freed, state.int_results, instruction.int_results, commit)
     if instruction.fp_results:
         state.fp_results = _free(limits, state.fp_freed, state.fp_results, instruction.fp_results, commit)
+    if rarely(limits.register_pool):
+        register_pool.give_back(state.pool, commit)
     if instruction.loads:
         row_of(reservations, load_release(timing, limits.loads_held_to_commit)).loads_released += 1
 
@@ -365,14 +415,15 @@ def write_stores(
     """`cycle` is the one in which the store has a port."""
     first, k = instruction.first_address + instruction.loads, 0
     while True:
-        line = touch(caches, caches.l1d, line_tag(caches, addresses[np.uint64(first + k)]))
-        line.dirty = True
-        cycle = access_data(caches, line, cycle, timing.dispatch)
+        address = addresses[np.uint64(first + k)]
+        cycle = memory.store(caches.hierarchy, caches, address, state.number, cycle, timing.dispatch)[0]
         k += 1
         if not rarely(k < instruction.stores):
             break
     state.stores_issued = max(state.stores_issued, timing.issue)
     ready = state.stores_issued + 1 if limits.stores_in_order else timing.complete
+    if rarely(limits.stores_complete_in_order):
+        ready = state.stores_issued
     _queue_store(limits, state, addresses[np.uint64(first)], ready, cycle)
     if rarely(instruction.stores > 1):
         for k in range(first + 1, first + instruction.stores):

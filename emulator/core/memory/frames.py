@@ -1,0 +1,49 @@
+"""Where pages lie in physical memory: a keyed shuffle of each aligned run of 2^22 pages, with no table."""
+
+from typing import Any
+
+import numpy as np
+from numba.extending import register_jitable
+
+from monitor.base.jit import Array, Record, inline
+
+FRAME_BITS = 22
+_MASK, _HALF = (1 << FRAME_BITS) - 1, FRAME_BITS // 2
+_FIRST, _SECOND = 0x278DDF, 0x1B873B  # any odd numbers would do
+
+
+@register_jitable  # type: ignore[untyped-decorator]
+def _key(page: Any, seed: int) -> Any:
+    run = page >> FRAME_BITS
+    return ((run ^ run >> FRAME_BITS) & _MASK) * _FIRST + seed * _SECOND
+
+
+def _shuffled(page: Any, seed: int) -> Any:
+    """Of one page, or of an array of them."""
+    low = ((page & _MASK) + _key(page, seed) & _MASK) * _FIRST & _MASK
+    low = (low ^ low >> _HALF) * _SECOND & _MASK
+    return page & ~_MASK | low ^ low >> _HALF
+
+
+shuffled = inline(_shuffled)
+
+
+def frames_of(pages: Array, seed: int) -> Array:
+    return np.asarray(_shuffled(pages, seed)) if seed else pages
+
+
+def pages_of(frames: Array, seed: int) -> Array:
+    if not seed:
+        return frames
+    low = frames & _MASK
+    for factor in (_SECOND, _FIRST):
+        low = (low ^ low >> _HALF) * pow(factor, -1, 1 << FRAME_BITS) & _MASK
+    return np.asarray(frames & ~_MASK | low - _key(frames, seed) & _MASK)
+
+
+@inline
+def physical_line(state: Record, line: int) -> int:
+    if not state.frame_seed:
+        return line
+    frame = shuffled(line >> state.page_shift, state.frame_seed)
+    return int(frame << state.page_shift | line & (1 << state.page_shift) - 1)
