@@ -46,6 +46,10 @@ class Execution:
         self.cold_start = ColdStart(core, machine)
         self.software = Software(env, trace, pvs, machine.monitor.window_cycles)
 
+    def mpki(self) -> dict[str, float]:
+        """Misses per 1000 instructions so far, by level. Recorded timing tells nothing of the caches."""
+        return {} if isinstance(self._core, RecordedCore) else self._core.mpki
+
     def warm_up(
         self,
         blocks: Iterator[Analysed],

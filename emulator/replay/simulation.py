@@ -135,7 +135,7 @@ class Simulation:
 
     def _so_far(self, cycles: int, has_ended: bool = False) -> dict[str, Any]:
         heat = self._wear.so_far(self._execution.cold_start.share(cycles), has_ended)
-        return {**self._progress, **heat, "unknown": self._truth.unknown()}
+        return {**self._progress, **heat, "unknown": self._truth.unknown(), "mpki": self._execution.mpki()}
 
     def _last_facts(self) -> dict[str, Any]:
         options, cycles = self._options, int(self._env.now)

@@ -48,6 +48,7 @@ def _add_newer_keys(summary: dict[str, Any]) -> None:
             for key in ("unknown", "calibrated", "calibrated_spread"):
                 structure.setdefault(key, None)
         summary.setdefault("calibration", None)
+        summary.setdefault("mpki", None)
         if summary.get("soft_errors"):
             summary["soft_errors"].setdefault("calibrated", None)
         summary["lifetime"] = summary["lifetime"] | doubts.settling({}, 0) | summary["lifetime"]

@@ -43,7 +43,14 @@ class Totals:
             return
         self._windows += len(windows)
         self._last = windows.slice(len(windows) - 1).to_pylist()[0]
-        for column in ("cycles", "instructions", "dead_instructions", "samples", "pvs_memory_ops"):
+        for column in (
+            "cycles",
+            "instructions",
+            "dead_instructions",
+            "samples",
+            "pvs_memory_ops",
+            "mispredictions",
+        ):
             self._add(column, values(windows, column), np.ones(len(windows)))
         cycles = values(windows, "cycles")
         averaged = [
@@ -89,6 +96,12 @@ class Totals:
             "instructions": instructions,
             "cycles": cycles,
             "ipc": instructions / cycles if cycles else None,
+            "mpki": {
+                "branch": 1000 * self._total("mispredictions") / instructions,
+                **manifest.get("mpki", {}),
+            }
+            if instructions
+            else None,
             "windows": self._windows,
             "deadness": manifest["deadness"],
             "dead_fraction": self._total("dead_instructions") / instructions if knows_deadness else None,

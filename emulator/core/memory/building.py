@@ -64,8 +64,12 @@ def longest_access_cycles(settings: MemorySettings) -> int:
     return cycles
 
 
-def most_backlog_cycles(settings: MemorySettings) -> int:
-    return _BACKLOG_ACCESSES * longest_access_cycles(settings)
+def set_off_chip_cycles(states: Array, settings: MemorySettings) -> None:
+    states["memory_cycles"] = settings.latency_cycles
+    states["most_backlog_cycles"] = _BACKLOG_ACCESSES * longest_access_cycles(settings)
+    for name in states["dram"].dtype.names:
+        if name.endswith("_cycles"):
+            states["dram"][name] = getattr(settings, f"dram_{name}")
 
 
 def new_hierarchy(
@@ -75,6 +79,7 @@ def new_hierarchy(
     states, entries, words = np.zeros(threads, STATE), _Pool(np.zeros(1, ENTRY)), _Pool(np.zeros(1, np.int64))
     room = max(2 * accesses_in_flight, _LEAST_MSHR_ROOM)
     _set_scalars(states, settings)
+    set_off_chip_cycles(states, settings)
     states["mapped"] = words.add(np.zeros(MAPPED_WORDS * bool(settings.page_fault_cycles), np.int64))
     if settings.dram_banks:
         _set_dram(states["dram"], settings, words)
@@ -101,8 +106,6 @@ def _set_scalars(states: Array, settings: MemorySettings) -> None:
         "line_shift": line_shift,
         "page_shift": _bits(settings.page_kb * 1024) - line_shift,  # from a line's number to its page's
         "frame_seed": settings.frame_seed,
-        "memory_cycles": settings.latency_cycles,
-        "most_backlog_cycles": most_backlog_cycles(settings),
         "write_through": settings.l1d_write_through,
         "writes_refresh_lru": settings.writes_refresh_lru,
         "replay_cycles": settings.lookup_replay_cycles,
@@ -123,8 +126,7 @@ def _set_scalars(states: Array, settings: MemorySettings) -> None:
 
 
 def _set_dram(own: Array, settings: MemorySettings, words: _Pool) -> None:
-    for name in set(own.dtype.names or ()):
-        own[name] = getattr(settings, f"dram_{name}", 0)
+    own["banks"], own["write_queue"] = settings.dram_banks, settings.dram_write_queue
     own["bank_bits"], own["channel_bits"] = _bits(settings.dram_banks), _bits(settings.dram_channels)
     own["column_bits"] = _bits(settings.dram_row_kb * 1024 / settings.line_bytes)
     own["first_channel"] = words.add(dram.new_channels(settings.dram_channels))
@@ -159,4 +161,5 @@ def _set_level(
             round(rate * 2**lookups.RATE_BITS),
         )
         level["queue_lookups"] = settings.l1d_queue_lookups if name == "l1d" else np.ceil(rate)
+        level["requests"] = settings.l1d_requests if name == "l1d" else NEVER
         level["return_cycles"] = settings.l1d_cycles if name == "l1d" else 0

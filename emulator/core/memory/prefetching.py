@@ -11,7 +11,7 @@ from emulator.core.memory.events import PREFETCH
 from emulator.core.memory.intervals import held_in
 from emulator.core.memory.lines import use_line
 from emulator.core.memory.linking import linked
-from emulator.core.memory.lookups import first_spare
+from emulator.core.memory.lookups import take_spare
 from emulator.core.memory.prefetch import PREFETCHERS
 from emulator.core.memory.state import L1D, L2, MOST_PREFETCHES, NO_LEVEL, PREFETCH_QUEUE, Hierarchy, level_of
 from emulator.core.memory.tags import find
@@ -95,7 +95,7 @@ def issue_waiting(hierarchy: Hierarchy, stored_tag: int, cycle: int) -> None:
     level, count = level_of(state, L1D), state.waiting_count
     for k in range(count):
         tag, asked = state.waiting[k].tag, state.waiting[k].cycle
-        spare = first_spare(hierarchy.words, level, asked, cycle)
+        spare = take_spare(hierarchy.words, level, asked, cycle)
         if spare < cycle or tag == stored_tag or (k == 0 and count == PREFETCH_QUEUE and asked >= cycle):
             lowest = _issue(hierarchy, L1D, tag, spare)
             if lowest != L1D:

@@ -64,6 +64,13 @@ class MemorySettings(Section):
     l1d_queue_lookups: int = setting(
         64, "per cycle", "of l1d_lookups, the most that loads get, and the most that stores get", 1, 64
     )
+    l1d_requests: int = setting(
+        64,
+        "per cycle",
+        "with l1d_lookups, the most loads that are sent to the L1D; forwarded ones are not",
+        1,
+        64,
+    )
     lookup_replay_cycles: int = setting(
         0, "cycles", "a limited look-up that outruns its translation is made again this much later", 0, 100
     )

@@ -40,7 +40,7 @@ LEVEL = np.dtype(
     + _words("below", "cycles")  # `cycles` is what a miss in the level above adds
     + _words("mshrs", "most_fills")  # `mshrs`, `table` and `port` are places in the words
     + _words("prefetcher", "table", "degree", "stays_in_page", "spares_mshrs")
-    + _words("port", "lookup_rate", "queue_lookups", "return_cycles")
+    + _words("port", "lookup_rate", "queue_lookups", "requests", "return_cycles")
     + _words("misses", "dirty_victim")
 )
 _DRAM = np.dtype(

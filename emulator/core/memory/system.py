@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from emulator.core.memory.building import new_hierarchy
+from emulator.core.memory.building import new_hierarchy, set_off_chip_cycles
 from emulator.core.memory.caches import Caches, finish_fills, new_caches
 from emulator.core.memory.events import EVENT, HELD, PAGE_TABLE
 from emulator.core.memory.frames import frames_of, pages_of
@@ -45,6 +45,13 @@ def end_warm_up(caches: Caches) -> None:
         caches.state[counter] = 0
     if caches.hierarchy:
         caches.hierarchy.states["is_warming"], caches.hierarchy.states["fetched_line"] = False, -1
+
+
+def set_latencies(caches: Caches, settings: MemorySettings) -> Caches:
+    """With what lies off the chip as slow as in these settings."""
+    if caches.hierarchy:
+        set_off_chip_cycles(caches.hierarchy.states, settings)
+    return caches._replace(memory_cycles=settings.latency_cycles)
 
 
 def state_arrays(caches: Caches) -> list[Array]:

@@ -32,6 +32,7 @@ class Core:
         self._caches = system.new_memory(machine.memory, accesses_in_flight(machine), logs_memory)
         self.memory_log = system.MemoryLog(self._caches)
         self._instructions = 0
+        self.mpki: dict[str, float] = {}  # misses per 1000 instructions since the warm-up, by level
         self._states = new_states(machine)
         self._reservations = _new_reservations(self._limits.slowest_instruction_cycles)
         self._timings = rows_before_start(machine.core)
@@ -45,10 +46,6 @@ class Core:
 
     def lines_held(self, cache: str) -> int:
         return system.lines_held(self._caches, cache)
-
-    def misses(self) -> dict[str, int]:
-        """Since the warm-up, by level."""
-        return system.misses(self._caches)
 
     def advance(self, block: Block) -> Array:
         """The block's timeline, after the rows of older instructions that may still be in flight."""
@@ -77,6 +74,8 @@ class Core:
             )
             if done == len(block) or state["stopped_at"] >= state["stop_cycle"]:
                 self._instructions = int(state["first_number"]) + first_row + done
+                misses = system.misses(self._caches).items() if self._instructions else ()
+                self.mpki = {level: 1000 * count / self._instructions for level, count in misses}
                 return done
             if not self.memory_log.make_room():
                 self._lengthen_reservations(int(self._timings["dispatch"][first_row + done - 1]))

@@ -4,6 +4,7 @@ An instruction is subject to the controls of the cycle in which it is dispatched
 nothing: dispatch waits until the queue has drained below it.
 """
 
+from emulator.core.memory.system import set_latencies
 from emulator.core.settings import MemorySettings, Microarchitecture
 from emulator.core.trace_driven.core import Core, new_limits, rows_still_needed
 from monitor.base.instructions import Block
@@ -27,7 +28,7 @@ class StoppingCore(Core):
         if clock_ratio != self._clock_ratio:
             memory, self._clock_ratio = at_clock(self._machine.memory, clock_ratio), clock_ratio
             self._limits = new_limits(self._machine.model_copy(update={"memory": memory}), self._files)
-            self._caches = self._caches._replace(memory_cycles=memory.latency_cycles)
+            self._caches = set_latencies(self._caches, memory)
 
     def begin(self, block: Block, stop_cycle: int) -> tuple[int, Array]:
         """How many of it are dispatched before that cycle, and a timeline that ends with them."""
