@@ -32,6 +32,7 @@ class Flight:
     decode: float = NEVER
     dispatch: float = NEVER
     issue: float = NEVER
+    due: float = NEVER
     complete: float = NEVER
     commit: float = NEVER
     write: float = NEVER
@@ -60,6 +61,7 @@ class SteppedCore:
         self.unfetched, self.fetched, self.decoded = list(self.flights), [], []
         self.rob, self.iq, self.ldb, self.stb = [], [], [], []
         self.writer, self.stall, self.history, self.cycle = {}, None, [], 0
+        self.seen = set()
         self.wrong_path_cycles = defaultdict(list)
         self.controls = lambda cycle: (self.core.rob, self.core.iq, False)  # the caps, and redundancy
 
@@ -100,6 +102,9 @@ class SteppedCore:
                 self.rob.pop(0).commit = self.cycle
 
     def issue(self):
+        due = [flight for flight in self.rob if flight.due <= self.cycle and flight.complete == NEVER]
+        for flight in due[: self.core.execute_width]:
+            flight.complete = self.cycle
         for flight in self.rob:
             ready = flight.issue == NEVER and all(p.complete <= self.cycle for p in flight.producers)
             while ready and flight.issues_left and self.take_unit(flight.op):
@@ -107,7 +112,7 @@ class SteppedCore:
             if ready and not flight.issues_left:
                 self.iq.remove(flight)
                 flight.issue, flight.data = self.cycle, self.cycle + self.latency(flight.op)
-            if flight.issue <= self.cycle and flight.complete == NEVER:
+            if flight.issue <= self.cycle and flight.due == NEVER:
                 self.load(flight)
         self.ldb = [load for load in self.ldb if getattr(load, self.core.ldb_release) > self.cycle]
 
@@ -117,7 +122,7 @@ class SteppedCore:
 
     def take_unit(self, op):
         units, rate = self.units, round(self.units.load_ports * 256)
-        needs = {"issue": self.core.width}
+        needs = {"issue": self.core.execute_width or self.core.width}
         if op.loads:
             needs |= {
                 "load": (self.cycle + 1) * rate // 256 - self.cycle * rate // 256,
@@ -144,11 +149,31 @@ class SteppedCore:
                     return
                 flight.data = max(flight.data, there + self.memory.l1d_cycles + self.units.address_cycles)
             flight.loads.pop(0)
-        flight.complete = flight.data
+        flight.due = flight.data
         for store in flight.forwarders.values():
             in_order = max(elder.issue for elder in store.elder_stores) + 1
             stored = in_order if self.units.stores_in_order else store.complete
-            flight.complete = max(flight.complete, max(flight.issue, stored) + self.units.forward_cycles)
+            if self.units.stores_complete_in_order:
+                stored = in_order - 1
+            flight.due = max(flight.due, max(flight.issue, stored) + self.units.forward_cycles)
+        if flight.op.stores and self.units.stores_complete_in_order:
+            flight.due = max(flight.due, max(elder.issue for elder in flight.elder_stores) + 1)
+        if not self.core.execute_width:
+            flight.complete = flight.due
+
+    def operands(self, op):
+        sources, destinations = (op.of, op.to) if self.core.true_dependences else (op.named_of, op.named_to)
+        return (
+            sources,
+            destinations,
+            [to for to in destinations if not (self.core.stack_engine and to == op.stack_pointer)],
+        )
+
+    def fits_pool(self, flight):
+        sources, destinations, _ = self.operands(flight.op)
+        self.seen |= {*sources, *destinations}
+        results = sum(len(self.operands(each.op)[2]) for each in [*self.rob, flight])
+        return results <= max(self.core.register_pool - len(self.seen), 4)
 
     def free_registers(self, registers, physical):
         return physical - len(registers) - sum(flight.results(registers) for flight in self.rob)
@@ -166,24 +191,21 @@ class SteppedCore:
                 return
             if any(flight.results(file[0]) > self.free_registers(*file) for file in files):
                 return
+            if core.register_pool and not self.fits_pool(flight):
+                return
             self.decoded.pop(0).dispatch, flight.issues_left = self.cycle, 1 + redundant
-            sources, destinations = (op.of, op.to) if core.true_dependences else (op.named_of, op.named_to)
+            sources, _, results = self.operands(op)
             flight.producers = [self.writer[register] for register in sources if register in self.writer]
-            for register in destinations:
-                if not (core.stack_engine and register == op.stack_pointer):
-                    self.writer[register] = flight
+            self.writer |= dict.fromkeys(results, flight)
             flight.forwarders = {a: store for store in self.stb for a in store.op.stores if a in op.loads}
             flight.elder_stores = [*self.stb, flight]
             for queue, _ in wanted:
                 queue.append(flight)
 
     def decode(self):
-        for _ in range(self.core.width):
-            if (
-                self.fetched
-                and self.fetched[0].arrival <= self.cycle
-                and len(self.decoded) < self.core.decode_queue
-            ):
+        room = self.core.decode_queue + (self.core.rob - len(self.rob)) * self.core.rename_in_rob
+        for _ in range(self.core.decode_width or self.core.width):
+            if self.fetched and self.fetched[0].arrival <= self.cycle and len(self.decoded) < room:
                 self.fetched[0].decode = self.cycle
                 self.decoded.append(self.fetched.pop(0))
 

@@ -15,6 +15,7 @@ from emulator.core.memory.settings import CACHES, MemorySettings
 from emulator.core.memory.state import (
     ENTRY,
     L1D,
+    NEVER,
     NO_LEVEL,
     PREFETCH_QUEUE,
     STATE,

@@ -41,10 +41,25 @@ def test_core_equals_its_cycle_by_cycle_twin(seed):
     )
 
 
-@pytest.mark.parametrize("preset", ["default", "power4", "champsim"])
+@pytest.mark.parametrize("preset", ["default", "power4", "champsim", "champsim-stock"])
 @pytest.mark.parametrize("seed", range(3))
 def test_presets_equal_the_twin(preset, seed):
-    assert_equals_twin(random_ops(seed, 600), load_machine(preset), 250)
+    # The hierarchy has a twin of its own.
+    machine = load_machine(preset).model_copy(update={"memory": load_machine().memory})
+    assert_equals_twin(random_ops(seed, 600), machine, 250)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_champsims_widths_pool_and_stores_equal_the_twin(seed):
+    pick = random.Random(-seed).choice
+    settings = {
+        "core.decode_width": pick([0, 1, 5]),
+        "core.execute_width": pick([0, 1, 2]),
+        "core.register_pool": pick([0, 8, 24]),
+        "core.rename_in_rob": pick([True, False]),
+        "units.stores_complete_in_order": pick([True, False]),
+    }
+    assert_equals_twin(random_ops(seed, 300), load_machine("default", random_settings(seed) | settings), 37)
 
 
 def test_a_long_chain_of_misses_equals_the_twin():
@@ -145,7 +160,6 @@ def _branch(i):
         (lambda i: {"to": [3], "of": [3], "loads": [0x100000]}, 6),
         (lambda i: {"to": [3], "of": [3], "loads": [0x100000 + 64 * (i % 4096)]}, 16),
         (lambda i: {"to": [3], "of": [3], "loads": [0x100000 + 64 * i]}, 216),
-        (lambda i: {"loads": [0x100000]}, 1 / 1.32),
         (lambda i: {"stores": [0x100000]}, 1),
         (lambda i: {"loads": [0x100000 + 64 * i]}, 13.1),
         (_branch, 13.0 / 2),
@@ -159,6 +173,16 @@ def test_champsim_preset_repeats_the_microbenchmarks_measured_in_champsim(shape,
     assert 1 / summary["ipc"] == pytest.approx(cycles_each, rel=0.02)
 
 
+def test_the_measured_rate_of_loads_that_hit_lies_between_that_of_many_lines_and_of_one():
+    # ChampSim's 1.32 per cycle comes without its addresses, and loads of one line share a look-up.
+    def ipc(lines):
+        loads = (record(0x1001 + 4 * (i % 64), loads=[0x100000 + 64 * (i % lines)]) for i in range(25_000))
+        Path("trace").write_bytes(b"".join(loads))
+        return avfmon.replay("trace", machine="champsim", warmup=5000).summary["ipc"]
+
+    assert (ipc(512), ipc(1)) == pytest.approx((1, 2), rel=0.02)
+
+
 def test_champsim_preset_is_close_to_champsim_on_real_traces(data):
     errors = []
     for row in csv.DictReader((data / "champsim/reference.tsv").read_text().splitlines(), delimiter="\t"):
@@ -169,5 +193,5 @@ def test_champsim_preset_is_close_to_champsim_on_real_traces(data):
         mpki = 1000 * sum(run.windows["mispredictions"].to_pylist()) / run.summary["instructions"]
         assert mpki == pytest.approx(float(row["branch_mpki"]), rel=0.03)
     assert len(errors) == 12
-    assert np.mean(errors) <= 0.07
-    assert max(errors) <= 0.15
+    assert np.mean(errors) <= 0.02
+    assert max(errors) <= 0.05
