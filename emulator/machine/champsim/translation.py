@@ -57,14 +57,14 @@ class Translation:
         for key, ours in {
             "retire_width": "core.commit_width",
             "execute_width": "core.execute_width units.int_units units.fp_units units.branch_units "
-            "units.memory_ports",
+            "units.memory_ports units.load_ports",
             "scheduler_size": "core.iq",
             "rob_size": "core.rob",
             "lq_size": "core.ldb",
             "sq_size": "core.stb",
             "register_file_size": "core.register_pool",
             "ifetch_buffer_size": "core.fetch_queue",
-            "lq_width": "units.load_ports",
+            "lq_width": "memory.l1d_requests",
         }.items():
             put(ours, given(key), key)
         for ours, start, keys in (
@@ -81,7 +81,8 @@ class Translation:
             (" ".join(f"units.{name}_cycles" for name in operations), 1, "execute_latency"),
         ):
             put(ours, max(least, given(key)), key)
-        put("units.store_ports", given("sq_width"), "sq_width")
+        # A store that executes never waits for one that is written.
+        put("units.store_ports", min(2 * given("sq_width"), 64), "sq_width")
         widths = "fetch_width", "dispatch_width"
         put("core.width", width := min(map(given, widths)), *widths)
         put("core.decode_width", min(given("decode_width"), width, _MOST_DECODED), "decode_width")
@@ -120,6 +121,8 @@ class Translation:
             lookups = level.lookups * level.hit_cycles / (level.hit_cycles + 1)
             self._set(f"memory.{name}_lookups", round(lookups, 2), place)
         entry = self._config.levels["l1d"]
+        if all(self._levels[name].hit_cycles == 1 for name in ("l1i", "l1d")):  # a TLB hit takes longer
+            self._set("memory.lookup_replay_cycles", 2, entry.place_of(*LATENCY_KEYS))
         shared_with_walker = max(self._levels["l1d"].lookups // 2, 1)
         self._set("memory.l1d_queue_lookups", shared_with_walker, entry.place_of("max_tag_check"))
         self._set("memory.l1d_write_queue", entry.count("wq_size", 32), entry.place_of("wq_size"))
