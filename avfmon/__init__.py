@@ -10,7 +10,7 @@ check_packages()
 from monitor.base.errors import InputError  # noqa: E402
 
 if TYPE_CHECKING:
-    from avfmon.api import Predictor, Run, Window, open_run, replay
+    from avfmon.api import Controls, Governor, Predictor, Readings, Run, Window, open_run, replay
     from avfmon.functions.calibrate import calibrate
     from avfmon.functions.capture import capture
     from avfmon.functions.circuit import circuit
@@ -40,9 +40,12 @@ if TYPE_CHECKING:
     __version__: str
 
 __all__ = [
+    "Controls",
+    "Governor",
     "IncompleteStudyError",
     "InputError",
     "Predictor",
+    "Readings",
     "Result",
     "Run",
     "Window",
@@ -77,6 +80,7 @@ __all__ = [
 # Any other name is the function in the module of that name in avfmon.functions.
 _MODULES = {
     **dict.fromkeys(("Predictor", "Run", "Window", "open_run", "replay"), "api"),
+    **dict.fromkeys(("Controls", "Governor", "Readings"), "api"),
     **dict.fromkeys(("design", "lifetime"), "lifetimes"),
     "IncompleteStudyError": "functions.lab",
     "Result": "results.result",

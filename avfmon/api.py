@@ -1,15 +1,16 @@
-"""Runs, one at a time, and what a predictor is written against."""
+"""Runs, one at a time, and what a predictor or a governor is written against."""
 
 from avfmon.arguments import Count, PathName, Settings
 from avfmon.arguments import path as as_path
 from avfmon.calls import public
+from avfmon.functions.replays import GovernorName, PredictorNames
 from avfmon.functions.replays import PredictorName as PredictorName  # released here
-from avfmon.functions.replays import PredictorNames
 from avfmon.functions.run import run
 from avfmon.results.run import Run
+from monitor.hardware.governors.interface import Controls, Governor, Readings
 from monitor.hardware.predictors.custom import Predictor, Window
 
-__all__ = ["Predictor", "Run", "Window", "open_run", "replay"]
+__all__ = ["Controls", "Governor", "Predictor", "Readings", "Run", "Window", "open_run", "replay"]
 
 
 @public
@@ -19,6 +20,7 @@ def replay(
     machine: PathName = "default",
     settings: Settings = None,
     predictors: PredictorNames = None,
+    governor: GovernorName = None,
     pvs: float | PathName | None = None,
     pvf: PathName | None = None,
     warmup: Count = 0,
@@ -39,6 +41,7 @@ def replay(
         machine=machine,
         settings=settings,
         predictors=predictors,
+        governor=governor,
         pvs=pvs,
         pvf=pvf,
         warmup=warmup,

@@ -31,6 +31,7 @@ _IDLE_IN_THREADS = {
     **dict.fromkeys(
         ("aging.tc.", "aging.qualification_ambient_c"), "on this study, which leaves out thermal cycling"
     ),
+    "governor.": "on this study, which has no governor",
     "aging.monitor.": "on this study; only a run has the hardware monitor",
 }
 _NOT_FOR_FLOORPLANS = {
@@ -113,9 +114,10 @@ def _warn_of_idle(keys: Iterable[str], causes: Causes) -> None:
             warn_at_once(f"--set {key} has no effect {cause}.")
 
 
-def check_for_replays(changes: Settings) -> None:
+def check_for_replays(changes: Settings, is_governed: bool = False) -> None:
     """A machine has settings for the other commands too."""
-    _warn_of_idle(changed_settings(changes), _IDLE_IN_REPLAYS)
+    idle = {} if is_governed else {"governor.": "without --governor"}
+    _warn_of_idle(changed_settings(changes), _IDLE_IN_REPLAYS | idle)
 
 
 def check_for_rtl(changes: Settings) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import avfmon
-from avfmon.commands import lab_options, options, program_options
+from avfmon.commands import governor_options, lab_options, options, program_options
 from avfmon.commands.study_output import Output, show
 from avfmon.defaults import MOST_SEEDS
 
@@ -50,6 +50,7 @@ def compare(
     faults: program_options.Faults = None,
     margin: program_options.Margin = None,
     calibration: options.Calibration = None,
+    governor: governor_options.Governor = None,
 ) -> None:
     """Rank predictors by their error and their cost in hardware.
 
@@ -61,6 +62,7 @@ def compare(
             predictors=predictor,
             seeds=seeds,
             threshold=threshold,
+            governor=governor,
             pvs=pvs,
             warmup=warmup,
             instructions=instructions,

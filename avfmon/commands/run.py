@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import avfmon
-from avfmon.commands import options, service_options
+from avfmon.commands import governor_options, options, service_options
 from avfmon.commands.console import print_json, print_table, say, warn
 from dashboard.text import UNSETTLED, percent, points, years
 
@@ -34,6 +34,7 @@ def run(
     port: options.Port = options.DEFAULT_PORT,
     pace: options.Pace = None,
     json: options.Json = False,
+    governor: governor_options.Governor = None,
     calibration: options.Calibration = None,
 ) -> None:
     """Replay traces and store a run for each.
@@ -53,6 +54,7 @@ def run(
     done = avfmon.run(
         traces,
         predictors=predictor,
+        governor=governor,
         pvs=pvs,
         pvf=pvf,
         warmup=warmup,
@@ -153,6 +155,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
             ("Raw upsets", f"{summary['soft_errors']['raw_fit_per_bit']:g} FIT per bit"),
         ]
     )
+    governor_options.print_governor(summary["governor"])
     print()
     print_table(
         [

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import avfmon
-from avfmon.commands import lab_options, options
+from avfmon.commands import governor_options, lab_options, options
 from avfmon.commands.study_output import Output, show
 
 
@@ -28,6 +28,7 @@ def sweep(
     runs: options.Runs = options.DEFAULT_RUNS,
     output: Output = None,
     json: options.Json = False,
+    governor: governor_options.Governor = None,
 ) -> None:
     """Replay traces on every combination of settings, for CPI, HVF and AVF.
 
@@ -38,6 +39,7 @@ def sweep(
             traces,
             vary,
             predictors=predictor,
+            governor=governor,
             pvs=pvs,
             warmup=warmup,
             instructions=instructions,

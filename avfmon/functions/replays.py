@@ -5,10 +5,12 @@ from typing import Any
 
 from avfmon.arguments import PathName, count, fraction_or_file, optional_path, path, several
 from emulator.replay.options import Options
+from monitor.hardware.governors.interface import Governor
 from monitor.hardware.predictors.custom import Predictor
 
 PredictorName = PathName | type[Predictor]
 PredictorNames = PredictorName | Iterable[PredictorName] | None
+GovernorName = PathName | type[Governor] | None
 
 _COUNTS = ("warmup", "instructions", "repeat", "seed")
 
@@ -24,4 +26,8 @@ def replay_options(predictors: PredictorNames = None, pvs: object = None, **give
             from monitor.avf.calibration.calibration_file import read_calibration
 
             given[name] = read_calibration(path(value))
+        elif name == "governor" and value is not None:
+            from emulator.replay.governed.sources import choose_governor
+
+            given[name] = choose_governor(value)
     return Options(tuple(several(predictors)), fraction_or_file(pvs), **given)

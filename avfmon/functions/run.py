@@ -11,7 +11,7 @@ from avfmon.arguments import Count, PathName, Settings, count, optional_number, 
 from avfmon.calls import progress, public, tell, with_input_warnings
 from avfmon.changes import check_for_replays, chosen_machine
 from avfmon.defaults import DEFAULT_HOST, DEFAULT_PORT, DEFAULT_RUNS, MOST_PORT
-from avfmon.functions.replays import PredictorNames, replay_options
+from avfmon.functions.replays import GovernorName, PredictorNames, replay_options
 from avfmon.results.run import Run
 from emulator.replay.options import Options
 from emulator.runs.quick import open_quickly
@@ -28,6 +28,7 @@ def run(
     traces: PathName | Iterable[PathName],
     *,
     predictors: PredictorNames = None,
+    governor: GovernorName = None,
     pvs: float | PathName | None = None,
     pvf: PathName | None = None,
     warmup: Count = 0,
@@ -50,11 +51,12 @@ def run(
     `predictors` are names, files or subclasses of `Predictor`. `pvs` is a profile or one live fraction, and
     `pvf` a stored PVF trace. `continues` is a run whose aging counters this one starts from. With `live`
     the page is served on `port` until Python ends, and `pace` limits the windows per second. `on_run` is
-    called with each run as it ends. `calibration` is a file from `calibrate`, in place of the bundled one.
+    called with each run as it ends. `governor` is a name, a file or a subclass of `Governor`.
+    `calibration` is a file from `calibrate`, in place of the bundled one.
     """
     names, folder, port = trace_names(traces), path(runs), count("--port", port, 0, MOST_PORT)
     loaded = chosen_machine(machine, settings)
-    check_for_replays(settings)
+    check_for_replays(settings, governor is not None)
     how = replay_options(
         predictors,
         pvs,
@@ -66,14 +68,15 @@ def run(
         pvf=pvf,
         continues=continues,
         time_scale=time_scale,
+        governor=governor,
         calibration=calibration,
     )
-    from emulator.replay.replay import Replay
+    from emulator.replay.governed.replay import replay_of
 
     server, done = None, []
     for name, trace in zip(names, _check_all(names, how), strict=True):
         with closing(trace or _open(name, how)) as opened:
-            replay = Replay(opened, loaded, how)
+            replay = replay_of(opened, loaded, how)
             if live and server is None:
                 server = _server(folder, Path.cwd(), port)
                 tell(f"Watch it at {server.url}")
@@ -93,9 +96,13 @@ def _server(runs: Path, working_folder: Path, port: int) -> "Server":
 
 
 def _replayed(replay: "Replay", name: str, runs: Path) -> Run:
+    from monitor.hardware.governors.hosting import GovernorError
+
     try:
         with progress(name) as advance:
             stored = Run(replay.run(runs, advance))
+    except GovernorError as error:
+        raise GovernorError(f"{error}; the finished windows are in {replay.folder}") from error
     except KeyboardInterrupt:
         tell(f"Interrupted. The finished windows are in {replay.folder}" if replay.folder else "Interrupted.")
         raise
@@ -118,6 +125,10 @@ def _check_all(names: list[str], how: Options) -> list["Trace | None"]:
     traces: list[Trace | None] = []
     for name in names:
         trace = _open(name, how)
+        if how.governor:
+            from emulator.replay.governed.execution import require_untimed
+
+            require_untimed(trace)
         reopen = bool(traces) and trace.can_repeat
         if reopen:
             trace.close()

@@ -18,7 +18,7 @@ from avfmon.calls import public
 from avfmon.changes import changed_settings, check_for_replays
 from avfmon.defaults import DEFAULT_RUNS
 from avfmon.functions.lab import end, laboratory
-from avfmon.functions.replays import PredictorNames, replay_options
+from avfmon.functions.replays import GovernorName, PredictorNames, replay_options
 from avfmon.functions.storing import stored
 from avfmon.results.result import Result
 from emulator.studies.sweep import study
@@ -32,6 +32,7 @@ def sweep(
     vary: Mapping[str, object] | Names,
     *,
     predictors: PredictorNames = None,
+    governor: GovernorName = None,
     pvs: float | PathName | None = None,
     warmup: Count = 0,
     instructions: Count | None = None,
@@ -51,9 +52,11 @@ def sweep(
     """
     names, fixed = trace_names(traces), changed_settings(settings)
     varied, folder, target = _varied(vary, fixed), path(runs), optional_path(output)
-    how = replay_options(predictors, pvs, warmup=warmup, instructions=instructions, repeat=repeat, seed=seed)
+    how = replay_options(
+        predictors, pvs, warmup=warmup, instructions=instructions, repeat=repeat, seed=seed, governor=governor
+    )
     designs = study.designs(text(machine), fixed, varied, len(names))
-    check_for_replays(fixed)
+    check_for_replays(fixed, governor is not None)
     with laboratory("sweep", folder, target, scheduler, workers, fresh) as lab:
         summary, findings = study.sweep(names, designs, how, lab)
     found = stored(report(summary, findings.warnings()), target, folder)

@@ -12,9 +12,9 @@ from monitor.base.timeline import AT_EXECUTE, Span
 _UNIT_BY_KIND = [unit_of(kind) for kind in range(KINDS)]
 
 
-def count_events(span: Span, machine: Microarchitecture) -> Counter[str]:
+def count_events(span: Span, machine: Microarchitecture, issues_each: int = 1) -> Counter[str]:
     core, timings = machine.core, span.timings
-    by_kind = span.statistics.issued.reshape(-1, KINDS).sum(axis=0)
+    by_kind = span.statistics.issued.reshape(-1, KINDS).sum(axis=0) * issues_each
     branches = timings.take(span.statistics.redirected_rows)
     branches = branches[branches["dispatch"] >= span.start]
     # The front end runs down the wrong path until it is found out or has nowhere to put more.

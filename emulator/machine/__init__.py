@@ -22,6 +22,7 @@ from monitor.base.errors import InputError, cause_of, suggestion
 from monitor.base.input_warnings import warn_of_input
 from monitor.base.text_file import read_text
 from monitor.base.toml_file import parse_toml
+from monitor.hardware.governors.settings import GovernorSettings
 from monitor.hardware.settings import MonitorSettings
 from monitor.thermal.settings import ChipSettings, ThermalSettings
 
@@ -45,6 +46,7 @@ class Machine(Microarchitecture):
     chip: ChipSettings = ChipSettings.model_construct()
     thermal: ThermalSettings = ThermalSettings.model_construct()
     aging: AgingSettings = AgingSettings.model_construct()
+    governor: GovernorSettings = GovernorSettings.model_construct()
     variation: VariationSettings = VariationSettings.model_construct()
     circuit: CircuitSettings = CircuitSettings.model_construct()
     fields: FieldTables = FieldTables.model_construct()

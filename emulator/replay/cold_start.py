@@ -29,9 +29,12 @@ class ColdStart:
 
     def advance(self, block: Block) -> Array:
         timings = self._advance(block)
+        self.note(timings)
+        return timings
+
+    def note(self, timings: Array) -> None:
         if (cycle := int(timings["commit"][-1])) >= self._looked_at + _CYCLES_BETWEEN_LOOKS:
             self.look(cycle)
-        return timings
 
     def look(self, cycle: int) -> None:
         if self._lines_held and not self._is_full():

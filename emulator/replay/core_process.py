@@ -32,8 +32,12 @@ def core_process(
     window_cycles: int,
     spans: Broadcast,
     truth: simpy.Store,
+    stops: Callable[[], Iterable[int]] = tuple,
 ) -> Process:
-    """Listeners get each span in its last cycle. Only `truth` also gets the blocks and their deadness."""
+    """Listeners get each span in its last cycle. Only `truth` also gets the blocks and their deadness.
+
+    After each step, `stops` gives the cycles that must pass before a governed core can time its next one.
+    """
     instructions = 0
 
     def run_until(stop: int, timings: Array, last: bool) -> Process:
@@ -49,6 +53,8 @@ def core_process(
     for step in executed:
         instructions += len(step.block)
         truth.put(step)
+        for stop in stops():
+            yield from run_until(stop, step.timings, last=False)
         # Later instructions dispatch no earlier than this one, so every cycle before it is final.
         yield from run_until(int(step.timings["dispatch"][-1]), step.timings, last=False)
     yield from run_until(int(step.timings["commit"][-1]) + 1, step.timings, last=True)

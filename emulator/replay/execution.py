@@ -9,6 +9,7 @@ import simpy
 from emulator.core.executed import Executed
 from emulator.core.occupancy import WrongPath
 from emulator.core.recorded import RecordedCore, RecordedFiller
+from emulator.core.trace_driven.core import Core
 from emulator.core.trace_driven.filler import Filler
 from emulator.machine import Machine
 from emulator.replay.cold_start import ColdStart
@@ -37,7 +38,7 @@ class Execution:
         self, env: simpy.Environment, trace: Trace, machine: Machine, pvs: float | Path | Profile | None
     ) -> None:
         self._trace_name = trace.name
-        self._core = core = core_for(trace, machine)
+        self._core = core = self._new_core(trace, machine)
         self.wrong_path: WrongPath = (
             RecordedFiller(core)
             if isinstance(core, RecordedCore)
@@ -45,6 +46,9 @@ class Execution:
         )
         self.cold_start = ColdStart(core, machine)
         self.software = Software(env, trace, pvs, machine.monitor.window_cycles)
+
+    def _new_core(self, trace: Trace, machine: Machine) -> Core | RecordedCore:
+        return core_for(trace, machine)
 
     def mpki(self) -> dict[str, float]:
         """Misses per 1000 instructions so far, by level. Recorded timing tells nothing of the caches."""
@@ -70,3 +74,7 @@ class Execution:
             for step in executed:
                 self.software.note(step)
                 yield step
+
+    def stops(self) -> Iterator[int]:
+        """The cycles at which the core waits for controls before its next step."""
+        return iter(())

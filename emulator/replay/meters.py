@@ -1,6 +1,6 @@
 """What is measured of one timeline: the core's performance counters, and apart from them the truth."""
 
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import simpy
@@ -41,7 +41,10 @@ class Meters:
         self.truth = Truth(machine, trace, NoWrongPath())
         events = Broadcast(env)
         self._events, self._occupancy, self._truth_rows = events.listen(), simpy.Store(env), simpy.Store(env)
-        env.process(event_counters(part or machine, self.spans.listen(), events, activity))
+        self.issues_each = 1  # 2 in a window of redundant execution
+        env.process(
+            event_counters(part or machine, self.spans.listen(), events, activity, lambda: self.issues_each)
+        )
         counters = OccupancyCounters(machine.core, trace.register_files, wrong_path)
         env.process(self._count_occupancy(counters, self.spans.listen()))
         self._calibrated, self._exposures = calibrated, simpy.Store(env)
@@ -49,10 +52,12 @@ class Meters:
             self.truth.run(self._for_truth, self._truth_rows, self._exposures if calibrated else None)
         )
 
-    def follow(self, executed: Iterable[Executed]) -> None:
+    def follow(self, executed: Iterable[Executed], stops: Callable[[], Iterable[int]] = tuple) -> None:
         """Starts the core's process."""
         noted = self._noted(executed)
-        self._env.process(core_process(self._env, noted, self._window_cycles, self.spans, self._for_truth))
+        self._env.process(
+            core_process(self._env, noted, self._window_cycles, self.spans, self._for_truth, stops)
+        )
 
     def close_window(self) -> Generator[simpy.Event, Any, Measured]:
         """A step of whichever process records the windows."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
+    from emulator.replay.governing import Governing
     from monitor.avf.calibration.rates import Calibration
     from monitor.hardware.predictors.source import Named
 
@@ -28,6 +29,7 @@ class Options:
     continues: Path | None = None  # a run whose aging counters this one starts from
     time_scale: float | str = 1.0  # a factor, or the time that a window stands for
     calibration: "Calibration | None" = None  # by default the bundled one
+    governor: "Governing | None" = None
 
     def __post_init__(self) -> None:
         for name, least in (("warmup", 0), ("instructions", 1), ("repeat", 1), ("seed", 0), ("seeds", 1)):

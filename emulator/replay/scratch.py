@@ -3,8 +3,8 @@
 from contextlib import closing
 
 from emulator.machine import Machine
+from emulator.replay.governed.replay import replay_of
 from emulator.replay.options import Options
-from emulator.replay.replay import Replay
 from emulator.runs.reader import Run
 from emulator.workloads.opening import open_trace
 from emulator.workloads.trace import Trace
@@ -17,4 +17,4 @@ def opened(name: str, options: Options, on_progress: OnProgress = silent) -> clo
 
 def scratch_run(trace: Trace, machine: Machine, options: Options, on_progress: OnProgress = silent) -> Run:
     """The run is in memory, and its path no longer exists."""
-    return Replay(trace, machine, options).run_in_memory(on_progress)
+    return replay_of(trace, machine, options).run_in_memory(on_progress)

@@ -18,11 +18,13 @@ from emulator.replay.options import Options
 from emulator.replay.predictor_ports import Built, PredictorPorts
 from emulator.replay.steering import Steering, Stopped
 from emulator.replay.wear import Wear
+from emulator.runs.columns import Row
 from emulator.runs.reader import Run
 from emulator.runs.writer import RunWriter
 from emulator.workloads.analysis import Analysis
 from emulator.workloads.trace import Trace
 from monitor.avf.calibration.calibration_file import bundled_calibration
+from monitor.avf.liveness import Analysed
 from monitor.base.atomic import CLEAN_UPS
 from monitor.base.instructions import Block
 from monitor.base.progress import OnProgress, silent
@@ -60,7 +62,7 @@ class Simulation:
         }
 
         env = self._env = simpy.Environment()
-        self._execution = execution = Execution(env, trace, machine, options.pvs)
+        self._execution = execution = self._new_execution(env)
         self._software, activity, self._wear_rows = execution.software, simpy.Store(env), simpy.Store(env)
         self._calibrated = CalibratedAvf(options.calibration or bundled_calibration(), machine, trace)
         self._meters = Meters(
@@ -80,18 +82,25 @@ class Simulation:
         with Analysis(self._trace, on_progress) as analysis:
             if options.pvf:
                 analysis.reuse(options.pvf)
-            blocks = self._execution.warm_up(read(analysis, options), options.warmup, on_progress, self._note)
-            with (
-                suppress(Stopped),
-                RunWriter(runs, self._manifest(analysis)) as writer,
-                closing(self._execution.timeline(blocks)) as timeline,
-            ):
-                self.folder = writer.folder
-                self._steering = Steering(writer.folder, options.pace_windows_per_s)
-                self._meters.follow(self._noted(timeline))
-                self._env.process(self._recorder(writer))
-                self._env.run()
-                writer.update(**self._last_facts())
+            return self._replay(read(analysis, options), analysis, runs)
+
+    def _new_execution(self, env: simpy.Environment) -> Execution:
+        return Execution(env, self._trace, self._machine, self._options.pvs)
+
+    def _replay(self, blocks: Iterator[Analysed], analysis: Analysis, runs: Path) -> Path:
+        options = self._options
+        blocks = self._execution.warm_up(blocks, options.warmup, self._on_progress, self._note)
+        with (
+            suppress(Stopped),
+            RunWriter(runs, self._manifest(analysis)) as writer,
+            closing(self._execution.timeline(blocks)) as timeline,
+        ):
+            self.folder = writer.folder
+            self._steering = Steering(writer.folder, options.pace_windows_per_s)
+            self._meters.follow(self._noted(timeline), self._execution.stops)
+            self._env.process(self._recorder(writer))
+            self._env.run()
+            writer.update(**self._last_facts())
         return writer.folder
 
     def run_in_memory(self, on_progress: OnProgress = silent) -> Run:
@@ -128,10 +137,15 @@ class Simulation:
             row |= yield self._wear_rows.get()
             row |= yield from self._predictors.close_window(counters)
             row |= self._software.close_window(int(self._env.now))
+            row = self._close_window(row, counters)
             writer.add_functions(window, self._truth.window_functions.popleft())
             cycles += int(row["cycles"] or 0)
             writer.add(row, **self._so_far(cycles), functions=self._truth.functions())
             self._steering.end_window()
+
+    def _close_window(self, row: Row, counters: Row) -> Row:
+        """The row as it is to be stored."""
+        return row
 
     def _so_far(self, cycles: int, has_ended: bool = False) -> dict[str, Any]:
         heat = self._wear.so_far(self._execution.cold_start.share(cycles), has_ended)

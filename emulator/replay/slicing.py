@@ -16,12 +16,14 @@ from emulator.core.executed import Executed
 from emulator.machine import Machine, load_machine
 from emulator.replay.core_process import core_process
 from emulator.replay.execution import Execution, read
+from emulator.replay.governed.execution import GovernedExecution
 from emulator.replay.predictor_ports import hardware_of, sampler_for
 from emulator.replay.predictors.building import build
 from emulator.replay.predictors.sources import choose
 from emulator.replay.reopening import options_of, reopen, trace_path
 from emulator.replay.software import stored_profile
 from emulator.riscv.disassembly import disassembly
+from emulator.runs.governed import controls_of
 from emulator.runs.reader import Run
 from emulator.runs.slices import SLICE_CYCLES, Instruction, Pick, Slice
 from emulator.workloads.analysis import Analysis
@@ -37,6 +39,7 @@ from monitor.base.progress import OnProgress, silent
 from monitor.base.signals import Broadcast, Process
 from monitor.base.timeline import NO_REDIRECT, STAGES, Span
 from monitor.hardware.catalogue import BUNDLED
+from monitor.hardware.governors.interface import Controls
 from monitor.hardware.hmu import Design, fires, marked
 from monitor.hardware.predictors.sampling import SamplingPredictor
 from monitor.hardware.predictors.variant import designs
@@ -74,7 +77,9 @@ class _Cutter:
         self._start, self._window_end = start_cycle, _end_cycle(run, window)
         self._stop = min(start_cycle + SLICE_CYCLES, self._window_end)
         self._env = env = simpy.Environment()
-        self._execution = Execution(env, trace, machine, stored_profile(run.manifest["pvs"]))
+        parts = env, trace, machine, stored_profile(run.manifest["pvs"])
+        is_governed = run.manifest.get("governor")
+        self._execution = GovernedExecution(*parts, self._controls) if is_governed else Execution(*parts)
         self._ace = QueueAce(machine.fields, machine.core.loads_held_to_commit)
         self._ace_bits = self._ace.ace_changes().cumsum(axis=2)[:, :, :-1]
         self._recent: deque[tuple[int, Executed]] = deque()  # each with its first instruction's number
@@ -91,7 +96,9 @@ class _Cutter:
         with closing(self._execution.timeline(blocks)) as executed:
             noted = self._noted(executed, on_progress)
             ended = env.process(
-                core_process(env, noted, machine.monitor.window_cycles, self._spans, messages)
+                core_process(
+                    env, noted, machine.monitor.window_cycles, self._spans, messages, self._execution.stops
+                )
             )
             env.process(self._watch(messages, done))
             env.run(done | ended)
@@ -103,6 +110,10 @@ class _Cutter:
             picks=sorted(self._picks, key=lambda pick: pick.cycle),
             sampled=self._sampled,
         )
+
+    def _controls(self, window: int) -> Controls:
+        """The stored ones. The core may look past the last stored window, where they change nothing shown."""
+        return controls_of(self._run.windows.slice(min(window, self._run.window_count - 1), 1).to_pylist()[0])
 
     def _start_hmus(self) -> None:
         """Of the bundled predictors only: a user's own may be code, and its file may have changed."""

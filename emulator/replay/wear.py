@@ -1,7 +1,7 @@
 """The processes that turn the core's activity into power, heat, age and a projected lifetime."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -42,7 +42,11 @@ Piece = tuple[Array, int]  # activity by unit, and cycles, within both one windo
 
 
 def event_counters(
-    machine: Machine, spans: simpy.Store, rows: Broadcast, pieces: simpy.Store | None = None
+    machine: Machine,
+    spans: simpy.Store,
+    rows: Broadcast,
+    pieces: simpy.Store | None = None,
+    issues_each: Callable[[], int] = lambda: 1,
 ) -> Process:
     """The core's performance counters, read and cleared at the end of each window.
 
@@ -55,7 +59,7 @@ def event_counters(
     while True:
         span: Span = yield spans.get()
         for part in _within_steps(span):
-            piece_events += count_events(part, machine)
+            piece_events += count_events(part, machine, issues_each())
             if part.ends_window or part.stop % STEP_CYCLES == 0:
                 activity = unit_activity(piece_events, part.stop - piece_start, machine)
                 found.append((np.array([activity[unit] for unit in UNITS]), part.stop - piece_start))
@@ -101,12 +105,12 @@ class Wear:
         self._settings = settings = WearSettings(machine.chip, machine.thermal, machine.aging)
         window_s = machine.monitor.window_cycles / (machine.chip.frequency_ghz * 1e9)
         self._continues, self._time_scale = continues, service.time_scale(time_scale, window_s)
-        self._earlier, self.warnings = (
+        self.earlier, self.warnings = (
             service.service_to_continue(continues, settings) if continues else (NEW, [])
         )
-        self._core = CoreWear(settings, self._earlier, self._time_scale)
+        self._core = CoreWear(settings, self.earlier, self._time_scale)
         self._ran_away = False
-        self._shown_age_s = np.array([self._earlier.age_s, self._earlier.monitor_age_s])
+        self._shown_age_s = np.array([self.earlier.age_s, self.earlier.monitor_age_s])
         self._history = ActivityHistory()
         self._drift: float | None = 0.0
         self._drift_cycles = 0  # when it was worked out
@@ -122,6 +126,10 @@ class Wear:
             except ThermalRunawayError:
                 row, self._ran_away = dict.fromkeys(_WEAR_COLUMNS), True
             rows.put(row)
+
+    def operate_at(self, vdd_v: float, frequency_ghz: float) -> None:
+        """From the next window on."""
+        self._core.operate_at(vdd_v, frequency_ghz)
 
     def so_far(self, cold_share: float | None, has_ended: bool = False) -> dict[str, Any]:
         """For the manifest, after a window. Until the end, the drift is worked out only now and then."""
@@ -144,7 +152,7 @@ class Wear:
     def facts(self) -> dict[str, Any]:
         """For the manifest. What follows from the counters is unknown until there is a window."""
         now, report = self._core.service, dict.fromkeys(("years", "survival", "life_left", "monitor"))
-        if now is not self._earlier and not self._ran_away:
+        if now is not self.earlier and not self._ran_away:
             report["monitor"] = monitor_report(self._settings, now)
             if self._continues or self._time_scale > 1:
                 report |= survivors_report(self._settings, now, _PERCENTS)
@@ -154,7 +162,7 @@ class Wear:
             "monitor_warnings": self._core.monitor.warnings() if report["monitor"] else [],
             "final_service": None if is_shown else service.earlier_facts(now),
             "service": {"continues": continues, "time_scale": self._time_scale, **report},
-            "earlier_service": service.earlier_facts(self._earlier) if continues else None,
+            "earlier_service": service.earlier_facts(self.earlier) if continues else None,
         }
 
     def _age(self, pieces: list[Piece]) -> Row:

@@ -55,13 +55,13 @@ class CoreWear:
     def __init__(self, settings: WearSettings, earlier: Service = NEW, time_scale: float = 1.0) -> None:
         chip, package, aging = settings
         self._hertz, self._ambient_k = chip.frequency_ghz * 1e9, package.ambient_k
-        self._earlier, self._time_scale = earlier, time_scale
+        self._chip, self._earlier, self._time_scale = chip, earlier, time_scale
         self._power = power = PowerModel(chip)
         qualification_current = power.switching(np.array([aging.qualification_activity]))
         self._die = Die(block_network(chip.floorplan(), package), package.ambient_k, power.leakage_w)
         self.counters = AgingCounters(aging, power.area_mm2, qualification_current)  # of this run alone
         self.monitor = HardwareMonitor(aging, power, package.ambient_k, earlier.monitor_age_s)
-        self._before_step = self._die, self.counters, self.monitor
+        self._before_step = self._after_step = self._die, self.counters, self.monitor
         self._busy_cycles, self._cycles = np.zeros(len(UNITS)), 0.0  # of the unfinished step
         self.service = earlier
 
@@ -81,10 +81,21 @@ class CoreWear:
             self._die = copy(die)
         else:
             heat = self._die.step(self._power.dynamic_w(activity), cycles / self._hertz)
+        self._after_step = die, self.counters, self.monitor
         if self._cycles >= STEP_CYCLES:
-            self._before_step = die, self.counters, self.monitor
-            self._busy_cycles, self._cycles = np.zeros(len(UNITS)), 0.0
+            self._end_step()
         return heat
+
+    def operate_at(self, vdd_v: float, frequency_ghz: float) -> None:
+        """From now on. A step has one voltage and one clock, so this ends it."""
+        self._end_step()
+        chip = self._chip.model_copy(update={"vdd_v": vdd_v, "frequency_ghz": frequency_ghz})
+        self._power, self._hertz = PowerModel(chip), frequency_ghz * 1e9
+        self.monitor.fill_tables(self._power)
+
+    def _end_step(self) -> None:
+        self._before_step = self._after_step
+        self._busy_cycles, self._cycles = np.zeros(len(UNITS)), 0.0
 
     def mttf_years(self) -> Array:
         """By unit and mechanism, if the service so far repeats."""

@@ -51,6 +51,7 @@ def _add_newer_keys(summary: dict[str, Any]) -> None:
         summary.setdefault("mpki", None)
         if summary.get("soft_errors"):
             summary["soft_errors"].setdefault("calibrated", None)
+        summary.setdefault("governor", None)
         summary["lifetime"] = summary["lifetime"] | doubts.settling({}, 0) | summary["lifetime"]
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from emulator.runs import columns, doubts
+from emulator.runs import columns, doubts, governed
 from emulator.runs.core_wear import NEW, YEAR_S, Service, WearSettings
 from emulator.runs.reader import Run
 from emulator.runs.summary import values
@@ -76,8 +76,14 @@ def require_a_window(run: Run) -> None:
 
 
 def stored_activity(run: Run) -> Array:
-    """By window and unit."""
+    """By window and unit, for working out heat anew at one voltage and clock."""
     require_a_window(run)
+    for key in ("vdd_v", "frequency_ghz") if run.manifest.get("governor") else ():
+        if (run.column(governed.PREFIX + key) != run.manifest["machine"]["chip"][key]).any():
+            raise InputError(
+                f"{run.path}: its governor changed the voltage or the clock, so its heat cannot be worked "
+                f"out again; replay it with the new settings, or use {run.path / governed.UNGOVERNED}"
+            )
     return np.column_stack([values(run.windows, f"{unit}_activity") for unit in UNITS])
 
 

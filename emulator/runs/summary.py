@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from emulator.runs import columns, doubts
+from emulator.runs import columns, doubts, governed
 from emulator.runs.structures import MEASURES, structures_of
 from monitor.avf.failure_rates import RATES
 from monitor.thermal.settings import UNITS
@@ -129,9 +129,11 @@ class Totals:
                 **doubts.settling(manifest, cycles),
             },
             "service": manifest.get("service"),
+            "governor": manifest.get("governor"),
         }
         summary["warnings"] = [
             *manifest["warnings"],
+            *governed.goal_warnings(summary["governor"]),
             *doubts.settling_warnings(manifest, summary),
             *doubts.unknown_warnings(summary),
             *doubts.calibration_warnings(summary["calibration"]),

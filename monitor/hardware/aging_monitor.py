@@ -26,7 +26,13 @@ class HardwareMonitor:
         self._tick_s = design.tick_us * 1e-6
         self._step_s = self._tick_s / (1 << design.rate_fraction_bits)  # of a counter
         self._start = np.frompyfunc(round, 1, 1)(start_age_s / self._step_s)
+        self._aging, self._ambient_k = aging, ambient_k
+        self.fill_tables(power)
+        self.clear()
 
+    def fill_tables(self, power: PowerModel) -> None:
+        """Anew whenever the voltage or the clock changes."""
+        aging, design, ambient_k = self._aging, self._design, self._ambient_k
         qualified = power.switching(np.array([aging.qualification_activity]))
         qualification = Qualification(aging, qualified)
         by_code = Stress(design.sensor_codes_k(), ambient_k, power.voltage_ratio, qualified)
@@ -36,7 +42,6 @@ class HardwareMonitor:
         by_level = replace(by_code, temperature_k=np.array([aging.qualification_k]), current=current)
         self._exact_em_by_activity = qualification.rate("em", by_level)
         self._em_by_activity = self._table(self._exact_em_by_activity)
-        self.clear()
 
     def clear(self) -> None:
         self._counters = self._start

@@ -17,6 +17,16 @@ from monitor.hardware.predictors.hosting import blaming
 
 def from_text(text: str, origin: str, folder: str) -> tuple[dict[str, type[Predictor]], str]:
     """The predictors that a file defines, and a digest of the modules beside it that it imports."""
+    own, imports_digest = load_module(text, origin, folder)
+    if not (classes := {name: kind for name, kind in own.items() if _is_predictor(kind)}):
+        raise InputError(
+            f"{origin}: it has no subclass of avfmon.Predictor that defines estimate(self, window)"
+        )
+    return classes, imports_digest
+
+
+def load_module(text: str, origin: str, folder: str) -> tuple[dict[str, type], str]:
+    """As `from_text`, with all of the file's public classes."""
     module = ModuleType(f"avfmon_predictor_{hashlib.sha256(text.encode()).hexdigest()[:12]}")
     module.__file__ = str(Path(folder, Path(origin).name))
     check_beside(Path(module.__file__), text)
@@ -32,12 +42,8 @@ def from_text(text: str, origin: str, folder: str) -> tuple[dict[str, type[Predi
     classes = {
         name: kind
         for name, kind in vars(module).items()
-        if _is_predictor(kind) and kind.__module__ == module.__name__ and not name.startswith("_")
+        if isinstance(kind, type) and kind.__module__ == module.__name__ and not name.startswith("_")
     }
-    if not classes:
-        raise InputError(
-            f"{origin}: it has no subclass of avfmon.Predictor that defines estimate(self, window)"
-        )
     return classes, digest(beside)
 
 

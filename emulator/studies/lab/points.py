@@ -31,7 +31,7 @@ Measure = Callable[[Run, Options, tuple[Source, ...]], Result]
 
 
 def _code_digest() -> str:
-    modules = {f"emulator.studies.{study}.study" for study in ("compare", "sweep")}
+    modules = {f"emulator.studies.{study}" for study in ("compare.study", "compare.governed", "sweep.study")}
     always = (each for each in DECLARED.values() if not each.on_request)
     modules |= {each.accountant_class().__module__ for each in always}  # no import names these
     return "".join(map(sources_digest, sorted(modules))) + bundled_calibration().checksum

@@ -52,6 +52,8 @@ def measure_slowdowns(
         warnings.append(
             f"{opened.name} has recorded timing, but its slowdowns are those of the modelled core."
         )
+    elif manifest.get("governor"):
+        warnings.append(f"{run.path} was governed, but its slowdowns are those of the ungoverned core.")
     elif length == whole and run.state == "complete":
         is_its_own |= base == run.summary["cycles"]  # such as a converted copy
         if base != run.summary["cycles"]:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from emulator.runs.columns import STRUCTURES
+from emulator.studies.governed_columns import RATIOS_NOTE
 from emulator.studies.results import Axis, Cell, Chart, Column, Series, Study, Table
+from emulator.studies.sweep.governed_report import governed_charts, governed_table
 
 Point = dict[str, Any]
 
@@ -60,14 +62,22 @@ def report(summary: dict[str, Any], warnings: list[str]) -> Study:
             )
         )
     tables.append(_errors(points, settings))
+    if is_governed := "governor" in points[0]:
+        tables.insert(0, governed_table(points, settings))
     over = f"{averaged} trace{'s' * (averaged != 1)}{' and the other settings' * (len(keys) > 1)}"
     return Study(
         kind="sweep",
         title=f"Sweep of {', '.join(keys)}",
         summary=summary,
         tables=tables,
-        figures=[chart for key in keys if whole for chart in _charts(key, whole, shown, over)],
-        notes=["A larger structure can have a lower AVF and still fail more often: see SDC FIT."],
+        figures=[
+            *(governed_charts(points) if is_governed else ()),
+            *(chart for key in keys if whole for chart in _charts(key, whole, shown, over)),
+        ],
+        notes=[
+            *[RATIOS_NOTE] * is_governed,
+            "A larger structure can have a lower AVF and still fail more often: see SDC FIT.",
+        ],
         warnings=warnings,
     )
 

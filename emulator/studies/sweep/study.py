@@ -8,6 +8,8 @@ from functools import reduce
 from typing import Any
 
 from emulator.machine import Machine, load_machine
+from emulator.replay.governed.execution import require_untimed
+from emulator.replay.governed.sources import hosted, kind_of
 from emulator.replay.options import Options
 from emulator.replay.predictors.sources import choose
 from emulator.replay.simulation import machine_for
@@ -48,9 +50,15 @@ def sweep(
     sources, how = choose(options.predictors), replace(options, predictors=())
     for machine in {repr((each.monitor, each.fields)): each for _, each in machines}.values():
         preflight.check_predictors(sources, machine)
+    if governing := options.governor:
+        kind = kind_of(governing)
+        for _, machine in machines:
+            hosted(kind, governing, machine)
     findings = Findings(traces, lab.tell)
     for subject in findings.subjects:
         _check_recorded(subject, machines)
+        if governing:
+            require_untimed(subject.trace)
     for file in ("int_registers", "fp_registers"):
         fewest = min((each for _, each in machines), key=lambda each: getattr(each.core, file))
         preflight.check_registers(findings.subjects, fewest)
@@ -104,4 +112,5 @@ def _figures(run: Run, options: Options, sources: tuple[Source, ...]) -> Result:
         run.summary["warnings"], doubts.NO_VERDICT, doubts.UNKNOWN, doubts.CALIBRATED
     )
     summary: Result = run.summary | {"warnings": warnings}
-    return {"cpi": summary["cycles"] / summary["instructions"], **{key: summary[key] for key in _KEPT}}
+    kept = (*_KEPT, "governor") if options.governor else _KEPT
+    return {"cpi": summary["cycles"] / summary["instructions"], **{key: summary[key] for key in kept}}

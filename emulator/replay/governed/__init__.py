@@ -1,0 +1,1 @@
+"""A replay whose core obeys a governor, beside the same replay ungoverned."""
