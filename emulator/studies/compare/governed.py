@@ -128,7 +128,7 @@ def fastest_that_holds(
 
 
 def _watching(machine: Machine, options: Options, lab: Lab) -> list[Source]:
-    structure, sources, others = machine.governor.structure, [], []
+    structure, sources, others = machine.governor.structure, list[Source](), list[Source]()
     for source in choose(options.predictors or [ALL]):
         watched = columns.QUEUES if needs_training(source) else build(source, machine, None).registers
         (sources if structure in watched else others).append(source)

@@ -67,7 +67,8 @@ def governed_report(summary: dict[str, Any], warnings: list[str]) -> Study:
         ],
         notes=[
             "It holds if no trace's ACE bound is more than a point over for more than "
-            f"{MOST_TIME_WELL_OVER:.0%} of the time. Each trace weighs the same. Seeds: {len(summary['seeds'])}.",
+            f"{MOST_TIME_WELL_OVER:.0%} of the time.",
+            f"Each trace weighs the same. Seeds: {len(summary['seeds'])}.",
             RATIOS_NOTE,
             "The oracle reads each finished window's ACE bound. The fixed setting is chosen with hindsight.",
         ],
