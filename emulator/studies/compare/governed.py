@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from statistics import fmean
 from typing import Any
 
@@ -10,12 +11,12 @@ from emulator.replay.governed.execution import require_untimed
 from emulator.replay.governed.sources import hosted, kind_of, ungoverned
 from emulator.replay.governing import Governing
 from emulator.replay.options import Options
-from emulator.replay.predictors.building import build, needs_training
 from emulator.replay.predictors.sources import ALL, choose
 from emulator.runs import columns, doubts
 from emulator.runs.governed import MOST_TIME_WELL_OVER, against, goal_warnings
 from emulator.runs.reader import Run
 from emulator.studies.compare.oracle import with_oracle
+from emulator.studies.compare.truths import Truth
 from emulator.studies.lab import preflight
 from emulator.studies.lab.cluster import Lab
 from emulator.studies.lab.findings import Findings
@@ -43,7 +44,7 @@ def compare_governed(
         )
     settings = hosted(kind, governing, machine).fixed_settings()
     sources = _watching(machine, options, lab)
-    findings = Findings(traces, lab.tell)
+    findings = Findings(traces, lab.tell, partial(Truth().open_program, lab=lab))
     for subject in findings.subjects:
         require_untimed(subject.trace)
     how = replace(options, predictors=(), governor=None, seeds=1)
@@ -130,7 +131,7 @@ def fastest_that_holds(
 def _watching(machine: Machine, options: Options, lab: Lab) -> list[Source]:
     structure, sources, others = machine.governor.structure, list[Source](), list[Source]()
     for source in choose(options.predictors or [ALL]):
-        watched = columns.QUEUES if needs_training(source) else build(source, machine, None).registers
+        watched = preflight.check_predictors([source], machine, options.calibration)
         (sources if structure in watched else others).append(source)
     if not sources:
         raise InputError(f"none of these predictors estimates the {structure}; see `avfmon predictors`")
