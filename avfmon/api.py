@@ -1,5 +1,7 @@
 """Runs, one at a time, and what a predictor or a governor is written against."""
 
+from collections.abc import Iterable
+
 from avfmon.arguments import Count, PathName, Settings
 from avfmon.arguments import path as as_path
 from avfmon.calls import public
@@ -21,6 +23,7 @@ def replay(
     settings: Settings = None,
     predictors: PredictorNames = None,
     governor: GovernorName = None,
+    structures: str | Iterable[str] | None = None,
     pvs: float | PathName | None = None,
     pvf: PathName | None = None,
     warmup: Count = 0,
@@ -42,6 +45,7 @@ def replay(
         settings=settings,
         predictors=predictors,
         governor=governor,
+        structures=structures,
         pvs=pvs,
         pvf=pvf,
         warmup=warmup,

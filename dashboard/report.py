@@ -75,6 +75,7 @@ def report(run: Run, predictor: str | None = None, target_years: float = live.TA
             html.Ul(panels.warnings(run), className="warnings"),
             *_timelines(run, view, predictor),
             html.Div([widgets.table_card(table, sortable=False) for table in tables], className="plots"),
+            html.Div(live.fit_cards(run), className="plots"),
             *life,
             html.Details([html.Summary("Every setting"), widgets.table_card(settings, sortable=False)]),
             widgets.note(f"Replayed {panels.when(entry)} by avfmon {run.manifest.get('avfmon_version')}."),
@@ -84,7 +85,9 @@ def report(run: Run, predictor: str | None = None, target_years: float = live.TA
         title=markup.escape(listing.title),
         style=(ASSETS / "style.css").read_text("utf-8"),
         plotly=get_plotlyjs(),
-        body=_static(body, {table.name: table for table in (*tables, *life_tables, settings)}),
+        body=_static(
+            body, {table.name: table for table in (*tables, *live.fit_tables(run), *life_tables, settings)}
+        ),
         config=to_json_plotly(widgets.PLOT_CONFIG),
         script=_SCRIPT,
     )

@@ -8,12 +8,14 @@ import typer
 import avfmon
 from avfmon.commands import governor_options, options, service_options
 from avfmon.commands.console import print_json, print_table, say, warn
+from avfmon.commands.study_output import print_data
 from dashboard.text import UNSETTLED, percent, points, years
 
 if TYPE_CHECKING:
     from avfmon.results.run import Run
 
 _FUNCTIONS_SHOWN = 10
+_RATE_TITLES = "SDC FIT bound", "DUE FIT bound"
 
 
 def run(
@@ -36,6 +38,10 @@ def run(
     json: options.Json = False,
     governor: governor_options.Governor = None,
     calibration: options.Calibration = None,
+    structure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME|all", help="Add a cache or TLB: l1i, l1d, l2, llc, itlb, dtlb or stlb."),
+    ] = None,
 ) -> None:
     """Replay traces and store a run for each.
 
@@ -55,6 +61,7 @@ def run(
         traces,
         predictors=predictor,
         governor=governor,
+        structures=structure,
         pvs=pvs,
         pvf=pvf,
         warmup=warmup,
@@ -123,13 +130,41 @@ def _print_predictors(summary: dict[str, Any]) -> None:
             print_table(rows, ("Predictor", "Structure", truth, "Estimate", "MAE (points)", *silent))
 
 
-def _print_summary(summary: dict[str, Any]) -> None:
+def _print_structures(summary: dict[str, Any], on_request: bool) -> None:
+    """Caches and TLBs have measures of their own, and so a table of their own."""
     from emulator.runs.structures import measure_titles
     from monitor.avf.structures import DECLARED
 
-    measures = measure_titles(DECLARED[name] for name in summary["structures"])
+    shown = {
+        name: own for name, own in summary["structures"].items() if DECLARED[name].on_request == on_request
+    }
+    measures, rates = measure_titles(DECLARED[name] for name in shown), summary["soft_errors"]["structures"]
+    if on_request:
+        del measures["committed_occupancy"], measures["hvf"]  # both equal the occupancy
+    rows = [
+        (
+            name.upper(),
+            *(percent(means[key]) if key in means else "–" for key in measures),
+            *(f"{rates[name][key]:.3g}" for key in ("sdc_fit", "due_fit") if not on_request),
+        )
+        for name, means in shown.items()
+    ]
+    print()
+    print_table(rows, ("Structure", *measures.values(), *(() if on_request else _RATE_TITLES)))
+
+
+def _print_caches(summary: dict[str, Any]) -> None:
+    from emulator.studies.protection_order import has_caches, protection_order
+
+    if has_caches(summary) and (order := protection_order(summary)):
+        _print_structures(summary, on_request=True)
+        print()
+        print_data(order.table)
+        print(order.advice)
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
     lifetime, dead = summary["lifetime"], summary["dead_fraction"]
-    rates = summary["soft_errors"]["structures"]
     temperatures = {unit: kelvin for unit, kelvin in summary["temperature_k"].items() if kelvin}
     hottest = max(temperatures, key=temperatures.__getitem__, default=None)
     windows = f"{summary['windows']:,} window{'s' * (summary['windows'] != 1)}"
@@ -156,18 +191,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
         ]
     )
     governor_options.print_governor(summary["governor"])
-    print()
-    print_table(
-        [
-            (
-                name.upper(),
-                *(percent(means[key]) if key in means else "–" for key in measures),
-                *(f"{rates[name][key]:.3g}" for key in ("sdc_fit", "due_fit")),
-            )
-            for name, means in summary["structures"].items()
-        ],
-        ("Structure", *measures.values(), "SDC FIT bound", "DUE FIT bound"),
-    )
+    _print_structures(summary, on_request=False)
+    _print_caches(summary)
     _print_calibrated(summary)
     _print_predictors(summary)
     if functions := list(summary["functions"].items())[:_FUNCTIONS_SHOWN]:

@@ -13,7 +13,7 @@ from avfmon.functions.storing import stored
 
 if TYPE_CHECKING:
     from avfmon.results.result import Result
-    from emulator.studies.results import Study
+    from emulator.studies.results import Study, Table
 
 Output = Annotated[
     Path | None,
@@ -43,10 +43,13 @@ def print_tables(study: "Result") -> None:
     for table in study.tables:
         if table.printed and table.rows:
             print(printable(table.title))
-            shown = [
-                [column.show(cell) for column, cell in zip(table.columns, row, strict=True)]
-                for row in table.rows
-            ]
-            texts = {place for place, column in enumerate(table.columns) if not column.format}
-            print_table(shown, [column.title for column in table.columns], texts)
+            print_data(table)
             print()
+
+
+def print_data(table: "Table") -> None:
+    shown = [
+        [column.show(cell) for column, cell in zip(table.columns, row, strict=True)] for row in table.rows
+    ]
+    texts = {place for place, column in enumerate(table.columns) if not column.format}
+    print_table(shown, [column.title for column in table.columns], texts)

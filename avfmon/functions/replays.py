@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from avfmon.arguments import PathName, count, fraction_or_file, optional_path, path, several
+from avfmon.arguments import PathName, count, fraction_or_file, optional_path, path, several, text
 from emulator.replay.options import Options
 from monitor.hardware.governors.interface import Governor
 from monitor.hardware.predictors.custom import Predictor
@@ -20,6 +20,8 @@ def replay_options(predictors: PredictorNames = None, pvs: object = None, **give
     for name, value in given.items():
         if name in _COUNTS and isinstance(value, str):
             given[name] = count(f"--{name}", value)
+        elif name == "structures":
+            given[name] = tuple(text(each).strip().lower() for each in several(value))
         elif name in ("pvf", "continues"):
             given[name] = optional_path(value or None)
         elif name == "calibration" and value is not None:

@@ -29,6 +29,7 @@ def run(
     *,
     predictors: PredictorNames = None,
     governor: GovernorName = None,
+    structures: str | Iterable[str] | None = None,
     pvs: float | PathName | None = None,
     pvf: PathName | None = None,
     warmup: Count = 0,
@@ -53,6 +54,7 @@ def run(
     the page is served on `port` until Python ends, and `pace` limits the windows per second. `on_run` is
     called with each run as it ends. `governor` is a name, a file or a subclass of `Governor`.
     `calibration` is a file from `calibrate`, in place of the bundled one.
+    `structures` adds caches and TLBs by name, or "all".
     """
     names, folder, port = trace_names(traces), path(runs), count("--port", port, 0, MOST_PORT)
     loaded = chosen_machine(machine, settings)
@@ -60,6 +62,7 @@ def run(
     how = replay_options(
         predictors,
         pvs,
+        structures=structures,
         warmup=warmup,
         instructions=instructions,
         repeat=repeat,

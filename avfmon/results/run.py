@@ -8,6 +8,7 @@ from avfmon.results.tables import table
 from avfmon.results.views import Views
 from emulator.runs import columns, reader
 from emulator.runs.summary import calibrated_figures
+from emulator.studies.protection_order import has_caches, protection_order
 from emulator.studies.results import Axis, Chart, Series, Table
 
 if TYPE_CHECKING:
@@ -22,7 +23,8 @@ class Run(reader.Run, Views):
     """A stored run as it was when opened.
 
     `summary` is what `avfmon run --json` prints, and `warnings` says what to doubt. `windows`, `to_arrow()`
-    and `to_pandas()` have a row for each window. `plot("rob")` draws a structure's AVF over time.
+    and `to_pandas()` have a row for each window. `plot("rob")` draws a structure's AVF over time, and
+    `plot("fit")` the FIT by structure.
     """
 
     server: "Server | None" = None  # of the live page
@@ -69,6 +71,7 @@ class Run(reader.Run, Views):
             table("predictors", "Predictors, in fractions", scores),
             table("lifetime", "Lifetime", ({"metric": key, "years": time} for key, time in years.items())),
             table("functions", "Functions", functions),
+            *([order.table] if (order := protection_order(summary)) else []),
         ]
 
     @property
@@ -81,7 +84,9 @@ class Run(reader.Run, Views):
 
     @cached_property
     def figures(self) -> list[Chart]:
-        return [self._over_time(name) for name in self.summary["structures"]]
+        over_time = [self._over_time(name) for name in self.summary["structures"]]
+        fit = [order.chart] if (order := protection_order(self.summary)) else []
+        return fit + over_time if has_caches(self.summary) else over_time + fit
 
     def _over_time(self, structure: str) -> Chart:
         estimates = {

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from dash import Dash, dcc, html
 from dash.development.base_component import Component
 
-from dashboard import figures, frame, panels, widgets
+from dashboard import figures, frame, panels, study_panels, widgets
 from dashboard.downloads import WINDOWS, raw_table
 from dashboard.frame import Part
 from dashboard.library import Library, version
@@ -19,6 +19,7 @@ from emulator.runs import columns
 from emulator.runs.functions import window_functions
 from emulator.runs.reader import Run
 from emulator.runs.structures import structures_of
+from emulator.studies.protection_order import protection_order
 from emulator.studies.results import Cell, Table
 
 _PAGE = "live"
@@ -27,6 +28,10 @@ AVF_NOTE = (
     "AVF is the share of bits in which a flip would harm the program, and the ACE bound is its upper limit. "
     "HVF is the share that the hardware exposes; where the two are equal, the bound covers HVF. "
     "The band is the estimate's error. A hollow point is a partial window."
+)
+_FIT_NOTE = (
+    "Parity turns silent corruptions (SDC) into detected errors (DUE), but a clean line is fetched again. "
+    "ECC removes both."
 )
 _SETS = {
     "main": MAIN_STRUCTURES,
@@ -78,6 +83,7 @@ def layout(library: Library | None = None, view: View | None = None) -> Componen
             html.Div(list(map(_slot, keys)), id=f"{name}-set", className="plots three", hidden=name != "main")
             for name, keys in _SETS.items()
         ),
+        html.Div(id="fit", className="plots"),
         html.Div(list(map(_slot, OTHERS)), className="plots"),
         widgets.note(f"{UNIT_NAMES} {MONITOR_NAMES}"),
     ]
@@ -134,6 +140,8 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
         _is_thinned(run, zoom),
     )
     yield Part("picker.children", picked, lambda: _picker(*picked))
+    ended = run.state != "running"  # cards that are built anew would flicker with every window
+    yield Part("fit.children", now if ended else None, lambda: fit_cards(run) if ended else [])
     for name in _SETS:
         yield Part(f"{name}-set.hidden", name != shown, partial(bool, name != shown))
     for name in _SETS["added"]:
@@ -186,6 +194,17 @@ def plots_of(run: Run, view: View) -> dict[str, Plot]:
     }
 
 
+def fit_cards(run: Run) -> list[Component]:
+    if not (order := protection_order(run.summary)):
+        return []
+    return [study_panels.figure_card(order.chart), widgets.table_card(order.table, _FIT_NOTE, sortable=False)]
+
+
+def fit_tables(run: Run) -> list[Table]:
+    order = protection_order(run.summary)
+    return [order.table, study_panels.table_of(order.chart)] if order else []
+
+
 def _is_thinned(run: Run, zoom: Zoom) -> bool:
     return run.window_count > MOST_POINTS and (not zoom or len(Timeline(run, zoom).x) > MOST_POINTS)
 
@@ -217,4 +236,4 @@ def tables(library: Library, view: View) -> list[Table]:
         for window in range(run.window_count)
         for stay in (functions.of(window) if functions else [])
     ]
-    return [raw_table("functions", columns.FUNCTION_COLUMNS, rows, "Functions by window")]
+    return [raw_table("functions", columns.FUNCTION_COLUMNS, rows, "Functions by window"), *fit_tables(run)]

@@ -39,7 +39,7 @@ class Condenser:
 
 
 def never_later(times: Array) -> Array:
-    """In order. An event that is dated after a later one, as behind a TLB miss, changed the tags before it."""
+    """An event that is dated after a later one, as behind a TLB miss, still changed the tags first."""
     return np.ascontiguousarray(np.minimum.accumulate(times[::-1])[::-1])
 
 
@@ -61,7 +61,11 @@ def _classify(geometry: Array, slots: Array, seen: int, log: Array, kinds: Array
                 slot.last_hit = number
         elif event.kind == events.FILL:
             is_supplied = event.cause == events.WRITTEN_THROUGH and event.level == L2
-            kind, of_set.last_fill, slot.is_dirty = history.SUPPLIED if is_supplied else history.FILL, number, False
+            kind, of_set.last_fill, slot.is_dirty = (
+                history.SUPPLIED if is_supplied else history.FILL,
+                number,
+                False,
+            )
         elif event.kind == events.WRITE:
             kind = history.DIRTIED if shape.can_be_dirty and not slot.is_dirty else _DROPPED
             slot.is_dirty = True

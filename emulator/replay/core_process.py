@@ -16,9 +16,13 @@ from monitor.base.signals import Broadcast, Process
 from monitor.base.timeline import Span
 
 
-def core_for(trace: Trace, machine: Microarchitecture) -> Core | RecordedCore:
+def core_for(trace: Trace, machine: Microarchitecture, logs_memory: bool = False) -> Core | RecordedCore:
     files = trace.register_files
-    return RecordedCore(machine, files, trace.name) if trace.is_timed else Core(machine, files)
+    return (
+        RecordedCore(machine, files, trace.name)
+        if trace.is_timed
+        else Core(machine, files, logs_memory=logs_memory)
+    )
 
 
 def execute(advance: Callable[[Block], Array], blocks: Iterable[Analysed]) -> Iterator[Executed]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import simpy
 
@@ -25,6 +26,9 @@ from monitor.base.progress import OnProgress
 from monitor.base.read_ahead import abandon, read_ahead
 from monitor.hardware.profile import Profile
 
+if TYPE_CHECKING:
+    from emulator.replay.cache_history import CacheHistory
+
 
 def read(analysis: Analysis, options: Options, with_certain: bool = True) -> Iterator[Analysed]:
     """The blocks to replay, read ahead until the analysis closes."""
@@ -35,9 +39,14 @@ def read(analysis: Analysis, options: Options, with_certain: bool = True) -> Ite
 
 class Execution:
     def __init__(
-        self, env: simpy.Environment, trace: Trace, machine: Machine, pvs: float | Path | Profile | None
+        self,
+        env: simpy.Environment,
+        trace: Trace,
+        machine: Machine,
+        pvs: float | Path | Profile | None,
+        logs_memory: bool = False,
     ) -> None:
-        self._trace_name = trace.name
+        self._trace_name, self._logs_memory = trace.name, logs_memory
         self._core = core = self._new_core(trace, machine)
         self.wrong_path: WrongPath = (
             RecordedFiller(core)
@@ -48,7 +57,7 @@ class Execution:
         self.software = Software(env, trace, pvs, machine.monitor.window_cycles)
 
     def _new_core(self, trace: Trace, machine: Machine) -> Core | RecordedCore:
-        return core_for(trace, machine)
+        return core_for(trace, machine, self._logs_memory)
 
     def mpki(self) -> dict[str, float]:
         """Misses per 1000 instructions so far, by level. Recorded timing tells nothing of the caches."""
@@ -68,9 +77,16 @@ class Execution:
         self.cold_start.begin()
         return blocks
 
-    def timeline(self, blocks: Iterator[Analysed]) -> Generator[Executed, None, None]:
+    def timeline(
+        self, blocks: Iterator[Analysed], caches: "CacheHistory | None" = None
+    ) -> Generator[Executed, None, None]:
         """The core runs ahead in a thread until this is closed."""
-        with closing(read_ahead(execute(self.cold_start.advance, blocks))) as executed:
+        steps = execute(self.cold_start.advance, blocks)
+        if caches:
+            steps = caches.noted(
+                steps, None if isinstance(self._core, RecordedCore) else self._core.memory_log
+            )
+        with closing(read_ahead(steps)) as executed:
             for step in executed:
                 self.software.note(step)
                 yield step

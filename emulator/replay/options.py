@@ -6,7 +6,8 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from monitor.base.errors import InputError
+from monitor.avf.structures import DECLARED
+from monitor.base.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from emulator.replay.governing import Governing
@@ -30,8 +31,12 @@ class Options:
     time_scale: float | str = 1.0  # a factor, or the time that a window stands for
     calibration: "Calibration | None" = None  # by default the bundled one
     governor: "Governing | None" = None
+    structures: tuple[str, ...] = ()  # caches and TLBs to add, or "all"
 
     def __post_init__(self) -> None:
+        for name in self.structures:
+            if name not in (known := (*DECLARED, "all")):
+                raise InputError(f"--structure: there is no structure {name!r}; {suggestion(name, known)}")
         for name, least in (("warmup", 0), ("instructions", 1), ("repeat", 1), ("seed", 0), ("seeds", 1)):
             value = getattr(self, name)
             if name != "instructions" or value is not None:

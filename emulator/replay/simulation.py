@@ -11,6 +11,7 @@ import simpy
 
 from emulator.core.executed import Executed
 from emulator.machine import Machine, as_recorded
+from emulator.replay.cache_columns import RequestedCaches
 from emulator.replay.calibrated import CalibratedAvf
 from emulator.replay.execution import Execution, read
 from emulator.replay.meters import Meters
@@ -62,6 +63,7 @@ class Simulation:
         }
 
         env = self._env = simpy.Environment()
+        self._caches = RequestedCaches(machine, trace, options)
         self._execution = execution = self._new_execution(env)
         self._software, activity, self._wear_rows = execution.software, simpy.Store(env), simpy.Store(env)
         self._calibrated = CalibratedAvf(options.calibration or bundled_calibration(), machine, trace)
@@ -85,7 +87,7 @@ class Simulation:
             return self._replay(read(analysis, options), analysis, runs)
 
     def _new_execution(self, env: simpy.Environment) -> Execution:
-        return Execution(env, self._trace, self._machine, self._options.pvs)
+        return Execution(env, self._trace, self._machine, self._options.pvs, bool(self._caches.names))
 
     def _replay(self, blocks: Iterator[Analysed], analysis: Analysis, runs: Path) -> Path:
         options = self._options
@@ -93,13 +95,17 @@ class Simulation:
         with (
             suppress(Stopped),
             RunWriter(runs, self._manifest(analysis)) as writer,
-            closing(self._execution.timeline(blocks)) as timeline,
+            self._caches.history(writer.folder) as history,
+            closing(self._execution.timeline(blocks, history)) as timeline,
         ):
             self.folder = writer.folder
             self._steering = Steering(writer.folder, options.pace_windows_per_s)
             self._meters.follow(self._noted(timeline), self._execution.stops)
             self._env.process(self._recorder(writer))
             self._env.run()
+            if history:
+                self._warnings += history.warnings
+                writer.add_structures(*self._caches.analysed(history, self._on_progress))
             writer.update(**self._last_facts())
         return writer.folder
 
@@ -183,6 +189,7 @@ class Simulation:
             **self._predictors.facts(),
             **self._wear.facts(),
             **self._truth.facts(),
+            **self._caches.facts(),
             "calibration": self._calibrated.facts(),
             "machine": self._machine.model_dump(),
             "functions": {},

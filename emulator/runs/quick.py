@@ -22,13 +22,15 @@ class QuickRun(Run):
         return len(self._copy.numbers)
 
     def column(self, name: str, part: slice = slice(None)) -> NDArray[np.float64]:
+        if name in self._late:
+            return np.asarray(self._late[name].to_numpy(), np.float64)[part]
         if name not in self._copy.places:
             return np.full(self.window_count, np.nan)[part]
         return np.ascontiguousarray(self._copy.column(name)[part])
 
     @cached_property
     def windows(self) -> pa.Table:
-        return pa.table(
+        copied = pa.table(
             {
                 name: pa.array(self.column(name), from_pandas=True).cast(
                     columns.COLUMN_TYPES.get(name, "float64")
@@ -36,6 +38,7 @@ class QuickRun(Run):
                 for name in self._copy.places
             }
         )
+        return self._with_late(copied)
 
     @cached_property
     def summary(self) -> dict[str, Any]:

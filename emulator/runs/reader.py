@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from emulator.runs import columns, doubts
+from emulator.runs.late_columns import has_late_columns, read_late_columns
 from emulator.runs.summary import Totals, values
 from monitor.base.errors import InputError, check_version
 from monitor.base.json_file import parse_json
@@ -76,7 +77,7 @@ class Run:
         self._parts = sorted((path / columns.WINDOWS).glob("[0-9]*.parquet"))
         self._known: pa.Table | None = None
         if earlier and earlier.manifest["started"] == self.manifest["started"] and len(earlier.windows):
-            self._known = earlier.windows
+            self._known = None if has_late_columns(earlier.manifest) else earlier.windows
 
     def __repr__(self) -> str:
         return f"<avfmon run {self.path}: {self.state}>"
@@ -123,7 +124,16 @@ class Run:
             raise InputError(
                 f"{self.path / columns.WINDOWS}: damaged: the windows from {count} on are missing"
             )
-        return pa.concat_tables(tables).combine_chunks() if tables else pa.table({})
+        return self._with_late(pa.concat_tables(tables).combine_chunks()) if tables else pa.table({})
+
+    @cached_property
+    def _late(self) -> dict[str, pa.ChunkedArray]:
+        return read_late_columns(self.path, self.manifest)
+
+    def _with_late(self, windows: pa.Table) -> pa.Table:
+        for name, column in self._late.items():
+            windows = windows.append_column(name, column)
+        return windows
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -26,6 +26,12 @@ def manifest_entry(structures: Iterable[Structure]) -> dict[str, Any]:
     return {_ADDED: added} if added else {}
 
 
+def with_structures(manifest: dict[str, Any], unknown: Mapping[str, float]) -> dict[str, Any]:
+    """With these too, given with their unknown shares."""
+    added = manifest.get(_ADDED, {}) | manifest_entry(DECLARED[name] for name in unknown)[_ADDED]
+    return manifest | {_ADDED: added, "unknown": {**manifest["unknown"], **unknown}}
+
+
 def structures_of(manifest: Mapping[str, Any]) -> dict[str, StoredStructure]:
     return {name: StoredStructure(DECLARED[name].title, {}) for name in columns.STRUCTURES} | {
         name: StoredStructure(str(entry["title"]), dict(entry["own_measures"]))

@@ -8,6 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from emulator.runs import columns, doubts, governed
+from emulator.runs.late_columns import missing_warnings
 from emulator.runs.structures import MEASURES, structures_of
 from monitor.avf.failure_rates import RATES
 from monitor.thermal.settings import UNITS
@@ -81,6 +82,12 @@ class Totals:
         if self._runaway_window is None and self._last["mttf_years"] is None:
             self._runaway_window = int(values(windows, "window")[np.isnan(values(windows, "mttf_years"))][0])
 
+    def add_structures(self, manifest: dict[str, Any], windows: pa.Table) -> None:
+        """The manifest's new ones, whose columns come for all windows at once."""
+        self._structures = structures_of(manifest)
+        for column in set(windows.column_names) - {"cycles"}:
+            self._add(column, values(windows, column), values(windows, "cycles"))
+
     def summary(self, manifest: dict[str, Any], folder: Path) -> dict[str, Any]:
         cycles, instructions = self._total("cycles"), self._total("instructions")
         knows_deadness = instructions and manifest["deadness"] != "none"
@@ -136,6 +143,7 @@ class Totals:
             *governed.goal_warnings(summary["governor"]),
             *doubts.settling_warnings(manifest, summary),
             *doubts.unknown_warnings(summary),
+            *missing_warnings(manifest),
             *doubts.calibration_warnings(summary["calibration"]),
             *manifest.get("monitor_warnings", ()),
             *manifest.get("predictor_warnings", ()),

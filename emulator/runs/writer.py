@@ -17,7 +17,9 @@ import pyarrow.parquet as pq
 
 from emulator.runs import columns
 from emulator.runs.columns import Row
+from emulator.runs.late_columns import write_late_columns
 from emulator.runs.rows_file import append_rows
+from emulator.runs.structures import with_structures
 from emulator.runs.summary import Totals
 from monitor.base.atomic import new_folder, replacing
 from monitor.base.errors import InputError
@@ -47,6 +49,7 @@ class RunWriter:
         self._function_places: dict[str, int] = {}
         self._uncopied: list[Row] = []
         self._part_count = 0
+        self._late: tuple[pa.Table, dict[str, float]] | None = None
         self._guard, self._has_rows, self._closing = Lock(), Event(), Event()
         self._failure: Exception | None = None
         try:
@@ -79,6 +82,10 @@ class RunWriter:
             places = self._function_places
             for name, numbers in functions.items():
                 self._function_rows.append([window, places.setdefault(name, len(places)), *numbers])
+
+    def add_structures(self, windows: pa.Table, unknown: dict[str, float]) -> None:
+        """Those whose figures come after the last window. They are stored as the run becomes complete."""
+        self._late = windows, unknown
 
     def __enter__(self) -> Self:
         return self
@@ -132,6 +139,11 @@ class RunWriter:
                 pq.write_table(table, file, use_dictionary=False, write_statistics=False, store_schema=False)
             self._totals.add(table)
             self._copy(rows, schema.names)
+        if self._late and manifest["state"] == "complete":
+            late, unknown = self._late
+            write_late_columns(self.folder, late)
+            manifest = with_structures(manifest, unknown)
+            self._totals.add_structures(manifest, late)
         manifest["summary"] = self._totals.summary(manifest, self.folder)
         with replacing(self.folder / columns.MANIFEST) as file:
             # Indenting is many times slower, so only the last version gets it.

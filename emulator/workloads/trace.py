@@ -63,6 +63,10 @@ class Trace(ABC):
         """The PVS profile, if the trace comes with one."""
         return None
 
+    def memory_log(self) -> Iterator[Array] | None:
+        """If its timing came with the caches' changes: a packed piece for each block, once that is read."""
+        return None
+
     def check_so_far(self) -> list[str]:
         """Call it once reading has stopped for good. Raises if what was read is damaged; warns if unsure."""
         return []

@@ -46,7 +46,7 @@ class GovernedExecution(Execution):
         self._window_cycles, self._stop = machine.monitor.window_cycles, 0
         self._next: Executed | None = None
 
-    def timeline(self, blocks: Iterator[Analysed]) -> Generator[Executed, None, None]:
+    def timeline(self, blocks: Iterator[Analysed], caches: object = None) -> Generator[Executed, None, None]:
         """No step is dispatched in two windows. Between two steps the caller must go through `stops`."""
         self._events = self._timed(blocks)
         step: Executed | int | None = next(self._events)

@@ -35,6 +35,7 @@ FORMAT = Format(
         "effects": isa.EFFECT,
         "committed": TIMING,
         "squashed": TIMING,
+        "memory": np.dtype("u1"),
     },
 )
 
@@ -54,7 +55,7 @@ def write_trace(
         warnings=trace.warnings,
         **({"recorded_machine": trace.recorded_machine} if trace.recorded_machine else {}),
     )
-    packer = Packer()
+    packer, memory_log = Packer(), trace.memory_log()
     count = names_written = shapes = characters = 0
     warnings = dict.fromkeys(trace.warnings)
     for block in read_ahead(trace.blocks()):
@@ -66,7 +67,8 @@ def write_trace(
         names = list(trace.functions[names_written:])
         shapes, characters = shapes + len(arrays["shapes"]), characters + sum(map(len, names))
         _check_size(trace.name, shapes, characters)
-        writer.write({"shapes": arrays.pop("shapes")}, functions=names)
+        memory = {"memory": next(memory_log)} if memory_log else {}
+        writer.write({"shapes": arrays.pop("shapes"), **memory}, functions=names)
         writer.write(
             arrays, next_pc=block.next_pc, warnings=block.warnings, has_details=block.details is not None
         )
@@ -155,6 +157,15 @@ class TraceFile(Trace):
         if (self._header.source_format or "").startswith("champsim"):
             return with_hidden(blocks, self.register_files, self.deadness != "none")
         return blocks
+
+    def memory_log(self) -> Iterator[Array] | None:
+        if not (self.is_timed and self.recorded_machine and "memory" in self._frames.read(0)[1]):
+            return None
+        return map(self._memory_piece, range(self._block_count))
+
+    def _memory_piece(self, number: int) -> Array:
+        with self._frames.checking(f"block {number + 1:,}"):
+            return self._frames.read(2 * number)[1]["memory"]
 
     def blocks_backward(self) -> Iterator[Block]:
         return map(self._block, reversed(range(self._block_count)))

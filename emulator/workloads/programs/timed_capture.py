@@ -1,5 +1,6 @@
 """A program's run on the executing core, as a trace with that core's own timing and wrong path."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NoReturn
@@ -11,14 +12,17 @@ from emulator.core.executing.log import Log
 from emulator.core.executing.state import NEVER
 from emulator.core.functional import steps
 from emulator.core.functional.pages import Pages
+from emulator.core.memory_changes import Condenser
 from emulator.machine import Machine
 from emulator.riscv import semantics
 from emulator.riscv.decode import decode
 from emulator.riscv.shapes import REGISTER_FILES, value_registers
+from emulator.workloads.files.memory_log import packed
 from emulator.workloads.programs.capture import Capture
 from emulator.workloads.programs.execution import EXITED, Execution
 from emulator.workloads.programs.linux import Process
 from emulator.workloads.programs.program import Program
+from monitor.avf.caches.history import geometry_of
 from monitor.base.errors import InputError
 from monitor.base.instructions import (
     BLOCK_INSTRUCTIONS,
@@ -46,7 +50,8 @@ class TimedCapture(Capture):
     is_timed = True
 
     def __init__(self, program: Program, machine: Machine) -> None:
-        self._core = ExecutingCore(machine, machine.fields, Pages(), _LOGGED_NOTES)
+        self._core = ExecutingCore(machine, machine.fields, Pages(), _LOGGED_NOTES, logs_memory=True)
+        self._condenser, self._memory_pieces = Condenser(geometry_of(machine)), deque[Array]()
         super().__init__(program)
         self.recorded_machine = machine.model_dump(include=set(Machine.RECORDED_SECTIONS))
         self._execution = Execution.start(program, self._core)
@@ -59,6 +64,10 @@ class TimedCapture(Capture):
     @property
     def process(self) -> Process:
         return self._execution.process
+
+    def memory_log(self) -> Iterator[Array]:
+        while self._memory_pieces:
+            yield self._memory_pieces.popleft()
 
     def _recorded(self) -> Iterator[Block]:
         core, execution = self._core, self._execution
@@ -80,6 +89,8 @@ class TimedCapture(Capture):
             whole, waiting = self._split(waiting)
             if len(whole.committed):
                 warnings = tuple(self.process.warnings) if execution.ending else ()
+                events = core.memory_log.take()
+                self._memory_pieces.append(packed(self._condenser.changes(events, events["cycle"].copy())))
                 yield replace(self._block(whole), warnings=warnings)
 
     def _plan(self, notes: Array) -> None:

@@ -87,7 +87,9 @@ def _list_accesses(
         if rarely(instruction.operation == isa.SYSTEM_CALL) and not knows_effects:
             count = _put(rows, count, timing.commit, turn, READ_ANY, np.uint64(0), 0, ALL_BYTES, 0)
         while rarely(effect < len(effects) and effects[effect].instruction == i):
-            count = _put_effect(rows, count, timing.issue if is_executed else timing.commit, turn, effects[effect])
+            count = _put_effect(
+                rows, count, timing.issue if is_executed else timing.commit, turn, effects[effect]
+            )
             effect += 1
 
         is_last = i + 1 == len(instructions)
@@ -102,7 +104,15 @@ def _list_accesses(
 
 @inline
 def _put(
-    rows: Array, count: int, cycle: int, turn: int, kind: int, address: Record, size: Record, live: int, certain: int
+    rows: Array,
+    count: int,
+    cycle: int,
+    turn: int,
+    kind: int,
+    address: Record,
+    size: Record,
+    live: int,
+    certain: int,
 ) -> int:
     row = rows[np.uint64(count)]
     row.cycle, row.turn, row.kind, row.address = cycle, turn, kind, address
@@ -132,7 +142,9 @@ def _live_bytes(marks: Array, details: Array, i: int, knows_live_bytes: bool) ->
 
 
 @inline
-def _forwarded(instructions: Array, addresses: Array, timings: Array, i: int, address: Record, cycle: int) -> int:
+def _forwarded(
+    instructions: Array, addresses: Array, timings: Array, i: int, address: Record, cycle: int
+) -> int:
     """The bytes of a load that come from the store buffer. Stores of earlier blocks are overlooked."""
     supplied = 0
     while i > 0 and timings[i - 1].drained > cycle:
@@ -141,7 +153,9 @@ def _forwarded(instructions: Array, addresses: Array, timings: Array, i: int, ad
         if older.stores and not older.loads:
             ahead = np.int64(addresses[older.first_address] - address)
             if -WORD_BYTES < ahead < WORD_BYTES:
-                supplied |= ((1 << min(older.access_bytes, WORD_BYTES)) - 1) << (WORD_BYTES + ahead) >> WORD_BYTES
+                supplied |= (
+                    ((1 << min(older.access_bytes, WORD_BYTES)) - 1) << (WORD_BYTES + ahead) >> WORD_BYTES
+                )
     return supplied
 
 

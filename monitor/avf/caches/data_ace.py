@@ -158,7 +158,14 @@ def _undo_access(of: _Pass, access: Record, origin: int) -> None:
         if access.kind == history.WRITE:
             for copy in range(_MEMORY + 1):
                 if sector.needed[copy] & covered:
-                    _set(of, sector, copy, sector.needed[copy] & ~covered, sector.certain[copy] & ~covered, cycles)
+                    _set(
+                        of,
+                        sector,
+                        copy,
+                        sector.needed[copy] & ~covered,
+                        sector.certain[copy] & ~covered,
+                        cycles,
+                    )
         else:
             copy, turned = _topmost(sector, L1I if access.kind == history.FETCH else L1D), offset - done & 7
             live, certain = _repeated(access.live, turned), _repeated(access.certain, turned)
