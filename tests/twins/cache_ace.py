@@ -111,7 +111,7 @@ class CacheTwin:
                 stay.dirtied = cycle
 
     def bit_cycles(self, level, bits, is_bound=True):
-        """By (field, cycle), the ACE bits. "held", "dirty" and "dirty_data" count entries and bits as well."""
+        """By (field, cycle), the ACE bits; also the entries "held", and the "dirty_data" that is ACE."""
         counts, index_bits = Counter(), int(self.memory.sets(level)).bit_length() - 1
         cells = defaultdict(set)
         for stay, byte, since, until in self.needed if is_bound else self.certain:
