@@ -79,14 +79,16 @@ def _list_accesses(
                 if k >= instruction.loads:
                     written = timing.drained if is_executed else timing.commit
                     count = _put(rows, count, written, turn, WRITE, address, size, ALL_BYTES, ALL_BYTES)
-                elif live := _live_bytes(marks, details, i, knows_live_bytes):
-                    if is_executed:
-                        live &= ~_forwarded(instructions, addresses, timings, i, address, read)
+                    continue
+                live = _live_bytes(marks, details, i, knows_live_bytes)
+                if is_executed:
+                    live &= ~_forwarded(instructions, addresses, timings, i, address, read)
+                if live:
                     certain = live & _live_bytes(certain_marks, details, i, knows_live_bytes)
                     count = _put(rows, count, read, turn, READ, address, size, live, certain)
         if rarely(instruction.operation == isa.SYSTEM_CALL) and not knows_effects:
             count = _put(rows, count, timing.commit, turn, READ_ANY, np.uint64(0), 0, ALL_BYTES, 0)
-        while rarely(effect < len(effects) and effects[effect].instruction == i):
+        while effect < len(effects) and effects[effect].instruction == i:
             count = _put_effect(
                 rows, count, timing.issue if is_executed else timing.commit, turn, effects[effect]
             )

@@ -4,7 +4,6 @@ import numpy as np
 
 from monitor.avf.caches import history
 from monitor.avf.caches.history import bits_set
-from monitor.base.intrinsics import rarely
 from monitor.base.jit import Array, Record, inline, kernel
 
 # Of entries, but for the two of tag bits. An entry is used if a later look-up hits it.
@@ -56,7 +55,7 @@ def _undo(
                 other = entries[np.uint64(slot)]
                 apart = np.uint64(other.tag ^ change.tag) >> np.uint64(shape.index_bits)
                 is_near = apart & (apart - np.uint64(1)) == 0 and apart >> np.uint64(shape.tag_bits) == 0
-                if rarely(is_near and other.is_held and apart & ~other.near != 0):
+                if is_near and other.is_held and apart & ~other.near != 0:
                     _count(other, shape, -1, cycles, change.level, counts, moments)
                     other.near |= apart
                     _count(other, shape, 1, cycles, change.level, counts, moments)

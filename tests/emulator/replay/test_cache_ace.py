@@ -21,6 +21,7 @@ from monitor.base import instructions as isa
 
 # The L1D has 16 sets of one line, so its tags have 48 - 6 - 4 bits.
 SMALL = {"memory.l1d_kb": 1, "memory.l1d_ways": 1, "memory.l2_kb": 8, "memory.l2_ways": 8}
+SLOW_PAUSES = {"memory.latency_cycles": 3, "units.int_divide_cycles": 200}
 TAG_BITS = 38
 A = 0x100040
 NEAR, FAR = A ^ 0x400, A ^ 0xC00  # in A's set, and one and two tag bits from it
@@ -50,7 +51,10 @@ class Case:
     def __init__(self, *ops, settings=None, exits=True, effects=(), **options):
         pause = {"to": [1, 2], "of": [1], "operation": isa.INT_DIVIDE}
         spaced = [each for op in ops for each in (op, Op(**pause))]
-        trace, self.machine = ListTrace(spaced), load_machine("default", SMALL | (settings or {}))
+        trace, self.machine = (
+            ListTrace(spaced),
+            load_machine("default", SMALL | SLOW_PAUSES | (settings or {})),
+        )
         if effects is not None:
             rows = [(2 * op, *rest) for op, *rest in effects]
             trace._block = replace(trace._block, effects=np.array(rows, isa.EFFECT))
@@ -190,6 +194,8 @@ def scattered_ops(seed, count):
         )
         op.pc = 0x8000 + 0x400 * draw.randrange(4) + 32 * (number % 2) + 4 * draw.randrange(4)
         ops.append(op)
+        if number % 3 == 0:  # so that time passes
+            ops.append(Op(to=[1], of=[1], operation=isa.INT_DIVIDE, pc=0x9040))
     return [*ops, Op(to=[2], pc=0x9000)]
 
 
