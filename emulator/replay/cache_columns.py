@@ -80,7 +80,7 @@ def _chosen(names: Iterable[str], machine: Machine, trace: Trace, repeat: int) -
     return chosen
 
 
-def _fractions(name: str, machine: Machine, exposure: "CacheExposure", cycles: Array) -> dict[str, Array]:
+def _fractions(name: str, machine: Machine, exposure: "CacheExposure", cycles: Array) -> dict[str, Any]:
     structure, rates, ace = DECLARED[name], machine.soft_errors, exposure.ace_bit_cycles
     fields, entry_cycles = structure.entry_bits(machine), structure.entries(machine) * cycles
     assert isinstance(fields, dict)

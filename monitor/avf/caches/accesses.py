@@ -153,7 +153,7 @@ def _forwarded(
         i -= 1
         older = instructions[i]
         if older.stores and not older.loads:
-            ahead = np.int64(addresses[older.first_address] - address)
+            ahead = int(np.int64(addresses[older.first_address] - address))
             if -WORD_BYTES < ahead < WORD_BYTES:
                 supplied |= (
                     ((1 << min(older.access_bytes, WORD_BYTES)) - 1) << (WORD_BYTES + ahead) >> WORD_BYTES

@@ -76,7 +76,7 @@ class DataAce:
     def _make_room(self) -> None:
         """A full table forgets the sectors that no cache holds. They then count as left open."""
         old, state = self._pass.sectors, self._pass.state
-        forgets = len(old) >= MOST_SECTORS and np.count_nonzero(old["held"]) < len(old) // 2
+        forgets = len(old) >= MOST_SECTORS and int(np.count_nonzero(old["held"])) < len(old) // 2
         if forgets:
             state["unseen"] = state["whole"]
         self._pass = self._pass._replace(sectors=np.zeros(len(old) * (1 if forgets else 2), _SECTOR))
