@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The benchmarks that `make bench` runs: first those that measure time, then the long validations.
 ONLY ?= speed caches lab thermal lifetime variation circuit pages \
-	accuracy branches cores injection programs leaderboard rtl rivals threads nttf_paper bounds
+	accuracy modern_champsim branches cores injection programs leaderboard rtl rivals threads nttf_paper bounds
 
 .PHONY: demo test lint docs bench screenshot workloads compiler circuit
 

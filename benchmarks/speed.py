@@ -101,6 +101,17 @@ def main() -> None:
                 ["-c", "import numba, scipy, pyarrow"],
                 3,
             ),
+            *(
+                compare(
+                    f"`{trace.name.split('.')[0]}` on `champsim-tuned`",
+                    [*run, trace, "--instructions", 20_000_000, "--repeat", 5, "--machine", "champsim-tuned"],
+                    "the default machine",
+                    [*run, trace, "--instructions", 20_000_000, "--repeat", 5],
+                    2,
+                    rounds=3,
+                )
+                for trace in (TRACES / f"{name}.champsimtrace.xz" for name in ("server_002", "gcc_002"))
+            ),
             compare(
                 "Capturing `sort`",
                 [*AVFMON, "capture", "sort", "-o", Path(folder) / "sort.trace"],

@@ -176,7 +176,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
                 "Replayed",
                 f"{summary['instructions']:,} instructions, {summary['cycles']:,} cycles, {windows}",
             ),
-            ("IPC", f"{summary['ipc']:.3f}"),
+            ("IPC", f"{summary['ipc']:.3f}{_misses(summary['mpki'] or {})}"),
             (
                 "Deadness",
                 summary["deadness"] + ("" if dead is None else f", {percent(dead)} of instructions dead"),
@@ -205,3 +205,11 @@ def _print_summary(summary: dict[str, Any]) -> None:
             ("Function", "Cycles", "IQ AVF", "ROB AVF", "LDB AVF", "STB AVF"),
         )
     print(flush=True)
+
+
+def _misses(mpki: dict[str, float]) -> str:
+    """Only for a machine with an LLC or a TLB."""
+    if not mpki.keys() & {"llc", "itlb", "dtlb"}:
+        return ""
+    misses = ", ".join(f"{level.upper()} {count:.2f}" for level, count in mpki.items() if level != "branch")
+    return f"; per 1000 instructions, {mpki['branch']:.2f} mispredictions, and misses: {misses}"
