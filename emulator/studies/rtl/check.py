@@ -17,7 +17,7 @@ from monitor.base.jit import Array
 from monitor.base.progress import OnProgress, silent
 from monitor.hardware.rtl.top import Rtl
 
-SHORT_WINDOW_CYCLES = 1 << 14  # Icarus takes half a minute for each window of the paper's length
+SHORT_WINDOW_CYCLES = 1 << 14  # Icarus can take minutes for each window of the paper's length
 _MOST_CYCLES = 1 << 26
 _MOST_WINDOWS = 4096  # whose lines fit in the log that is kept
 
