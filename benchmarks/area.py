@@ -16,6 +16,7 @@ from emulator.studies.rtl.variants import rtl_of
 from monitor.base.errors import InputError
 
 STRUCTURES = ("iq", "rob", "ldb")
+MARKERS = "os^Dv<>PX"
 PICTURE = Path(__file__).parents[1] / "docs" / "leaderboard-area.png"
 
 
@@ -59,21 +60,25 @@ def error_points(summary: dict, name: str, structure: str) -> float | None:
 def draw(summaries: list[dict], areas: dict[str, dict[str, float]]) -> None:
     figure = Figure((10, 0.4 + 2.7 * len(summaries)), layout="constrained")
     rows = figure.subplots(len(summaries), len(areas), sharex="col", sharey="row", squeeze=False)
+    names, shown = sorted({name for own in areas.values() for name in own}), {}
     for summary, row in zip(summaries, rows, strict=True):
         row[0].set_ylabel(f"MAE in points against\n{TITLES[summary['truth']]}")
         for (structure, own), axes in zip(areas.items(), row, strict=True):
             for name, um2 in own.items():
                 if error := error_points(summary, name, structure):
-                    axes.plot(um2, error, "o", color="#1f5fa8")
-                    axes.annotate(name, (um2, error), (5, 3), textcoords="offset points", fontsize=8)
-            axes.set(yscale="log", xlim=(0, 1.2 * max(own.values())))
+                    marker = MARKERS[names.index(name) % len(MARKERS)]
+                    (shown[name],) = axes.plot(um2, error, marker, color=f"C{names.index(name)}")
+            axes.set(yscale="log", xlim=(0, 1.1 * max(own.values())))
             axes.yaxis.set(major_locator=ticker.LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
             axes.yaxis.set_minor_formatter(ticker.NullFormatter())
+            axes.xaxis.set(major_locator=ticker.MaxNLocator(4), major_formatter="{x:,.0f}")
             axes.margins(y=0.15)
             axes.grid(alpha=0.3)
     for structure, top, bottom in zip(areas, rows[0], rows[-1], strict=True):
         top.set_title(structure.upper())
         bottom.set_xlabel("Area with read ports, µm²")
+    figure.suptitle(f"Mean error on {len(summaries[0]['traces'])} traces")
+    figure.legend(list(shown.values()), list(shown), loc="outside right center", frameon=False)
     figure.savefig(PICTURE, dpi=100)
 
 

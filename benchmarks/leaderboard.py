@@ -10,6 +10,7 @@ import json
 import sys
 from pathlib import Path
 
+from area import report_areas
 from measuring import print_header, print_row, standard_traces
 
 from emulator.machine import Machine, load_machine
@@ -132,6 +133,7 @@ def main() -> None:
     print_leaderboard(summaries)
     of_bound = {"Workloads": summaries["ACE"], "ChampSim": summaries["ChampSim: ACE"]}
     print_causes(of_bound)
+    report_areas([summaries["ACE"], summaries["Calibrated"]])
     print_header("`weighted` against the ACE bound", "IQ", "ROB", "LDB", "Target")
     met = [meets_targets(title, summary["predictors"]) for title, summary in of_bound.items()]
     sys.exit(not all(met))
