@@ -68,7 +68,7 @@ def longest_access_cycles(settings: MemorySettings) -> int:
 def set_off_chip_cycles(states: Array, settings: MemorySettings) -> None:
     states["memory_cycles"] = settings.latency_cycles
     states["most_backlog_cycles"] = _BACKLOG_ACCESSES * longest_access_cycles(settings)
-    for name in states["dram"].dtype.names:
+    for name in states["dram"].dtype.names or ():
         if name.endswith("_cycles"):
             states["dram"][name] = getattr(settings, f"dram_{name}")
 

@@ -4,8 +4,6 @@ A machine that three caches and a fixed latency describe has no `Caches.hierarch
 branches that test for one, so its kernels hold nothing but caches.py.
 """
 
-import numpy as np
-
 from emulator.core.memory import caches as plain
 from emulator.core.memory import hierarchy as full
 from emulator.core.memory.caches import Caches, access_data, fetch_line, line_tag, touch
@@ -103,7 +101,7 @@ def warm_data(hierarchy: Hierarchy | None, caches: Caches, address: int, pc: int
         line = touch(caches, caches.l1d, line_tag(caches, address))
         line.dirty |= writes
     else:
-        _access(hierarchy, address, pc, 0, STORE if writes else LOAD, np.int64(0), 0)
+        _access(hierarchy, address, pc, 0, STORE if writes else LOAD, 0, 0)
 
 
 @inline

@@ -108,7 +108,7 @@ def stamp(hierarchy: Hierarchy, after_row: int, last_row: int, tag: int, cycle: 
     for row in range(after_row + 1, min(last_row + 1, len(hierarchy.events))):
         event = hierarchy.events[row]
         event.cycle = event.ready = cycle
-        number = L1D if event.cause == WRITTEN_THROUGH else np.int64(event.level)
+        number: Record = L1D if event.cause == WRITTEN_THROUGH else np.int64(event.level)
         entry = entries[find(entries, level_of(state, number), tag)]
         if event.tag == tag and entry.tag == tag and event.cause != FORWARDED:
             event.ready = max(cycle, entry.filled)

@@ -40,7 +40,7 @@ def walk(hierarchy: Hierarchy, page: int, cycle: int) -> int:
     )
     if walker.most_fills and not state.is_warming:
         hold_one(words, walker.mshrs, started, cycle)
-    return cycle
+    return int(cycle)
 
 
 @inline
