@@ -11,12 +11,12 @@ _BOUND, _KNOWN, _CALIBRATED = "SDC FIT bound", "Less unknown", "Calibrated SDC F
 _COLUMNS = (
     ("structure", "Structure", ""),
     ("protection", "Protection", ""),
-    ("sdc_fit", _BOUND, ",.2f"),
+    ("sdc_fit", _BOUND, ",.4g"),
     ("sdc_share", "Share", ".1%"),
-    ("known_sdc_fit", _KNOWN, ",.2f"),
-    ("calibrated_sdc_fit", _CALIBRATED, ",.2f"),
-    ("due_fit", "DUE FIT bound", ",.2f"),
-    ("parity_due_fit", "DUE FIT with parity", ",.2f"),
+    ("known_sdc_fit", _KNOWN, ",.4g"),
+    ("calibrated_sdc_fit", _CALIBRATED, ",.4g"),
+    ("due_fit", "DUE FIT bound", ",.4g"),
+    ("parity_due_fit", "DUE FIT with parity", ",.4g"),
 )
 
 
