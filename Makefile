@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The benchmarks that `make bench` runs: first those that measure time, then the long validations.
 ONLY ?= speed caches lab thermal lifetime variation circuit pages \
-	accuracy modern_champsim branches cores injection programs leaderboard rtl rivals threads nttf_paper bounds
+	accuracy modern_champsim branches cores injection calibrated programs leaderboard rtl rivals threads nttf_paper bounds
 
-.PHONY: demo test lint docs bench screenshot workloads compiler circuit
+.PHONY: demo test lint docs bench calibration screenshot workloads compiler circuit
 
 demo: .venv/.installed
 	$(BIN)/avfmon demo $(ARGS)
@@ -26,6 +26,11 @@ bench: compiler circuit .venv/.dev-installed
 	@missed=; for name in $(ONLY); do \
 		printf '\n## %s\n' $$name; $(BIN)/python benchmarks/$$name.py || missed="$$missed $$name"; \
 	done; test -z "$$missed" || { echo "Missed a target or failed:$$missed"; exit 1; }
+
+# Remakes the bundled calibration from every workload. It resumes, and takes about 6 minutes of CPU.
+calibration: .venv/.installed
+	$(BIN)/avfmon calibrate $(basename $(notdir $(sort $(wildcard traces/elf/*.elf)))) --margin 0.008 \
+		-o monitor/avf/calibration/bundled.json $(ARGS)
 
 workloads: compiler
 	$(MAKE) -B -C traces ZIG="'$(CURDIR)/$(BIN)/python' -m ziglang"

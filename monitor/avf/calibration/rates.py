@@ -90,5 +90,5 @@ class Calibration:
         return tables
 
 
-def _layout(fields: FieldTables, queue: str) -> list[tuple[str, dict[str, Any]]]:
-    return [(name, each.model_dump()) for name, each in fields.of(queue).items()]
+def _layout(fields: FieldTables, queue: str) -> dict[str, dict[str, Any]]:
+    return {name: each.model_dump() for name, each in fields.of(queue).items()}
