@@ -117,10 +117,12 @@ def main() -> None:
     workloads, files = [f"{name}:train" for name in descriptions()], list(map(str, standard_traces()))
     given.runs.mkdir(parents=True, exist_ok=True)
     lab, summaries = Lab(given.runs, workers=given.workers), {}
+    measured, calibrated, ace = MeasuredBefore(), Calibrated(), Truth()
+    calibrated.open_program = ace.open_program = measured.open_program  # so all three judge the same runs
     for title, traces, truth in (
-        ("Measured", workloads, MeasuredBefore()),
-        ("Calibrated", workloads, Calibrated()),
-        ("ACE", workloads, Truth()),
+        ("Measured", workloads, measured),
+        ("Calibrated", workloads, calibrated),
+        ("ACE", workloads, ace),
         ("ChampSim: calibrated", files, Calibrated()),
         ("ChampSim: ACE", files, Truth()),
     ):
@@ -133,7 +135,7 @@ def main() -> None:
     print_leaderboard(summaries)
     of_bound = {"Workloads": summaries["ACE"], "ChampSim": summaries["ChampSim: ACE"]}
     print_causes(of_bound)
-    report_areas([summaries["ACE"], summaries["Calibrated"]])
+    report_areas([summaries[title] for title in ("ACE", "Calibrated", "Measured")])
     print_header("`weighted` against the ACE bound", "IQ", "ROB", "LDB", "Target")
     met = [meets_targets(title, summary["predictors"]) for title, summary in of_bound.items()]
     sys.exit(not all(met))
