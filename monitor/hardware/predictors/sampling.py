@@ -52,8 +52,8 @@ class SamplingPredictor:
 
     def explain(self, name: str, wiring: Wiring) -> dict[str, simpy.Store]:
         """As `connect`, on the same picks, but each window's value is an array in the order of CAUSES."""
-        if any(table.width_factors for table in self.hmus):
-            return {}  # they would count the bits that were really exposed by the wrong table
+        if self.is_graded or any(table.width_factors for table in self.hmus):
+            return {}  # its table does not give the bits that were really exposed
         return self._start_each(
             name, wiring, lambda design, *stores: wiring.env.process(causes(design, wiring.pvs, *stores))
         )

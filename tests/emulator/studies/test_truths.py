@@ -113,6 +113,7 @@ def test_it_says_what_was_trained_on_what_it_scores():
         "pvs": {"queens:train": 1},
         "calibration": ["queens:train"],
     }
+    assert study.summary["predictors"]["graded"]["iq"]["causes"] is None
     assert "Built to estimate calibrated AVF, and not this truth: graded." in study.notes
 
 
