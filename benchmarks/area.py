@@ -23,7 +23,7 @@ PICTURE = Path(__file__).parents[1] / "docs" / "leaderboard-area.png"
 def areas_um2(names: set[str], structure: str) -> dict[str, float]:
     """Of the variants among them, as if each watched no other structure, with its read ports."""
     machine, found = load_machine(), {}
-    for source in choose(sorted(names)):
+    for source in choose(sorted(names - {"misweighted"})):  # it is `weighted` with other constants
         if source.form == "variant":
             cost = area(rtl_of(source, machine, only=structure), machine.circuit.time_limit_s)
             found[source.name] = cost.area_um2 + cost.read_ports_um2
