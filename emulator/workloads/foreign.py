@@ -2,6 +2,7 @@
 
 import re
 
+from emulator.workloads.formats.cbp import is_cvp
 from emulator.workloads.recognise import MOST_PREAMBLE_BYTES, formats_read
 from emulator.workloads.streams.byte_stream import ByteStream
 
@@ -34,7 +35,6 @@ _SIGNATURES = {
     rb"LZIP": _PACKED.format("lzip"),
     rb"\x5d\0\0..\xff{8}": _PACKED.format("lzma"),
     rb"gem5.\n": f"one of gem5's protobuf traces, which avfmon does not read; {_FROM_GEM5}",
-    rb"ZSTF|\x01STF": _UNREAD.format("an STF trace, as for Olympia"),
     rb"SIFT": _UNREAD.format("a SIFT trace, as for Sniper"),
     rb"PERFILE2": _NO_TRACE.format("a profile from perf"),
     rb"PAR1": "a Parquet table, not a trace; for a run's windows, give `avfmon report` the run's folder",
@@ -90,11 +90,10 @@ _TEXTS = {
     ),
 }
 _NOT_PRINTED = re.compile("[\0-\x06\x0e-\x1a\x1c-\x1f\x7f]")
-_CHECKED_RECORDS = 16
 
 
 def what_it_is(stream: ByteStream) -> str | None:
-    """For a stream that is no log, the words to follow "it is". None if it may hold ChampSim's records."""
+    """For a stream that is no log, the words to follow "it is". None if it may hold bare records."""
     kind = _kind(stream)
     return kind and kind.replace(_FORMATS, formats_read())
 
@@ -112,9 +111,7 @@ def _kind(stream: ByteStream) -> str | None:
                 "if they come later, remove the lines before them"
             )
         return kind
-    if _is_championship_trace(head, flag_bytes=1):
-        return _UNREAD.format("a trace of the 2025 Championship Branch Prediction (CBP)")
-    if _is_championship_trace(head, flag_bytes=0):
+    if is_cvp(head):
         return "a CVP-1 trace, which avfmon does not read; convert it with ChampSim's cvp2champsim"
     return None
 
@@ -147,26 +144,3 @@ def _kind_of_text(text: str) -> str:
         f"text that begins '{start}', with no instruction as Spike (-l or --log-commits) "
         "or gem5 (--debug-flags=Exec or O3PipeView) prints it"
     )
-
-
-def _is_championship_trace(head: bytes, flag_bytes: int) -> bool:
-    """Whether records of varying length follow a program's path. CBP adds flags to CVP-1's accesses."""
-    place, successors = 0, None
-    try:
-        for _ in range(_CHECKED_RECORDS):
-            pc, kind = int.from_bytes(head[place : place + 8], "little"), head[place + 8]
-            if kind > 11 or (successors and pc not in successors):
-                return False
-            place, successors = place + 9, [pc + 4]
-            if kind in (1, 2):  # a load or a store: its address and size
-                place += 9 + kind * flag_bytes
-            elif kind in (3, 4, 5, 9, 10, 11):  # a branch: whether it is taken, and then its target
-                place += 1
-                if head[place - 1]:
-                    place, successors = place + 8, [int.from_bytes(head[place : place + 8], "little")]
-            place += 1 + head[place]  # the sources
-            results = head[place + 1 : place + 1 + head[place]]
-            place += 1 + sum(17 if 32 <= register < 64 else 9 for register in results)
-    except IndexError:
-        return False
-    return True

@@ -12,6 +12,8 @@ from emulator.workloads.trace import NoTraceError, Trace
 # Each has FORMATS. Where a log holds two formats the first is read, so those that say more come first.
 FORMAT_MODULES = (
     "formats.champsim",
+    "formats.cbp",
+    "formats.stf",
     "formats.text.gem5_pipeview",
     "formats.text.gem5_exec",
     "formats.text.spike",
@@ -21,6 +23,7 @@ FORMAT_MODULES = (
 MOST_PREAMBLE_BYTES = 1 << 24  # of other output before the first instruction
 _SEARCHED_BYTES = (1 << 14, 1 << 20, MOST_PREAMBLE_BYTES)
 _HEAD_BYTES = 1 << 20  # examined beyond those
+_FITTED_BYTES = 1 << 16
 _NOT_TEXT = re.compile("[\x01-\x06\x0e-\x1a\x1c-\x1f]")
 
 
@@ -60,8 +63,10 @@ def open_text_trace(stream: ByteStream, length: int | None = None) -> Trace | No
 
 
 def open_bare_records(stream: ByteStream) -> Trace:
-    """The last resort: the format without a signature."""
-    bare = next(each for each in _formats() if isinstance(each, BinaryFormat) and not each.signature)
+    """The last resort: the formats without a signature."""
+    unsigned = [each for each in _formats() if isinstance(each, BinaryFormat) and not each.signature]
+    fitting = [each for each in unsigned if each.fits and each.fits(stream.peek(_FITTED_BYTES))]
+    bare = fitting[0] if fitting else next(each for each in unsigned if not each.fits)
     try:
         return bare.open(stream)
     except UnknownFormatError as error:

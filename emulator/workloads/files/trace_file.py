@@ -12,6 +12,7 @@ import numpy as np
 from emulator.workloads.files import trace_checks as checks
 from emulator.workloads.files.frames import Format, FrameReader, FrameWriter, copy_frames
 from emulator.workloads.files.packing import SHAPE, Packer, data_words, unpack
+from emulator.workloads.formats import cbp
 from emulator.workloads.formats.champsim_hidden import with_hidden
 from emulator.workloads.formats.declaration import BinaryFormat
 from emulator.workloads.streams.byte_stream import ByteStream
@@ -156,7 +157,7 @@ class TraceFile(Trace):
         blocks = map(self._block, range(self._block_count))
         if (self._header.source_format or "").startswith("champsim"):
             return with_hidden(blocks, self.register_files, self.deadness != "none")
-        return blocks
+        return map(cbp.with_unsaid, blocks) if self._header.source_format == cbp.NAME else blocks
 
     def memory_log(self) -> Iterator[Array] | None:
         if not (self.is_timed and self.recorded_machine and "memory" in self._frames.read(0)[1]):

@@ -12,7 +12,8 @@ from emulator.workloads.trace import NoTraceError, Trace
 class BinaryFormat:
     description: str  # to follow "avfmon reads"
     open: Callable[[ByteStream], Trace]
-    signature: bytes = b""  # how its files begin. One format has none, and takes what is left
+    signature: bytes = b""  # how its files begin
+    fits: Callable[[bytes], bool] | None = None  # or a test of that. One format has neither: it gets the rest
 
 
 @dataclass(frozen=True)

@@ -63,12 +63,12 @@ def test_a_text_is_named_in_any_encoding(kind):
         assert refusal(TEXTS[kind].replace("\n", "\r\n").encode(encoding)).match(f"it is .*{kind}"), encoding
 
 
-def branch_championship(flags):
+def value_championship():
     """A loop of a load, a store, a vector operation and a branch."""
     access = struct.pack("<QB", 0x9000, 8)
     loop = [
-        b"\1" + access + bytes(flags) + b"\1\2\1\3" + bytes(8),
-        b"\2" + access + bytes(2 * flags) + b"\2\2\3\0",
+        b"\1" + access + b"\1\2\1\3" + bytes(8),
+        b"\2" + access + b"\2\2\3\0",
         b"\6\1\x20\1\x21" + bytes(16),
         b"\3\1" + struct.pack("<Q", 0x4000) + b"\1\x40\0",
     ]
@@ -85,9 +85,7 @@ BINARIES = {
     "a program.*built for RISC-V": b"\x7fELF\2\1\1" + bytes(9) + b"\2\0\x3e\0" + bytes(44),
     "a Windows program": b"MZ" + bytes(126) + b"PE\0\0" + NOISE,
     "protobuf" + GEM5_FLAGS: gzip.compress(b"gem5\x20\n\x14system.cpu.traceListener" + NOISE),
-    "an STF trace": b"ZSTF" + struct.pack("<QQ", 100_000, 4000) + NOISE,
-    "Championship Branch Prediction": gzip.compress(branch_championship(1)),
-    "a CVP-1 trace": gzip.compress(branch_championship(0)),
+    "a CVP-1 trace": gzip.compress(value_championship()),
     "a PNG image": b"\x89PNG\r\n\x1a\n" + NOISE,
     "a JPEG image": b"\xff\xd8\xff\xe0\0\x10JFIF" + NOISE,
     "a PDF document": b"%PDF-1.7\n" + NOISE,
@@ -104,15 +102,6 @@ BINARIES = {
 @pytest.mark.parametrize("kind", BINARIES)
 def test_a_binary_file_is_named(kind):
     assert refusal(BINARIES[kind]).match(f"it is .*{kind}")
-
-
-@pytest.mark.parametrize(
-    ("name", "kind"),
-    [("cbp/sample_int_trace.gz", "Championship Branch Prediction"), ("stf/dhry_riscv.zstf", "an STF trace")],
-)
-def test_real_traces_of_other_formats_are_named(data, name, kind):
-    with pytest.raises(InputError, match=kind):
-        open_trace(str(data / name))
 
 
 def test_a_log_past_the_preamble_limit_is_told_so(monkeypatch):

@@ -23,6 +23,8 @@ from emulator.workloads.files import pvf_file, trace_file
 from emulator.workloads.files.frames import FrameReader, FrameWriter
 from emulator.workloads.opening import open_trace
 from tests.emulator.core.test_recorded_timing import LOG as PIPEVIEW
+from tests.emulator.workloads.test_cbp import arm, cbp_trace
+from tests.emulator.workloads.test_stf import PASSED_OVER, TRAP, access, opcode, stf_trace, zstf
 from tests.emulator.workloads.test_text_traces import LOGS, commit, listed
 
 ROUNDS = int(os.environ.get("AVFMON_FUZZ_ROUNDS", 15))
@@ -66,7 +68,8 @@ def any_machine(draw):
             choices = [min(end, CAPS.get(name, end)) for end in ends if end is not None]
             choices = {"int_registers": [40, 4096], "fp_registers": [36, 4096]}.get(name, choices)
             if draw.random() < share:
-                value = draw.choice(choices or ([True, False] if field.annotation is bool else ["complete"]))
+                others = {"ldb_release": ["complete"]}.get(name, [field.default])
+                value = draw.choice(choices or ([True, False] if field.annotation is bool else others))
                 settings[f"{section}.{name}"] = value
     with suppress(avfmon.InputError):
         load_machine("default", settings)
@@ -146,6 +149,35 @@ def edited(draw, text):
 
 def edited_log(draw):
     return replayed(draw, saved(edited(draw, draw.choice([*LOGS.values(), PIPEVIEW, PIPEVIEW]).encode())))
+
+
+def edited_records(draw, content):
+    content = bytearray(content[: draw.choice([None, None, draw.randrange(len(content))])])
+    for _ in range(draw.choice([0, 1, 1, 4]) if content else 0):
+        content[draw.randrange(len(content))] = draw.choice([any_word(draw) % 256, draw.randrange(12)])
+    return replayed(draw, saved(content))
+
+
+def cbp(draw):
+    def registers():
+        return draw.choices(range(66), k=draw.choice([0, 1, 2, 3, 7]))
+
+    kinds = draw.choices([0, 1, 1, 2, 2, 3, 4, 5, 6, 7, 9, 10, 11], k=draw.choice([6, 200]))
+    records = [
+        arm(kind, registers(), registers(), any_word(draw), any_word(draw) % 256, draw.getrandbits(1))
+        for kind in kinds
+    ]
+    return edited_records(draw, cbp_trace(*records))
+
+
+def stf(draw):
+    def instruction():
+        before = draw.choice([b"", b"", access(any_word(draw), draw.choice([1, 2])), *PASSED_OVER, TRAP])
+        encoding = draw.choice([draw.getrandbits(16) & ~1, draw.getrandbits(30) << 2 | 3])
+        return before + opcode(encoding)
+
+    content = stf_trace(*(instruction() for _ in range(draw.choice([1, 200]))), mode=draw.choice([1, 2]))
+    return edited_records(draw, draw.choice([content, content, zstf(content)]))
 
 
 def edited_archive(draw):
@@ -234,7 +266,7 @@ def edited_profile(draw):
 
 @pytest.mark.parametrize(
     "attempt",
-    [champsim, any_encodings, edited_log, edited_archive, forged_trace, forged_pvf, edited_profile],
+    [champsim, cbp, stf, any_encodings, edited_log, edited_archive, forged_trace, forged_pvf, edited_profile],
 )
 def test_any_input_gives_a_sound_result_or_one_clear_line(attempt):
     results = 0
