@@ -6,9 +6,12 @@ from typing import Annotated
 import typer
 
 import avfmon
+from avfmon.arguments import texts
 from avfmon.commands import options, program_options
 from avfmon.commands.console import print_json, print_table, printable, warn
 from emulator.workloads.programs import MOST_INSTRUCTIONS
+
+Parser = program_options.Parser
 
 
 def capture(
@@ -27,6 +30,17 @@ def capture(
     ] = "functional",
     machine: program_options.CoreMachine = None,
     changes: options.Changes = None,
+    cflags: program_options.CompilerFlags = None,
+    env: program_options.Environment = None,
+    skip: Annotated[
+        int, typer.Option(parser=options.count, metavar="N", help="Run this many instructions unrecorded.")
+    ] = 0,
+    from_function: Annotated[
+        str | None, typer.Option("--from", metavar="FUNCTION", help="Run unrecorded until it is entered.")
+    ] = None,
+    instructions: Annotated[
+        int | None, typer.Option(parser=options.count, metavar="N", help="Stop after recording this many.")
+    ] = None,
 ) -> None:
     """Run a RISC-V program and record its trace.
 
@@ -44,6 +58,11 @@ def capture(
         core=core,
         machine=machine,
         settings=changes,
+        cflags=cflags,
+        env=env,
+        skip=skip,
+        from_function=from_function,
+        instructions=instructions,
     )
     summary = result.summary
     if json:
@@ -52,11 +71,13 @@ def capture(
         for line in (summary["stdout"] + summary["stderr"]).splitlines():
             print(f"| {printable(line.expandtabs())}")
         size = f"{output} ({output.stat().st_size / 1e6:.2f} MB)"
+        status, skipped = summary["exit_status"], summary["skipped_instructions"]
         print_table(
             [
+                *([("Skipped", f"{skipped:,}")] if skipped else []),
                 ("Instructions", f"{summary['instructions']:,}"),
-                ("Exit status", str(summary["exit_status"])),
+                ("Exit status", "none, as it was stopped" if status is None else str(status)),
                 ("Trace", size),
             ]
         )
-    warn(program, result.warnings)
+    warn(texts(program)[0], result.warnings)

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
 import avfmon
+from avfmon.arguments import texts
 from avfmon.commands import lab_options, options, program_options, study_output
 from avfmon.commands.console import print_json, print_table, printable, warn
 from dashboard.text import percent
@@ -15,15 +15,14 @@ from emulator.workloads.programs import MOST_INSTRUCTIONS
 _OUTCOMES = {"masked": "Masked", "sdc": "Silent corruption", "crash": "Crash", "hang": "Hang"}
 
 
-class Parser(TyperCommand):
+class Parser(program_options.Parser):
     """In `--structure iq rob`, the second name is no argument of the program. Those follow `--`."""
 
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        own = len(args) - args.index("--") - 1 if "--" in args else 0
-        rest, given = super().parse_args(ctx, args), ctx.params
-        if given["structure"] and (others := len(words := given["arguments"] or ()) - own) > 0:
-            given["structure"], given["arguments"] = (*given["structure"], *words[:others]), words[others:]
-        return rest
+    def take_loose(self, given: dict[str, Any], words: tuple[str, ...]) -> int:
+        if not given["structure"]:
+            return 0
+        given["structure"] = (*given["structure"], *words)
+        return len(words)
 
 
 def inject(
@@ -70,6 +69,8 @@ def inject(
         int | None,
         typer.Option(metavar="N", help="Tell the story of this one fault. PROGRAM may be a stored campaign."),
     ] = None,
+    cflags: program_options.CompilerFlags = None,
+    env: program_options.Environment = None,
 ) -> None:
     """Measure AVF by flipping bits in a running program, beside the ACE bound.
 
@@ -102,11 +103,13 @@ def inject(
         runs=runs,
         output=output,
         fault=fault,
+        cflags=cflags,
+        env=env,
     )
     if structure and fault is None:
         study_output.show(result, json)
         return
-    warn(program, result.warnings)
+    warn(texts(program)[0], result.warnings)
     if json:
         print_json(result.summary)
     elif fault is not None:

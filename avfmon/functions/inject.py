@@ -24,7 +24,7 @@ from avfmon.arguments import (
 from avfmon.calls import progress, public
 from avfmon.changes import check_for_replays, chosen_machine
 from avfmon.functions.lab import laboratory
-from avfmon.functions.programs import chosen_program, refuse_trace
+from avfmon.functions.programs import chosen_program, program_files, refuse_trace
 from avfmon.functions.storing import stored
 from avfmon.results.result import Result, result
 from avfmon.results.tables import bars, table
@@ -42,7 +42,7 @@ _ARCHITECTURAL_FAULTS = 1000
 
 @public
 def inject(
-    program: PathName,
+    program: PathNames,
     *,
     arguments: str | Iterable[object] | None = None,
     structure: Names = None,
@@ -66,6 +66,8 @@ def inject(
     runs: PathName | None = None,
     output: PathName | None = None,
     fault: Count | None = None,
+    cflags: Names = None,
+    env: Mapping[str, object] | Names = None,
 ) -> Result:
     """Measure AVF by flipping bits in a running program, beside the ACE bound of the same run.
 
@@ -82,13 +84,15 @@ def inject(
 
     Without `structure`, the faults strike architectural `registers`, "int" or "fp". The table is `outcomes`.
     """
-    name, most = text(program), count("--max-instructions", max_instructions)
+    (name, *sources), most = program_files(program), count("--max-instructions", max_instructions)
     faults, seed = optional_count("--faults", faults, None), count("--seed", seed)
 
     def load() -> "Program":
         refuse_trace(name)
         files = optional_text(stdin), texts(read), texts(write)
-        return chosen_program(name, texts(arguments), *files, most, "train", live_memory)
+        return chosen_program(
+            name, texts(arguments), *files, most, "train", live_memory, sources, texts(cflags), texts(env)
+        )
 
     if structure is None:
         _refuse_without_structure(
@@ -107,6 +111,9 @@ def inject(
                 "--read": read,
                 "--write": write,
                 "--live-memory": live_memory,
+                "--cflag": cflags,
+                "--env": env,
+                "a source": sources,
                 "an argument": texts(arguments),
             }
         )
@@ -135,7 +142,7 @@ def inject(
         with progress(name):
             return _story(name, drawn_story(load(), core, request, fault))
     folder = optional_path(output)
-    named = paths([program, *texts(machine), *texts(stdin), *texts(read)])
+    named = paths([name, *sources, *texts(machine), *texts(stdin), *texts(read)])
     inputs = [each for each in named if os.path.isfile(each)]  # noqa: PTH113
     with laboratory(name, path(runs or "runs"), folder, scheduler, workers, bool(fresh), "faults") as lab:
         return _in_structures(load(), core, request, lab, folder, inputs)

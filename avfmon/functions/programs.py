@@ -1,10 +1,12 @@
 """The program that `capture`, `inject` or `calibrate` is to run."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from avfmon.arguments import texts
 from avfmon.calls import warn_at_once
 from monitor.base.errors import InputError
 
@@ -21,12 +23,21 @@ def chosen_program(
     most_instructions: int,
     default_input: str,
     live_memory: bool = False,
+    other_sources: Sequence[str] = (),
+    compiler_flags: Sequence[str] = (),
+    environment: Sequence[str] = (),
 ) -> "Program":
     from emulator.workloads import catalogue
     from emulator.workloads.bundled import workload_program
     from emulator.workloads.programs.program import load_program
 
     if catalogue.is_workload(name) and not Path(name).is_file():
+        if other_sources or compiler_flags:
+            raise InputError(
+                f"{name}: a bundled workload is already built, so it takes no sources or --cflag"
+            )
+        if environment:
+            warn_at_once(f"{name}: A bundled workload reads no environment, so --env has no effect.")
         if stdin or readable or writable:
             warn_at_once(
                 f"{name}: A bundled workload uses no files, so --stdin, --read and --write have no effect."
@@ -39,8 +50,16 @@ def chosen_program(
             keeps_memory_live=live_memory,
         )
     return load_program(
-        name, arguments or (), stdin, readable or (), writable or (), most_instructions, live_memory
-    )
+        name, arguments or (), stdin, readable or (), writable or (), most_instructions, live_memory,
+        other_sources, compiler_flags, environment,
+    )  # fmt: skip
+
+
+def program_files(given: object) -> list[str]:
+    """An executable or a workload, or the sources of one program. The first gives it its name."""
+    if not (names := texts(given)):
+        raise InputError("give a program, or its sources")
+    return list(dict.fromkeys(names))
 
 
 def refuse_trace(name: str) -> None:

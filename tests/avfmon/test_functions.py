@@ -101,7 +101,7 @@ def test_circuit_gives_its_commands_json():
 @pytest.mark.parametrize("name", COMPUTING)
 def test_every_option_is_a_keyword_of_a_documented_function(name):
     renamed = {"set": "settings", "predictor": "predictors", "share": "shares", "group": "groups"}
-    renamed |= {"continue": "continues"}
+    renamed |= {"continue": "continues", "cflag": "cflags", "from": "from_function"}
     function = getattr(avfmon, name)
     keywords = inspect.signature(function).parameters
     for option in parser().commands[name].params:

@@ -38,6 +38,7 @@ def _members(experiment: Experiment, sections: set[str] | None = None) -> dict[s
             field.name: getattr(program, field.name)
             for field in fields(program)
             if field.name not in ("executable", "stdin", "readable")
+            and (field.name != "environment" or program.environment)  # so earlier fingerprints still fit
         },
         "machine": experiment.machine.model_dump(include=sections),
         **{name: getattr(experiment, name) for name in ("instructions", "bits", "plain")},

@@ -10,6 +10,7 @@ from emulator.studies.store import STUDIES, prepare_folder
 from emulator.workloads import catalogue
 from emulator.workloads.bundled import Workload, train_profile
 from emulator.workloads.files.trace_file import TraceFile, write_trace
+from emulator.workloads.programs import language_of
 from emulator.workloads.programs.elf import MAGIC
 from monitor.base.atomic import saving
 from monitor.base.cache import sources_digest
@@ -46,7 +47,7 @@ def is_program_file(name: str) -> bool:
     if not os.path.isfile(name):  # noqa: PTH113, for it never raises
         return False
     with suppress(OSError), Path(name).open("rb") as file:
-        return name.lower().endswith(".c") or file.read(len(MAGIC)) == MAGIC
+        return bool(language_of(name)) or file.read(len(MAGIC)) == MAGIC
     return False
 
 

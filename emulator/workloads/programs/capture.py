@@ -1,9 +1,10 @@
 """A program's run as a trace."""
 
-from collections.abc import Iterator
+import difflib
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,23 @@ from emulator.workloads.programs.recorder import Recorder
 from emulator.workloads.programs.unsupported import BARE_METAL, why_unsupported
 from emulator.workloads.trace import Trace
 from monitor.base.errors import InputError
-from monitor.base.instructions import EFFECT, Block, linked
+from monitor.base.instructions import BLOCK_INSTRUCTIONS, EFFECT, Block, linked
+from monitor.base.progress import OnProgress, silent
 
 _MOST_REMARKS = 3
+_INSTRUCTIONS_AT_ONCE = 1 << 24  # while running ahead; Ctrl-C is heard between them
+_NEVER = 1 << 62
+
+
+class Part(NamedTuple):
+    """What is recorded: from `skip` instructions after `function` is first entered, for `instructions`."""
+
+    function: str | None = None
+    skip: int = 0
+    instructions: int | None = None
+
+
+_WHOLE = Part()
 
 
 class Capture(Trace):
@@ -31,7 +46,9 @@ class Capture(Trace):
     can_repeat = False
     ends_at_exit = True
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, part: Part = _WHOLE, on_progress: OnProgress = silent) -> None:
+        self._part, self._on_progress = part, on_progress
+        self.skipped = 0  # instructions before the first recorded one
         self._program, self._shapes = program, Shapes()
         self.name, self.functions, self.warnings = program.executable.name, program.executable.functions, []
 
@@ -53,26 +70,64 @@ class Capture(Trace):
         guest, count = self.guest, 0
         recorder = Recorder(guest, self._program.executable.code, self._new_shape)
         effects: list[tuple[int, int, int, int]] = []
+        self._reach_the_part(recorder)
+        length = self._part.instructions or _NEVER
         guest.on_effects = lambda new: effects.extend((recorder.count - 1, *effect) for effect in new)
-        while not guest.ending:
+        while not guest.ending and count < length:
             if not recorder.can_record(guest.pc):
                 raise self._error(guest.pc, "it jumped out of its code", SIGSEGV)
-            numbers, data, taken = recorder.run_block()
+            numbers, data, taken = recorder.run_block(min(length - count, BLOCK_INSTRUCTIONS))
             count += len(numbers)
             if guest.ending and guest.ending.exit_status is None:
                 raise self._error(
-                    recorder.pc, f"after {count:,} instructions, {guest.ending}", guest.ending.signal
+                    recorder.pc,
+                    f"after {self.skipped + count:,} instructions, {guest.ending}",
+                    guest.ending.signal,
                 )
             if count > self._program.most_instructions:
                 limit = f"{self._program.most_instructions:,} instructions"
                 raise InputError(
-                    f"{self.name}: it has not ended after {limit}; --max-instructions raises that limit"
-                    + self._remarks()
+                    f"{self.name}: it has not ended after {limit}; --max-instructions raises that limit, "
+                    "and --instructions records a part" + self._remarks()
                 )
-            warnings = tuple(guest.process.warnings) if guest.ending else ()
+            warnings = tuple(guest.process.warnings) if guest.ending or count == length else ()
+            if count == length and not guest.ending:
+                self.ends_at_exit = False
+                warnings += ("The recording stops before the program does, so all is live at its end.",)
+            elif guest.ending and count < length < _NEVER:
+                warnings += (f"It exited after {count:,} of the {length:,} instructions to be recorded.",)
             block = self._shapes.block(numbers, data, taken)
             yield replace(block, effects=np.array(effects, EFFECT), warnings=warnings)
             effects.clear()
+
+    def _reach_the_part(self, recorder: Recorder) -> None:
+        function, skip, _ = self._part
+        if function is not None:
+            self._run_ahead(recorder, _NEVER, self._starts_of(function), f"without entering {function}")
+        self._run_ahead(recorder, self.skipped + skip, (), f"within --skip {skip:,}")
+
+    def _starts_of(self, function: str) -> set[int]:
+        if starts := self._program.executable.starts_of(function):
+            return starts
+        hint = "if it was inlined, build with -fno-inline"
+        if len(self.functions) == 1:
+            hint = "it has no function symbols"
+        elif close := difflib.get_close_matches(function, self.functions[1:], n=1, cutoff=0.75):
+            hint = f"did you mean {close[0]}? Or, {hint}"
+        raise InputError(f"{self.name}: --from: there is no function {function!r}; {hint}")
+
+    def _run_ahead(self, recorder: Recorder, until: int, goals: Collection[int], failure: str) -> None:
+        guest = self.guest
+        while self.skipped < until and guest.pc not in goals:
+            if not recorder.can_record(guest.pc):
+                raise self._error(guest.pc, "it jumped out of its code", SIGSEGV)
+            self.skipped += recorder.run_ahead(min(until - self.skipped, _INSTRUCTIONS_AT_ONCE), goals)
+            self._on_progress("running ahead", self.skipped, None)
+            after = f"after {self.skipped:,} instructions"
+            if guest.ending and guest.ending.exit_status is None:
+                raise self._error(recorder.pc, f"{after}, {guest.ending}", guest.ending.signal)
+            if guest.ending:
+                raise InputError(f"{self.name}: it exited {after}, {failure}{self._remarks()}")
 
     def _new_shape(self, pc: int, decoded: Decoded) -> int:
         if cause := why_unsupported(decoded):

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from elftools.common.exceptions import ELFError
 from elftools.elf.elffile import ELFFile
 
+from emulator.workloads.programs.demangling import bare_name, readable_names
 from monitor.base.errors import InputError
 
 MAGIC = b"\x7fELF"
@@ -35,6 +36,7 @@ class Executable:
     _extents: list[tuple[int, int]]  # for each start: its end and its function
     has_tohost: bool = False  # the symbol through which bare-metal code talks to a simulator
     content: bytes = field(default=b"", repr=False)  # of the file
+    _symbols: tuple[tuple[str, int], ...] = field(default=(), repr=False)  # of functions, with their starts
 
     @property
     def code(self) -> range:
@@ -45,10 +47,22 @@ class Executable:
         place = bisect_right(self._starts, pc) - 1
         return self._extents[place][1] if place >= 0 and pc < self._extents[place][0] else 0
 
+    def starts_of(self, function: str) -> set[int]:
+        """By any of its names. Overloads and the compiler's specialised copies, such as `f.isra.0`, count."""
+        names, starts = readable_names(symbol for symbol, _ in self._symbols), set()
+        for symbol, start in self._symbols:
+            bare = bare_name(names[symbol])
+            original = bare if ".cold" in bare else bare.partition(".")[0]
+            if function in (symbol, names[symbol], bare, original):
+                starts.add(start)
+        return starts
+
 
 def parse_executable(name: str, content: bytes) -> Executable:
     if not content.startswith(MAGIC):
-        raise InputError(f"{name}: neither an ELF executable nor C source, whose name ends in .c")
+        raise InputError(
+            f"{name}: neither an ELF executable nor C source or C++, whose name ends in .c, .cc or .cpp"
+        )
     try:
         return _parse(name, content)
     except InputError:
@@ -83,22 +97,22 @@ def _parse(name: str, content: bytes) -> Executable:
     symbols = list(table.iter_symbols()) if table else []
     has_tohost = any(symbol.name == "tohost" for symbol in symbols)
     entry = base + elf["e_entry"]
+    symbols = [each for each in symbols if each["st_info"]["type"] == "STT_FUNC" and each["st_size"]]
+    starts = tuple((symbol.name, base + symbol["st_value"]) for symbol in symbols)
     executable = Executable(
-        name, entry, segments, program_headers, *_functions(symbols, base), has_tohost, content
+        name, entry, segments, program_headers, *_functions(symbols, base), has_tohost, content, starts
     )
     if len(executable.code) > _MOST_CODE_BYTES:
         raise InputError(f"{name}: its code spans more than {_MOST_CODE_BYTES >> 20} MiB")
     return executable
 
 
-def _functions(every_symbol: list[Any], base: int) -> tuple[list[str], list[int], list[tuple[int, int]]]:
+def _functions(symbols: list[Any], base: int) -> tuple[list[str], list[int], list[tuple[int, int]]]:
     """Their names, starts and extents, as Executable holds them."""
-    symbols = [each for each in every_symbol if each["st_info"]["type"] == "STT_FUNC" and each["st_size"]]
     # Of several names for one address, the plainest wins.
     symbols.sort(key=lambda symbol: (symbol["st_value"], -len(symbol.name), symbol.name))
     by_start = {base + symbol["st_value"]: symbol for symbol in symbols}
-    numbers = {
-        name: number for number, name in enumerate(dict.fromkeys(["", *(s.name for s in by_start.values())]))
-    }
-    extents = [(start + symbol["st_size"], numbers[symbol.name]) for start, symbol in by_start.items()]
+    names = readable_names(symbol.name for symbol in by_start.values())
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(["", *names.values()]))}
+    extents = [(start + symbol["st_size"], numbers[names[symbol.name]]) for start, symbol in by_start.items()]
     return list(numbers), list(by_start), extents

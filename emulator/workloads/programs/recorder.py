@@ -1,6 +1,6 @@
 """Records what a guest executes, from a compiled hook."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ _MOST_WORDS = 2  # of data, per instruction
 _STATE = np.dtype(
     [
         *((name, "i8") for name in ("count", "words", "pc", "next_pc", "code_start", "code_slots", "value")),
-        ("hart_address", "i8"),
+        *((name, "i8") for name in ("hart_address", "room", "unrecorded", "is_ahead")),
         ("numbers", "u4", BLOCK_INSTRUCTIONS),
         ("taken", "u1", BLOCK_INSTRUCTIONS),
         ("data", "i8", _MOST_WORDS * BLOCK_INSTRUCTIONS),
@@ -26,7 +26,14 @@ _STATE = np.dtype(
 )
 # What to record for the instruction at each even address. The plans follow the state in memory.
 _PLAN = np.dtype(
-    [("shape", "u4"), ("offset", "i4"), ("length", "u1"), ("words", "u1"), ("registers", "u2", _MOST_WORDS)],
+    [
+        ("shape", "u4"),
+        ("offset", "i4"),
+        ("length", "u1"),
+        ("words", "u1"),
+        ("registers", "u2", _MOST_WORDS),
+        ("is_goal", "?"),  # running ahead ends here
+    ],
     align=True,
 )
 _STATE_BYTES, _PLAN_BYTES = _STATE.itemsize, _PLAN.itemsize
@@ -56,7 +63,13 @@ def _before_instruction(uc: int, pc: int, size: int, state_address: int) -> None
         slot = (pc - _TRAMPOLINE_START) >> 1
         slot = state.code_slots + slot if 0 <= slot < _TRAMPOLINE_SLOTS else -1
     plan = _plan_at(state_address + _STATE_BYTES + slot * _PLAN_BYTES)
-    if state.count < BLOCK_INSTRUCTIONS and slot >= 0 and plan.length:
+    if state.is_ahead:
+        if state.unrecorded and slot >= 0 and not plan.is_goal:
+            state.unrecorded -= 1
+            begin_instruction(uc, pc, state.hart_address)
+        else:
+            stop(uc)
+    elif state.count < state.room and slot >= 0 and plan.length:
         _record(uc, plan, state, state_address)
         begin_instruction(uc, pc, state.hart_address)
     else:
@@ -87,11 +100,23 @@ class Recorder:
         """Of the last instruction that was about to run."""
         return int(self._state["pc"])
 
-    def run_block(self) -> tuple[Array, Array, Array]:
+    def run_ahead(self, instructions: int, goals: Collection[int] = ()) -> int:
+        """Runs up to so many without recording, and stops before any address in `goals`. Returns how many."""
+        guest, state = self._guest, self._state
+        slots = [(pc - self._code.start) // 2 for pc in goals if pc in self._code]
+        state["count"], state["unrecorded"] = 0, instructions
+        state["is_ahead"] = self._plans["is_goal"][slots] = True
+        guest.run()
+        state["is_ahead"] = self._plans["is_goal"][slots] = False
+        guest.pc = self.pc
+        return instructions - int(state["unrecorded"])
+
+    def run_block(self, most: int = BLOCK_INSTRUCTIONS) -> tuple[Array, Array, Array]:
         """Shape numbers, data and taken flags, until the block is full or the program cannot go on."""
         guest, state = self._guest, self._state
         state["count"] = state["words"] = 0
-        while not guest.ending and self.count < BLOCK_INSTRUCTIONS and self.can_record(guest.pc):
+        state["room"] = room = min(most, BLOCK_INSTRUCTIONS)
+        while not guest.ending and self.count < room and self.can_record(guest.pc):
             self._plan(guest.pc)
             guest.run()
             guest.pc = self.pc
@@ -118,4 +143,5 @@ class Recorder:
             decoded.length_bytes,
             len(registers),
             padded,
+            False,
         )

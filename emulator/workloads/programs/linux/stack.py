@@ -13,11 +13,14 @@ _HARDWARE_CAPABILITIES = sum(1 << ord(letter) - ord("a") for letter in "imafdc")
 
 
 def start_stack(memory: AddressSpace, program: Program) -> int:
-    """Arguments, an empty environment and the auxiliary vector, as Linux lays them out. Returns its top."""
+    """Arguments, the environment and the auxiliary vector, as Linux lays them out. Returns its top."""
     executable, top, pointers = program.executable, STACK_TOP, []
-    texts = [os.fsencode(text) + b"\0" for text in (program_name(executable), *program.arguments)]
+    arguments = (program_name(executable), *program.arguments)
+    texts = [os.fsencode(text) + b"\0" for text in (*arguments, *program.environment)]
     if sum(len(text) + 8 for text in texts) > STACK_BYTES // 4:
-        raise InputError(f"{executable.name}: its arguments are longer than {STACK_BYTES >> 22} MiB")
+        raise InputError(
+            f"{executable.name}: its arguments are longer than {STACK_BYTES >> 22} MiB, with its environment"
+        )
     for data in (*texts, bytes(range(1, 17))):
         top -= len(data)
         memory.write(top, data)
@@ -32,9 +35,10 @@ def start_stack(memory: AddressSpace, program: Program) -> int:
             dict.fromkeys((7, 8, 23), 0) | dict.fromkeys((11, 12, 13, 14), USER_ID) | {31: pointers[0]}
         )
     words = [
-        len(pointers),
-        *pointers,
+        len(arguments),
+        *pointers[: len(arguments)],
         0,
+        *pointers[len(arguments) :],
         0,
         *(word % 2**64 for pair in auxiliary.items() for word in pair),
         0,
