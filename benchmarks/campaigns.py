@@ -31,6 +31,9 @@ from emulator.workloads.programs.timed_capture import run_length
 FIVE = ("iq", "rob", "ldb", "stb", "rf")
 SLOW = ("rename_map", "free_list")
 RECOVERIES = ("walk", "checkpoint")
+TLBS = {"memory.itlb_entries": 64, "memory.dtlb_entries": 64, "memory.stlb_entries": 1536}
+# Enough in the L1D for 2,000 to strike its data.
+CACHE_FAULTS = {("l1d", "l2", "llc"): 2200, ("l1i", "itlb", "dtlb", "stlb"): 100}
 
 
 def verdict(target: str, is_met: bool) -> str:
@@ -214,13 +217,42 @@ def bound(options: argparse.Namespace) -> bool:
     return holds
 
 
-def _mean(figures: list[dict], key: str) -> str:
+def caches(options: argparse.Namespace) -> bool:
+    """The default machine with TLBs and an LLC. In percent, and at the end as means over the workloads."""
+    machine, holds = load_machine(changes=TLBS | {"memory.llc_kb": 4096, "memory.l2_kb": 256}), True
+    parts = defaultdict(list)
+    print_header("L1D data", "Faults", "ACE bound", "Measured", "95% from", "to", "`false_dead`", "Target")
+    for name in options.workloads:
+        structures = {}
+        with tempfile.TemporaryDirectory() as runs:
+            for names, faults in CACHE_FAULTS.items():
+                request, program = Request(names, scaled(faults, options)), workload_program(name, "train")
+                campaign = run_campaign(program, machine, request, Lab(Path(runs), workers=1))
+                structures |= summary_of(campaign)["structures"]
+        data = structures["l1d"]["fields"]["data"]
+        is_met = data["false_dead"] == 0 and data["ace_bound"] >= data["interval"][0]
+        shares = (f"{100 * share:.2f}" for share in (data["ace_bound"], data["measured"], *data["interval"]))
+        print_row(
+            name, f"{data['faults']:,}", *shares, data["false_dead"], verdict("the bound holds", is_met)
+        )
+        holds &= is_met
+        for structure, figures in structures.items():
+            parts[structure].append(figures)
+    print_header("Mean", "Faults", "ACE bound", "Measured", "Silent", "Crash", "Hang", "`false_dead`")
+    for structure in machine.memory.levels:
+        faults, missed = (sum(each[key] for each in parts[structure]) for key in ("faults", "false_dead"))
+        means = (_mean(parts[structure], key, 2) for key in ("ace_bound", "measured", "sdc", "crash", "hang"))
+        print_row(f"`{structure}`", f"{faults:,}", *means, missed)
+    return holds
+
+
+def _mean(figures: list[dict], key: str, digits: int = 1) -> str:
     known = [each[key] for each in figures if each[key] is not None]
-    return f"{100 * mean(known):.1f}" if known else "–"
+    return f"{100 * mean(known):.{digits}f}" if known else "–"
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (agreement, ratio, cores, margin, memory, bound)}
+    parts = {part.__name__: part for part in (agreement, ratio, cores, margin, memory, bound, caches)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--workloads", nargs="+", default=list(catalogue.descriptions()))

@@ -48,7 +48,10 @@ def inject(
     live_memory: program_options.LiveMemory = False,
     structure: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME|all...", help="iq, rob, ldb, stb, rf, fp_rf, rename_map or free_list."),
+        typer.Option(
+            metavar="NAME|all...",
+            help="iq, rob, ldb, stb, rf, fp_rf, rename_map, free_list, or a cache or TLB such as l1d.",
+        ),
     ] = None,
     margin: program_options.Margin = None,
     bits: Annotated[int | None, typer.Option(metavar="N", help="Flip N adjacent bits together.")] = None,

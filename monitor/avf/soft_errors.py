@@ -17,6 +17,10 @@ _SETTINGS: dict[str, Any] = {
             0.001, "FIT", "upsets of one bit in 1e9 hours; an assumption, so give your process's", 0, 1e6
         ),
     ),
+    "interleaving": (
+        int,
+        setting(1, "words", "code words of a cache or TLB whose bits take turns; for inject --bits", 1, 64),
+    ),
     **{
         name: (Protection, setting("none", "", f"protection of {each.noun}"))
         for name, each in DECLARED.items()

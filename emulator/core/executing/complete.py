@@ -29,7 +29,7 @@ def complete(core: Record, tables: Tables, caches: Caches, memory: Memory, log: 
             kept += 1
             continue
         if is_load:
-            return_data(core, memory, operation)
+            return_data(core, caches, memory, operation)
         _write_back(core, operation)
         if rarely(operation.is_mispredicted) and age(core, operation.rob_index) < oldest_mispredicted:
             oldest_mispredicted = age(core, operation.rob_index)

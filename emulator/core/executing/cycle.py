@@ -26,7 +26,7 @@ def _cycle(core: Record, code: Code, tables: Tables, caches: Caches, memory: Mem
     issue(core, tables, caches, memory)
     dispatch(core, code)
     decode(core)
-    fetch(core, code, tables, caches)
+    fetch(core, code, tables, caches, memory)
 
 
 @kernel

@@ -3,6 +3,7 @@
 from emulator.core.branch.tables import Tables, indirect_index
 from emulator.core.executing import bits
 from emulator.core.executing.bits import UNUSED
+from emulator.core.executing.cache_data import accesses
 from emulator.core.executing.fetch import next_to_dispatch_pc
 from emulator.core.executing.loads import issue_load
 from emulator.core.executing.log import note_of
@@ -12,6 +13,7 @@ from emulator.core.functional import steps
 from emulator.core.functional.pages import Memory
 from emulator.core.memory import ports
 from emulator.core.memory.caches import Caches
+from emulator.core.memory.state import DTLB
 from emulator.riscv import semantics
 from emulator.riscv.arithmetic import add, compute, is_taken
 from emulator.riscv.floating.words import sign_extend_32
@@ -127,11 +129,10 @@ def _execute_alone(
     if meaning.kind == semantics.CSR:
         is_legal, operation.value = steps.access_csr(core.control, meaning.function, immediate, a)
     elif meaning.kind == semantics.ATOMIC:
-        is_legal, operation.value = steps.atomic(
-            core.control, memory, meaning.function, meaning.variant, a, b
-        )
+        accesses.steer(caches.data, DTLB, a)
         number = note_of(core, operation.rob_index).number
         ready = ports.store(caches.hierarchy, caches, a, number, core.cycle, core.cycle)[1]
+        is_legal, operation.value = accesses.atomic(caches.data, core, memory, meaning, a, b)
         operation.due = ready + core.limits.load_cycles
     elif core.stop != steps.TRAPPED:
         core.stop = steps.SYSTEM_CALL  # Linux answers at the end of this cycle

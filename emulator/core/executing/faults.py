@@ -29,7 +29,9 @@ class Owner(NamedTuple):
     register: int = 0  # the architectural register that the entry stands for, if any
 
 
-class Target(ABC):
+class Layout:
+    """A structure's entries, and the fields of one."""
+
     def __init__(self, entries: int, field_bits: dict[str, int]) -> None:
         self.entries, self.field_bits = entries, field_bits
         self._names, self._starts = list(field_bits), [0, *accumulate(field_bits.values())]
@@ -41,6 +43,11 @@ class Target(ABC):
         place = bisect_right(self._starts, bit) - 1
         return self._names[place], bit - self._starts[place]
 
+    def adjacent(self, first_bit: int, count: int) -> list[int]:
+        return [bit % self.entry_bits for bit in range(first_bit, first_bit + count)]
+
+
+class Target(Layout, ABC):
     def flip(self, core: Record, entry: int, first_bit: int, count: int = 1) -> None:
         for name, bit in map(self.field_at, range(first_bit, first_bit + count)):
             # A field that a user has added, or the part of one beyond a word, is spare.

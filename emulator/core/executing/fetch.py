@@ -13,9 +13,13 @@ from emulator.core.branch.tables import (
     shifted_in,
 )
 from emulator.core.executing import bits
+from emulator.core.executing.cache_data import accesses
 from emulator.core.executing.state import NEVER, NO_ENTRY, at, keep_awake, wake_at
+from emulator.core.functional import steps
+from emulator.core.functional.pages import Memory
 from emulator.core.memory import ports
 from emulator.core.memory.caches import Caches
+from emulator.core.memory.state import ITLB
 from emulator.riscv import semantics
 from emulator.riscv.code import Code, row_of
 from monitor.base.instructions import CONDITIONAL, INDIRECT_CALL, INDIRECT_JUMP, NO_BRANCH, RETURN
@@ -45,7 +49,7 @@ def restart_fetch(core: Record, pc: int) -> None:
 
 
 @inline
-def fetch(core: Record, code: Code, tables: Tables, caches: Caches) -> None:
+def fetch(core: Record, code: Code, tables: Tables, caches: Caches, memory: Memory) -> None:
     limits = core.limits
     for _ in range(limits.width):
         if core.next_fetch > core.cycle:
@@ -55,11 +59,19 @@ def fetch(core: Record, code: Code, tables: Tables, caches: Caches) -> None:
             return
         pc, fetched = core.fetch_pc, in_front_end(core, core.fetched)
         place = row_of(code, pc)
-        row, arrival = code.rows[place], core.cycle + limits.fetch_cycles
+        arrival = core.cycle + limits.fetch_cycles
         if place:
+            accesses.steer(caches.data, ITLB, pc)
             arrival = ports.fetch(
                 caches.hierarchy, caches, core, pc, NO_ENTRY, core.cycle, limits.fetch_cycles
             )
+            place = accesses.fetched_row(caches.data, core, code, memory, place)
+            if rarely(not place):  # Python decodes what a fault has made of it, and it is fetched again
+                core.next_fetch = arrival - limits.fetch_cycles
+                core.stop = accesses.UNDECODED if core.stop == steps.PAUSED else core.stop
+                keep_awake(core)
+                return
+        row = code.rows[place]
         fetched.pc, fetched.row, fetched.fetch, fetched.arrival = pc, place, core.cycle, arrival
         fetched.branch_control, fetched.redirect = 0, NO_REDIRECT
         core.fetch_pc = np.int64(np.uint64(pc) + np.uint64(row.length_bytes))

@@ -1,6 +1,7 @@
 """The load buffer. Loads pass stores whose addresses are unknown, and take their data when it is due."""
 
 from emulator.core.executing import bits
+from emulator.core.executing.cache_data import accesses
 from emulator.core.executing.log import note_of
 from emulator.core.executing.state import WAIT_TABLE_ENTRIES, age, at, entry_at
 from emulator.core.executing.stores import forwarded
@@ -9,6 +10,7 @@ from emulator.core.functional.pages import ADDRESS_BITS, Memory
 from emulator.core.memory import ports
 from emulator.core.memory.caches import Caches
 from emulator.core.memory.events import LOAD
+from emulator.core.memory.state import DTLB
 from emulator.riscv.arithmetic import shift_right
 from emulator.riscv.semantics import TO_FP_FILE
 from monitor.base.instructions import FP_FILE, INT_FILE
@@ -73,12 +75,14 @@ def request(core: Record, caches: Caches, memory: Memory, operation: Record) -> 
         if operation.is_requested:
             number = note_of(core, operation.rob_index).number
             pc = entry_at(core.rob, core.rob_ring, operation.rob_index).program_counter  # for a prefetcher
+            accesses.steer(caches.data, DTLB, load.address)
             ready = ports.load(caches.hierarchy, caches, load.address, pc, number, core.cycle, core.cycle)[1]
+            accesses.latch(caches.data, core, memory, operation.ldb_index, load.address, size)
             operation.due = max(core.cycle + 1, ready + limits.load_cycles)
 
 
 @inline
-def return_data(core: Record, memory: Memory, operation: Record) -> None:
+def return_data(core: Record, caches: Caches, memory: Memory, operation: Record) -> None:
     """Fills the operation in from its LDB entry: memory's bytes, under those of older stores."""
     load = load_of(core, operation)
     variant = load.size_and_sign & (1 << bits.SIZE_AND_SIGN_BITS) - 1
@@ -90,6 +94,7 @@ def return_data(core: Record, memory: Memory, operation: Record) -> None:
         operation.file = bits.UNUSED
     if pages.allows(memory, load.address, size, pages.READ):
         stored, mask = forwarded(core, load.address, size, load_age(core, load))
-        operation.value = steps.extended(pages.load(memory, load.address, size) & ~mask | stored, variant)
+        value = accesses.loaded(caches.data, memory, operation.ldb_index, load.address, size)
+        operation.value = steps.extended(value & ~mask | stored, variant)
     else:
         operation.status |= bits.EXCEPTION

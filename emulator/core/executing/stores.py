@@ -1,6 +1,7 @@
 """The store buffer: forwarding, the search for loads that came too early, and the write to the cache."""
 
 from emulator.core.executing import bits
+from emulator.core.executing.cache_data import accesses
 from emulator.core.executing.log import Log
 from emulator.core.executing.state import NO_ENTRY, age, at, entry_at, keep_awake, pop_head, slot, wake_at
 from emulator.core.functional import pages, steps
@@ -9,6 +10,7 @@ from emulator.core.issue_ports import STORE_PORT, Ports, fits
 from emulator.core.memory import ports
 from emulator.core.memory.caches import Caches
 from emulator.core.memory.events import STORE
+from emulator.core.memory.state import DTLB
 from emulator.riscv.arithmetic import below, shift_right, subtract
 from monitor.base.intrinsics import rarely
 from monitor.base.jit import Record, inline
@@ -104,8 +106,9 @@ def write_stores(core: Record, caches: Caches, memory: Memory, log: Log) -> None
             return
         if not take_ports(core, STORE_PORT):
             return
+        accesses.steer(caches.data, DTLB, store.address)
         ports.store(caches.hierarchy, caches, store.address, NO_ENTRY, core.cycle, core.cycle)
-        pages.store(memory, store.address, _size_bytes(store), store.data)
+        accesses.store(caches.data, core, memory, store.address, _size_bytes(store), store.data)
         if len(log.store_writes):
             log.store_writes[core.written_notes] = core.cycle
             core.written_notes += 1

@@ -70,9 +70,12 @@ class CompiledHart(ABC):
         self.pages.protect(start, stop, permissions)
 
     def read(self, address: int, count: int) -> bytes:
-        content = self.pages.read(address, count)
+        content = self._content(address, count)
         self._shown(address, content)
         return content
+
+    def _content(self, address: int, count: int) -> bytes:
+        return self.pages.read(address, count)
 
     def write(self, address: int, data: bytes) -> None:
         self.pages.write(address, data)

@@ -1,6 +1,6 @@
 """The caches. Tags change in program order; an access sees only the fills that older accesses have begun."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Caches(NamedTuple):
     memory_cycles: int
     most_fills: int  # how many MSHRs there are
     hierarchy: Hierarchy | None = None  # if the machine has more than this file models; it then does all
+    data: Any = None  # the executing core's CacheData, if faults strike the lines
 
 
 def new_caches(settings: MemorySettings, accesses_in_flight: int) -> Caches:

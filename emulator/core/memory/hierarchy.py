@@ -44,7 +44,7 @@ def access(hierarchy: Hierarchy, line: int, pc: int, cause: int, cycle: int) -> 
         cycle, served = look_up(state, words, level, line, cause == STORE, cycle)
         begun = max(begun, cycle - state.replay_cycles)
     translated = cycle if cause == FORWARDED else translate(hierarchy, tlb, line, cause, cycle)
-    tag = physical_line(state, line)
+    tag = physical_line(state, line) ^ state.frame_error
     if state.waiting_count and first == L1D and is_timed:  # a store comes late, and would let too many go
         issue_waiting(hierarchy, tag if cause == STORE else -1, state.floor if cause == STORE else translated)
     accepted, ready, lowest = use_line(hierarchy, first, tag, cause, translated)

@@ -12,19 +12,21 @@ from numba import typeof, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from emulator.core.memory.state import Hierarchy
 from monitor.base.jit import Function, kernel
 
 _STEPS: dict[str, Any] = {}  # by symbol, callees before their callers
 
 
-def linked(results: int) -> Callable[[Function], Function]:
-    """For a function of a hierarchy and integers that returns this many. Only kernels can call it."""
+def linked(results: int, steps: dict[str, Any] = _STEPS) -> Callable[[Function], Function]:
+    """For a function of a hierarchy and integers that returns this many. Only kernels can call it.
+
+    Functions that take something else in its place have `steps` of their own.
+    """
     result = {0: types.none, 1: types.int64}.get(results, types.UniTuple(types.int64, results))
 
     def declare(function: Function) -> Function:
         symbol = f"{function.__module__}.{function.__name__}"
-        _STEPS[symbol] = kernel(function), result
+        steps[symbol] = kernel(function), result
         integers = (types.int64,) * (function.__code__.co_argcount - 1)
 
         @intrinsic  # type: ignore[untyped-decorator]
@@ -50,9 +52,9 @@ def linked(results: int) -> Callable[[Function], Function]:
     return declare
 
 
-def link(hierarchy: Hierarchy) -> None:
+def link(hierarchy: tuple[Any, ...], steps: dict[str, Any] = _STEPS) -> None:
     """Must come before any kernel that is given a hierarchy is compiled or loaded."""
-    for symbol, (compiled, result) in _STEPS.items():
+    for symbol, (compiled, result) in steps.items():
         if not compiled.overloads:
             kinds = typeof(hierarchy), *(types.int64,) * (compiled.py_func.__code__.co_argcount - 1)
             compiled.compile(result(*kinds))

@@ -57,6 +57,7 @@ STATE = np.dtype(
         *_words("is_warming", "floor"),  # no later access comes before the cycle `floor`
         *_words("fetch_cycle", "is_decoded", "fetched_line", "fetched_line_cycle", "fetched_line_ready"),
         *_words("oldest_store", "last_store_cycle", "waiting_count"),
+        *_words("frame_error"),  # the bits of the access's physical line that a fault in a TLB has flipped
         ("dram", _DRAM),
         ("levels", LEVEL, len(TABLES)),
         ("path", np.dtype(_words("level", "entry", "cycle")), 3),  # scratch: the levels that a request misses

@@ -7,13 +7,17 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from emulator.core.executing.faults import Target, targets
+from emulator.core.executing.faults import Layout, targets
+from emulator.core.memory.settings import LEVELS
 from emulator.machine import Machine
 from emulator.runs.reader import Run
+from emulator.studies.injection.cache_verdicts import are_ace_in_caches
 from emulator.studies.injection.draws import draw
 from emulator.studies.injection.fault_free import FaultFree
 from emulator.studies.injection.kept import KeptFaults
 from emulator.studies.injection.request import Request
+from emulator.studies.injection.scout import Scout
+from emulator.studies.injection.structures import all_targets
 from emulator.studies.injection.trials import MASKED, Experiment
 from emulator.studies.injection.verdicts import FAULT, verdicts
 from emulator.studies.injection.workers import Workers, started_workers
@@ -34,7 +38,7 @@ _LEAST_WINDOWS = 16
 class Campaign:
     experiment: Experiment
     request: Request
-    targets: dict[str, Target]
+    targets: dict[str, Layout]
     run: Run  # without a fault
     faults: Array  # of FAULT, by structure and number
     verdicts: Array  # of VERDICT, beside them
@@ -71,6 +75,7 @@ class Campaign:
             own = faults["structure"] == name
             fields[own] = np.array(list(target.field_bits), object)[self.field_numbers[own]]
             has_no_bound[own] = not self.has_bound(name)
+        is_in_cache = np.isin(faults["structure"], LEVELS)
         return pa.table(
             {
                 **{name: pa.array(faults[name]) for name in ("structure", "number", "cycle", "entry")},
@@ -83,18 +88,21 @@ class Campaign:
                 "wrong_path": pa.array(self.is_wrong_path),
                 "ace": pa.array(self.verdicts["is_ace"], mask=has_no_bound),
                 "outcome": pa.array(faults["outcome"]),
+                "address": pa.array(faults["address"], mask=(faults["address"] < 0) | ~is_in_cache),
+                **{name: pa.array(faults[f"is_{name}"]) for name in ("corrected", "detected")},
             }
         )
 
 
 def run_campaign(program: Program, machine: Machine, request: Request, lab: Lab) -> Campaign:
     """The fault-free run, its trace and the finished trials are stored under `lab.runs`."""
-    chosen = request.chosen(every_target := targets(machine, machine.fields))
+    chosen = request.chosen(all_targets(machine))
+    caches = tuple(name for name in chosen if name in LEVELS)
     lab.on_progress("running without a fault", 0, None)
     instructions, cycles = run_length(program, machine)
     machine = _with_fitting_windows(machine, cycles) if request.by_window else machine
     experiment = Experiment(program, machine, instructions, request.bits, request.plain)
-    with started_workers(experiment, lab) as workers, FaultFree(experiment, lab.runs) as fault_free:
+    with started_workers(experiment, lab) as workers, FaultFree(experiment, lab.runs, caches) as fault_free:
         rounds = _Rounds(experiment, chosen, cycles, request.seed, lab, workers, fault_free.check)
         wanted = request.first_round(chosen, instructions)
         while wanted != rounds.counts():
@@ -105,7 +113,10 @@ def run_campaign(program: Program, machine: Machine, request: Request, lab: Lab)
         if [fault_free.run.summary[key] for key in ("instructions", "cycles")] != [instructions, cycles]:
             raise InputError(f"{program.executable.name}: it does not run the same way twice")
         analysed = reported(fault_free.analysis.blocks(), lab.on_progress, "judging")
-        judged = verdicts(faults, analysed, machine, every_target, request.bits)
+        judged = verdicts(faults, analysed, machine, targets(machine, machine.fields), request.bits)
+        if caches:
+            analysed = reported(fault_free.analysis.blocks(), lab.on_progress, "judging caches")
+            judged["is_ace"] |= are_ace_in_caches(faults, fault_free.trace, analysed, machine, request.bits)
     return Campaign(experiment, request, chosen, fault_free.run, faults, judged, fault_free.warnings)
 
 
@@ -125,7 +136,7 @@ class _Rounds:
     def __init__(
         self,
         experiment: Experiment,
-        chosen: dict[str, Target],
+        chosen: dict[str, Layout],
         cycles: int,
         seed: int,
         lab: Lab,
@@ -134,7 +145,7 @@ class _Rounds:
     ) -> None:
         self._targets, self._cycles, self._seed, self._lab = chosen, cycles, seed, lab
         self._workers, self._check, self._kept = workers, check, KeptFaults(lab.runs, experiment, seed)
-        self._faults = {name: np.zeros(0, FAULT) for name in chosen}
+        self._experiment, self._faults = experiment, {name: np.zeros(0, FAULT) for name in chosen}
 
     def counts(self) -> dict[str, int]:
         return {name: len(faults) for name, faults in self._faults.items()}
@@ -152,18 +163,31 @@ class _Rounds:
         if done > before:
             lab.tell(f"{done - before:,} of {total - before:,} faults are kept from before.")
         lab.on_progress("injecting", done, done / total)
+        untried = self._scouted(untried[np.argsort(untried["cycle"], kind="stable")])
         if not len(untried):
             return
-        untried = untried[np.argsort(untried["cycle"], kind="stable")]
+        untried, done = untried[np.argsort(untried["start"], kind="stable")], total - len(untried)
         workers = _DASK_WORKERS if lab.scheduler else lab.workers or usable_cores()
         size = min(-(-len(untried) // (_TASKS_PER_WORKER * workers)), _MOST_TASK_FAULTS)
         for rows in self._workers([untried[start : start + size] for start in range(0, len(untried), size)]):
-            self._kept.put(rows)
-            for name, faults in self._faults.items():
-                own = rows[rows["structure"] == name]
-                faults[own["number"]] = own
-            self._check()
+            self._finish(rows)
             lab.on_progress("injecting", done := done + len(rows), done / total)
+
+    def _scouted(self, untried: Array) -> Array:
+        """Those that still need a trial."""
+        is_in_cache = np.isin(untried["structure"], LEVELS)
+        if is_in_cache.any():
+            untried[is_in_cache] = Scout(self._experiment, untried[is_in_cache]).settled(self._check)
+            self._finish(untried[untried["outcome"] != ""])
+        left: Array = untried[untried["outcome"] == ""]
+        return left
+
+    def _finish(self, rows: Array) -> None:
+        self._kept.put(rows)
+        for name, faults in self._faults.items():
+            own = rows[rows["structure"] == name]
+            faults[own["number"]] = own
+        self._check()
 
     def _add(self, structure: str, count: int) -> Array:
         """Draws up to `count`, and returns those that are not kept."""

@@ -4,7 +4,8 @@ import zlib
 
 import numpy as np
 
-from emulator.core.executing.faults import Owner, Target
+from emulator.core.executing.faults import Layout, Owner
+from emulator.core.memory.settings import LEVELS
 from emulator.studies.injection.trials import Injector, Strike
 from emulator.studies.injection.verdicts import FAULT
 from monitor.base.jit import Array
@@ -12,7 +13,7 @@ from monitor.base.jit import Array
 _WORDS_PER_FAULT = 4  # what Philox gives for one count
 
 
-def draw(structure: str, target: Target, cycles: int, seed: int, numbers: range) -> Array:
+def draw(structure: str, target: Layout, cycles: int, seed: int, numbers: range) -> Array:
     """Rows of FAULT. Each depends only on the seed, the structure and its number."""
     generator = np.random.Philox(np.random.SeedSequence([seed, zlib.crc32(structure.encode())]))
     generator.advance(numbers.start)
@@ -23,17 +24,18 @@ def draw(structure: str, target: Target, cycles: int, seed: int, numbers: range)
         {"cycle": cycles, "entry": target.entries, "bit": target.entry_bits}.items()
     ):
         faults[name] = words[:, place] % np.uint64(count)
+    faults["start"], faults["owner_number"] = faults["cycle"], Owner().number
     return faults
 
 
 def tried(injector: Injector, faults: Array) -> Array:
-    """The same rows, with their outcomes and owners."""
-    rows = []
-    for structure, number, cycle, entry, bit in faults[
-        ["structure", "number", "cycle", "entry", "bit"]
-    ].tolist():
-        outcome, owner, committed = injector.trial(Strike(cycle, structure, entry, bit))
-        rows.append(
-            (structure, number, cycle, entry, bit, committed, *(owner or Owner()), owner is not None, outcome)
-        )
-    return np.array(rows, FAULT)
+    """The same rows, with their outcomes. The scout has filled in the rest for caches and TLBs."""
+    rows = faults.copy()
+    owners = rows[["committed", *(f"owner_{name}" for name in Owner._fields), "is_occupied"]]
+    for place, strike in enumerate(
+        map(Strike._make, faults[["start", "structure", "entry", "bit"]].tolist())
+    ):
+        rows["outcome"][place], owner, committed = injector.trial(strike)
+        if strike.structure not in LEVELS:
+            owners[place] = committed, *(owner or Owner()), owner is not None
+    return rows

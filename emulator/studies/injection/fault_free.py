@@ -21,10 +21,11 @@ from monitor.base.progress import OnProgress, silent
 
 
 class FaultFree(ExitStack):
-    """A context manager. `run`, `analysis` and `warnings` are there after `wait`."""
+    """A context manager. `trace`, `run`, `analysis` and `warnings` are there after `wait`."""
 
-    def __init__(self, experiment: Experiment, runs: Path) -> None:
+    def __init__(self, experiment: Experiment, runs: Path, caches: tuple[str, ...] = ()) -> None:
         super().__init__()
+        self._caches = caches
         self._experiment, self._runs, self._is_unwanted = experiment, runs, Event()
         self._on_progress: OnProgress = silent
         self._files = self.enter_context(ExitStack())
@@ -50,9 +51,11 @@ class FaultFree(ExitStack):
         prepare_folder(path.parent)
         with saving(path) as file:
             _, self.warnings = write_trace(TimedCapture(program, machine), file, self._advance, "capturing")
-        trace = self._files.enter_context(closing(TraceFile(path.open("rb"), str(path))))
+        self.trace = trace = self._files.enter_context(closing(TraceFile(path.open("rb"), str(path))))
         trace.name = Path(program.executable.name).name
-        self.run = Run(Replay(trace, machine, Options()).run(self._runs, self._advance))
+        self.run = Run(
+            Replay(trace, machine, Options(structures=self._caches)).run(self._runs, self._advance)
+        )
         self.analysis = self._files.enter_context(Analysis(trace, self._advance))
         self.analysis.store()
 

@@ -7,12 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
+from emulator.core.memory.settings import LEVELS
 from emulator.studies.injection.campaign_files import fingerprint
+from emulator.studies.injection.scout import Scout
 from emulator.studies.injection.trials import Experiment
 from emulator.studies.injection.verdicts import FAULT
 from emulator.studies.injection.workers import code_digest
 from emulator.studies.store import STUDIES, prepare_folder
 from monitor.base.atomic import saving
+from monitor.base.cache import sources_digest
 from monitor.base.jit import Array
 
 
@@ -20,7 +23,9 @@ class KeptFaults:
     """A part's name hashes its content and all that decided it, so a damaged one is passed over."""
 
     def __init__(self, runs: Path, experiment: Experiment, seed: int) -> None:
-        self._key = _hash(f"{code_digest()} {fingerprint(experiment)} {seed}".encode())
+        codes = experiment.machine.soft_errors.model_dump(include={*LEVELS, "interleaving"})
+        digests = code_digest(), sources_digest(Scout.__module__)
+        self._key = _hash(f"{digests} {fingerprint(experiment)} {codes} {seed}".encode())
         self._folder = runs / STUDIES / ".faults" / self._key
         prepare_folder(self._folder)
 

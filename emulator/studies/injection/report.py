@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from emulator.core.memory.settings import LEVELS
 from emulator.studies.injection.campaign import Campaign
 from emulator.studies.injection.summary import Figures, summary_of, warnings_of
 from emulator.studies.results import Axis, Cell, Chart, Column, Series, Study, Table
@@ -80,6 +81,22 @@ def _tables(structures: Figures, divided: Figures) -> list[Table]:
                 [name, key, *_cells(part)]
                 for name, each in divided.items()
                 for key, part in each["fields"].items()
+            ],
+        ),
+        Table(
+            name="protection",
+            title="Faults that parity or ECC caught",
+            columns=[
+                _STRUCTURE,
+                Column(key="protection", title="Code"),
+                Column(key="faults", title="Faults", format=","),
+                Column(key="corrected", title="Corrected or fetched again", format=","),
+                Column(key="detected", title="Detected, a crash", format=","),
+            ],
+            rows=[
+                [name, *(each[key] for key in ("protection", "faults", "corrected", "detected"))]
+                for name, each in structures.items()
+                if each["protection"] != "none" and each["corrected"] is not None
             ],
         ),
         Table(
@@ -200,6 +217,11 @@ def _notes(campaign: Campaign, summary: Figures) -> list[str]:
         notes.append(
             f"Each fault flips {request.bits} adjacent bits, which wrap round the entry, and counts in the "
             "field of its first. FIT takes every upset to be such. The ACE bound is for one bit."
+        )
+    if any(each["protection"] != "none" and name in LEVELS for name, each in summary["structures"].items()):
+        notes.append(
+            f"In caches and TLBs, code words are interleaved {rates.interleaving}-fold "
+            "(soft_errors.interleaving). The ACE bound is that without a code."
         )
     if request.by_window:
         window_cycles = campaign.experiment.machine.monitor.window_cycles

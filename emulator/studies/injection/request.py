@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 
-from emulator.core.executing.faults import Target
+from emulator.core.executing.faults import Layout
+from emulator.core.memory.settings import LEVELS
 from emulator.studies.injection.intervals import Z_95, wilson_interval
+from monitor.avf.structures import DECLARED
 from monitor.base.errors import InputError, suggestion
 
 MOST_FAULTS = 1_000_000  # in all structures together, which keeps a campaign under 1 GiB
@@ -18,6 +20,8 @@ _DEFAULT_WORK_INSTRUCTIONS, _MOST_DEFAULT_FAULTS = 200_000_000, 10_000
 _START_INSTRUCTIONS = 20_000  # what starting a trial costs
 # The share of a whole run on the core that a fault costs. A register with two holders stays in the core.
 _USUAL_COST, _PLAIN_COST, _COSTS = 0.005, 2, {"rob": 0.02, "rename_map": 0.25, "free_list": 0.25}
+# So does a wrong line or frame that nothing replaces, on a core that is slower for holding them.
+_COSTS |= {"l1i": 0.25, "l1d": 0.1, "l2": 0.02, "llc": 0.02, "itlb": 0.1, "dtlb": 0.25, "stlb": 0.05}
 
 
 @dataclass(frozen=True)
@@ -48,10 +52,15 @@ class Request:
                 f"such as 0.005 for ±0.5 points, not {self.margin!r}"
             )
 
-    def chosen(self, targets: Mapping[str, Target]) -> dict[str, Target]:
+    def chosen(self, targets: Mapping[str, Layout]) -> dict[str, Layout]:
         """Those that it names, in their usual order."""
         names = [name.strip().lower() for given in self.structures for name in str(given).split(",")]
         for name in names or [""]:
+            if name in LEVELS and name not in targets:
+                raise InputError(
+                    f"--structure {name}: the machine has no {name.upper()}, as {DECLARED[name].sized_by} "
+                    "is 0; change it with --set"
+                )
             if name not in (*targets, "all"):
                 raise InputError(
                     f"--structure: there is no structure {name!r}; {suggestion(name, (*targets, 'all'))}"

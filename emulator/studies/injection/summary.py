@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from emulator.core.memory.settings import CACHES, LEVELS
 from emulator.runs import columns
+from emulator.studies.injection.cache_verdicts import judging_field
 from emulator.studies.injection.campaign import Campaign
 from emulator.studies.injection.intervals import wilson_interval
 from emulator.studies.injection.request import MOST_FAULTS
@@ -37,6 +39,7 @@ class _Structure:
         self._is_false_dead = ~self._outcomes[MASKED] & ~campaign.verdicts["is_ace"][own]
         self._is_wrong_path, self._cycles = campaign.is_wrong_path[own], campaign.faults["cycle"][own]
         self._fields, self._functions = campaign.field_numbers[own], campaign.verdicts["function"][own]
+        self._caught = {key: campaign.faults[f"is_{key}"][own] for key in ("corrected", "detected")}
 
     def figures(self) -> Figures:
         whole = self._measured(slice(None), self._bound(f"{self._name}_avf"))
@@ -44,6 +47,7 @@ class _Structure:
         return {
             **whole,
             "bits": bits,
+            "protection": getattr(self._campaign.experiment.machine.soft_errors, self._name, "none"),
             **self._fit(bits, whole["sdc"]),
             "fields": self._by_field(),
             "functions": self._by_function(),
@@ -64,6 +68,10 @@ class _Structure:
             **{outcome: count / faults if faults else None for outcome, count in harm.items()},
             "ace_bound": bound,
             **{key: int(is_so.sum()) if self._has_bound else None for key, is_so in missed.items()},
+            **{
+                key: int(is_so[part].sum()) if self._name in LEVELS else None
+                for key, is_so in self._caught.items()
+            },
         }
 
     def _bound(self, column: str, windows: slice = slice(None)) -> float | None:
@@ -78,17 +86,24 @@ class _Structure:
         rates = self._campaign.experiment.machine.soft_errors
         bound = self._run.summary["soft_errors"]["structures"].get(self._name, {}).get("sdc_fit")
         measured: float | None = rates.raw_fit_per_bit * bits * sdc
-        if getattr(rates, self._name, "none") != "none":  # it catches one bit, and of more nothing is known
+        # Outside the caches a code is not modelled: it catches one bit, and of more nothing is known.
+        if self._name not in LEVELS and getattr(rates, self._name, "none") != "none":
             measured = 0.0 if self._campaign.request.bits == 1 else None
         return {"sdc_fit": measured, "sdc_fit_bound": bound}
 
     def _by_field(self) -> Figures:
-        name, found = self._name, {}
+        found = {}
         for number, (field, bits) in enumerate(self._target.field_bits.items()):
-            column = columns.field(name, field, "avf") if name in columns.QUEUES else f"{name}_avf"
-            figures = self._measured(self._fields == number, self._bound(column))
+            figures = self._measured(self._fields == number, self._bound_of_field(field))
             found[field] = figures | {"bits": bits * self._target.entries}
         return found
+
+    def _bound_of_field(self, field: str) -> float | None:
+        name = self._name
+        if name in LEVELS:
+            judged = judging_field(field, self._target.field_bits)
+            return self._bound(columns.field(name, judged, "avf")) if judged else 0.0
+        return self._bound(columns.field(name, field, "avf") if name in columns.QUEUES else f"{name}_avf")
 
     def _by_function(self) -> Figures:
         """Over the cycles in which each runs, the longest first."""
@@ -131,7 +146,7 @@ def warnings_of(campaign: Campaign, summary: Figures) -> list[str]:
             found.append(
                 f"{name}: --margin was not reached within the limit of {MOST_FAULTS:,} faults in all."
             )
-        if (protection := getattr(rates, name, "none")) != "none":
+        if name not in LEVELS and (protection := getattr(rates, name, "none")) != "none":
             found.append(
                 f"{name}: faults strike it as if it had no {protection}, which counts only in its FIT."
             )
@@ -142,13 +157,16 @@ def _bugs(campaign: Campaign) -> list[str]:
     """Where a bit is only ever a value, the bound must hold for every fault."""
     faults, found = campaign.faults, []
     missed = faults[(faults["outcome"] != MASKED) & ~campaign.verdicts["is_ace"]]
+    rates = campaign.experiment.machine.soft_errors
+    # A code can do harm of its own, by a machine check or a wrong correction.
+    with_data = ("stb", *(cache for cache in CACHES if getattr(rates, cache) == "none"))
     for name, target in campaign.targets.items():
         numbers = [
             number
             for number, bit in missed[missed["structure"] == name][["number", "bit"]].tolist()
             if name in REGISTER_FILES
             or all(
-                (name, target.field_at(bit + offset)[0]) == ("stb", "data")
+                name in with_data and target.field_at(bit + offset)[0] == "data"
                 for offset in range(campaign.request.bits)
             )
         ]

@@ -17,12 +17,17 @@ from monitor.base.jit import Array, Record, inline, kernel
 REGISTER_FILES = ("rf", "fp_rf")
 
 # `committed` instructions have left by the strike. The `owner_` columns are those of an Owner.
+# In a cache or TLB, the trial may flip the bits in a later cycle, `start`. `address` is the line's or page's.
 FAULT = np.dtype(
     [
         ("structure", "U10"),
         *((name, "i8") for name in ("number", "cycle", "entry", "bit", "committed")),
         *((f"owner_{name}", "i8") for name in ("number", "dispatch", "pc", "register")),
         ("is_occupied", "?"),
+        ("start", "i8"),
+        ("address", "i8"),
+        ("is_corrected", "?"),
+        ("is_detected", "?"),
         ("outcome", "U6"),
     ]
 )

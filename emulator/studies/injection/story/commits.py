@@ -16,7 +16,9 @@ def first_difference(fault_free: LoggedRun, faulty: LoggedRun) -> Facts | None:
     waiting = [run.log.committed for run in runs]
     while True:
         count = min(map(len, waiting))
-        expected, actual = (_visible(notes[:count], fault_free.core.code.rows) for notes in waiting)
+        expected, actual = (
+            _visible(notes[:count], run.core.code.rows) for notes, run in zip(waiting, runs, strict=True)
+        )
         if len(differences := np.argwhere(expected != actual)):
             row, column = differences[0].tolist()
             what, values = _COMPARED[column], (expected[row, column], actual[row, column])

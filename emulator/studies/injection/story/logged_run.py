@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from emulator.core.executing.core import ExecutingCore
 from emulator.core.executing.state import NEVER
 from emulator.core.functional import steps
@@ -23,9 +25,9 @@ def hexadecimal(value: int) -> str:
 
 
 class LoggedRun:
-    def __init__(self, experiment: Experiment) -> None:
+    def __init__(self, experiment: Experiment, kind: type[ExecutingCore] = ExecutingCore) -> None:
         machine, self._executable = experiment.machine, experiment.program.executable
-        self.core = ExecutingCore(machine, machine.fields, Pages(), _LOGGED_NOTES)
+        self.core = kind(machine, machine.fields, Pages(), _LOGGED_NOTES)
         self.state, self.execution = self.core.state, Execution.start(experiment.program, self.core)
         self.execution.on_system_call = self._count_system_call
         self.most_instructions = hang_instructions(experiment.instructions)
@@ -64,7 +66,13 @@ class LoggedRun:
         pc, code, text = int(holder["pc"]), self.core.code, None
         for start, size_bytes, first_row in code.ranges.tolist():
             if 0 <= pc - start < size_bytes and pc % 2 == 0:
-                text = disassembly(int(code.encodings[first_row + (pc - start) // 2]), _XLEN)
+                row = (
+                    holder["row"]
+                    if isinstance(holder, np.void) and "row" in (holder.dtype.names or ())
+                    else 0
+                )
+                # A note names the bits that were fetched, which a fault in a cache may have changed.
+                text = disassembly(int(code.encodings[row or first_row + (pc - start) // 2]), _XLEN)
         return {
             "number": int(holder["number"]),
             "dispatch_cycle": int(holder["dispatch"]),

@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
-from emulator.core.executing.faults import Target, targets
+from emulator.core.executing.faults import Layout
 from emulator.machine import Machine
 from emulator.studies.injection.campaign_files import FAULTS_FILE, read_campaign
 from emulator.studies.injection.draws import draw
 from emulator.studies.injection.request import Request
 from emulator.studies.injection.story.logged_run import Facts
 from emulator.studies.injection.story.rerun import story
+from emulator.studies.injection.structures import all_targets
 from emulator.studies.injection.trials import Experiment, Strike
 from emulator.workloads.programs.program import Program
 from emulator.workloads.programs.timed_capture import run_length
@@ -56,8 +57,8 @@ def stored_story(folder: Path, structures: tuple[str, ...], number: int) -> Fact
     return {"fault": number, **told, "warnings": warnings}
 
 
-def _only_structure(request: Request, machine: Machine) -> tuple[str, Target]:
-    first, *others = request.chosen(targets(machine, machine.fields)).items()
+def _only_structure(request: Request, machine: Machine) -> tuple[str, Layout]:
+    first, *others = request.chosen(all_targets(machine)).items()
     if others:
         raise InputError("--fault needs one --structure, as each numbers its own faults")
     return first

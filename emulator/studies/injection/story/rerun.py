@@ -2,12 +2,14 @@
 
 from itertools import groupby
 
+from emulator.core.executing.cache_faults import cache_targets
 from emulator.core.executing.faults import Owner
 from emulator.core.executing.state import NEVER, NO_ENTRY
 from emulator.riscv.decode import FIRST_FP_REGISTER
 from emulator.studies.injection.story.bit_jobs import job_of
 from emulator.studies.injection.story.commits import first_difference
 from emulator.studies.injection.story.endings import ending
+from emulator.studies.injection.story.in_cache import cache_story
 from emulator.studies.injection.story.logged_run import Facts, LoggedRun, hexadecimal
 from emulator.studies.injection.story.sentences import sentences
 from emulator.studies.injection.story.side_by_side import SideBySide
@@ -15,6 +17,8 @@ from emulator.studies.injection.trials import Experiment, Strike
 
 
 def story(experiment: Experiment, strike: Strike) -> Facts:
+    if target := cache_targets(experiment.machine).get(strike.structure):
+        return cache_story(experiment, strike, target)
     pair = SideBySide(experiment, strike)
     flip = _flip(experiment, strike, pair)
     effect, quiet_until = pair.fate()

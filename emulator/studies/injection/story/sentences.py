@@ -14,6 +14,16 @@ _TRAPS = {
     "no code": "it ran into {instruction}",
     "exception": "{instruction} reached commit with an exception in its ROB entry",
     "system call": "{message}",
+    "machine check": "a machine check ended the program",
+}
+_FATES = {
+    "spare": "No stage reads or writes these bits.",
+    "unread": "It lay there without effect until the program ended.",
+    "overwritten": "It was overwritten in cycle {cycle:,}, before it had any effect.",
+    "covered": "A fill or a write that was under way covered it.",
+    "dropped": "It was dropped with its entry in cycle {cycle:,}, before it had any effect.",
+    "corrected": "In cycle {cycle:,} the code caught it, and the entry was corrected or fetched again.",
+    "detected": "In cycle {cycle:,} the code detected it, but the line may be dirty and has no other copy.",
 }
 
 
@@ -53,6 +63,9 @@ def _flip(flip: Facts) -> list[str]:
     instruction, register = flip["instruction"], flip["register"]
     if not flip["is_occupied"]:
         whose = "The entry was not in use."
+    elif "holds" in flip:
+        where = f"the {flip['holds']} at {flip['address']}" if flip["address"] else "nothing of the program's"
+        whose = f"The entry held {where}."
     elif register:
         writer = f"the result of {_named(instruction)}" if instruction else "unwritten since the start"
         whose = f"The entry stood for {register}, {writer}."
@@ -62,12 +75,8 @@ def _flip(flip: Facts) -> list[str]:
 
 
 def _effect(effect: Facts) -> str:
-    if effect["fate"] == "spare":
-        return "No stage reads or writes these bits."
-    if effect["fate"] == "unread":
-        return "It lay there without effect until the program ended."
-    if effect["fate"] == "overwritten":
-        return f"It was overwritten in cycle {effect['cycle']:,}, before it had any effect."
+    if effect["fate"] in _FATES:
+        return _FATES[effect["fate"]].format_map(effect)
     whom = f", on {_named(effect['instruction'])}" if effect["instruction"] else ""
     return f"It first had an effect in cycle {effect['cycle']:,}, at {effect['stage']}{whom}."
 
