@@ -33,7 +33,7 @@ def cache_story(experiment: Experiment, strike: Strike, target: CacheTarget) -> 
     core, bits = faulty.core, target.adjacent(strike.bit, experiment.bits)
     assert isinstance(core, CacheDataCore)
     flip, lasting = _flip(strike, target, core, bits), target.lasting(core, strike.entry, bits)
-    effect = _effect(experiment, strike) if lasting else {"fate": "covered"}
+    effect: Facts = _effect(experiment, strike) if lasting else {"fate": "covered"}
     checked = code_of(experiment.machine, strike.structure, target).checked(lasting)
     if not checked.is_detected:
         target.flip(core, strike.entry, checked.wrong_bits)
