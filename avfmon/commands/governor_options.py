@@ -17,11 +17,10 @@ _AMOUNTS = {  # with the factor to the title's unit
     "Energy (mJ)": ("energy_j", 1e3),
     "Silent failures per job": ("failures_per_job", 1),
     "Detected errors per job": ("detected_per_job", 1),
-    "1-TTF (years)": ("one_ttf_years", 1),
 }
 
 
-def print_governor(facts: dict[str, Any] | None) -> None:
+def print_governor(facts: dict[str, Any] | None, has_verdict: bool) -> None:
     if not facts:
         return
     both, limit = (facts["governed"], facts["ungoverned"]), f"{100 * facts['avf_limit']:g}%"
@@ -36,7 +35,8 @@ def print_governor(facts: dict[str, Any] | None) -> None:
     if facts["governed"]["time_protected"]:
         shares["Time protected"] = "time_protected"
     rows = [(title, *(percent(each[key]) for each in both), "") for title, key in shares.items()]
-    for title, (key, factor) in _AMOUNTS.items():
+    lifetime = {"1-TTF (years)" if has_verdict else "1-TTF (provisional)": ("one_ttf_years", 1)}
+    for title, (key, factor) in (_AMOUNTS | lifetime).items():
         new, old = (each[key] for each in both)
         shown = ("unknown" if value is None else f"{factor * value:.4g}" for value in (new, old))
         if new or old or not key.endswith("per_job"):

@@ -190,7 +190,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
             ("Raw upsets", f"{summary['soft_errors']['raw_fit_per_bit']:g} FIT per bit"),
         ]
     )
-    governor_options.print_governor(summary["governor"])
+    governor_options.print_governor(summary["governor"], lifetime["settled"] is not False)
     _print_structures(summary, on_request=False)
     _print_caches(summary)
     _print_calibrated(summary)

@@ -45,7 +45,7 @@ OUR_FILES = {
 }
 TEXTS = {"program.c": ECHO, "text.txt": "a b\n", "words.txt": "b\n"}
 # Files that the page itself spells out, by the language of their block.
-SHOWN_FILES = {"used_bits.py": "python", "parts.csv": "csv", "sum.c": "c"}
+SHOWN_FILES = {"used_bits.py": "python", "stepwise.py": "python", "parts.csv": "csv", "sum.c": "c"}
 # By how a command starts: options that are added, and so overrule the page's own.
 LESS_WORK = {
     "(run|info) gcc": "--instructions 200k",

@@ -69,7 +69,7 @@ def compare_governed(
     idle, own = choose([_CHEAPEST_PREDICTOR]), ungoverned(machine)
     found = measure(
         {
-            _UNGOVERNED: [(replace(governing, fixed=own), idle)],
+            _UNGOVERNED: [(replace(governing, name=_UNGOVERNED, fixed=own), idle)],
             _ORACLE: [(with_oracle(governing), idle)],
             **{
                 source.name: [
@@ -143,9 +143,12 @@ def _watching(machine: Machine, options: Options, lab: Lab) -> list[Source]:
 
 
 def _figures(run: Run, options: Options, sources: tuple[Source, ...]) -> Result:
-    """Whether the limit was held is for the study's table to say."""
-    missed = goal_warnings(run.summary["governor"])
-    warnings = [warning for warning in run.summary["warnings"] if warning not in missed]
+    """The ungoverned replay warns of the trace for all. Whether the limit held is for the table to say."""
+    assert options.governor
+    warnings = [*run.manifest["warnings"], *run.manifest["predictor_warnings"]]
+    if options.governor.name == _UNGOVERNED:
+        missed = goal_warnings(run.summary["governor"])
+        warnings = [warning for warning in run.summary["warnings"] if warning not in missed]
     return {
         "figures": run.summary["governor"]["governed"],
         "warnings": doubts.in_general(warnings, doubts.UNKNOWN),
