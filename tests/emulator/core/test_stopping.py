@@ -6,6 +6,7 @@ import pytest
 from builders import FILES, Op, block_of, in_blocks, random_ops, random_settings
 from twins.core import SteppedCore
 
+from emulator.core.trace_driven.core import Core
 from emulator.core.trace_driven.stopping import StoppingCore
 from emulator.machine import load_machine
 
@@ -60,3 +61,15 @@ def test_memory_keeps_its_nanoseconds(clock_ratio, memory_cycles):
     chain = [Op(to=[1], of=[1], loads=(0x100000 + 4160 * i,)) for i in range(30)]
     timings = timeline(chain, load_machine(), lambda _: (192, 64, False, clock_ratio))
     assert set(np.diff(timings["complete"][20:])) == {memory_cycles + 10 + 3}
+
+
+def test_on_a_deep_hierarchy_stops_change_nothing_and_dram_keeps_its_nanoseconds():
+    ops, machine = random_ops(4, 300), load_machine("champsim-stock")
+    stopped = timeline(ops, machine, lambda _: (machine.core.rob, machine.core.iq, False, 0.5), 50)
+    keys = ("cas", "rcd", "rp", "line", "turnaround", "refresh", "refresh_interval")
+    halved = {
+        f"memory.{key}": max(1, round(getattr(machine.memory, key) / 2))
+        for key in ("latency_cycles", *(f"dram_{key}_cycles" for key in keys))
+    }
+    built = Core(load_machine("champsim-stock", halved), FILES).advance(block_of(ops))[-len(ops) :]
+    assert stopped[STAGES].tolist() == built[STAGES].tolist()
