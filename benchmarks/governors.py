@@ -24,6 +24,8 @@ from monitor.hardware.governors.interface import Controls
 
 PROGRAMS = ("sort", "matrix", "compress", "fft", "interpreter")
 DEMO = "+".join(PROGRAMS)
+# The lifetimes take some twenty replays, so they use the train inputs, played twice.
+SHORT = [f"{name}:train" for name in PROGRAMS]
 WINDOWS = {"monitor.window_cycles": 1 << 17}
 AMBIENTS_C = (35, 55)
 LONGER_LIFE = 1.25  # the target over the ungoverned 1-TTF
@@ -33,7 +35,9 @@ Figures = dict[str, Any]
 
 
 def replay(trace: str, governing: Any, settings: dict[str, Any], predictor: str = "occupancy") -> Figures:
-    options = Options(predictors=(predictor,), governor=replace(governing, has_twin=False))
+    options = Options(
+        predictors=(predictor,), repeat=1 if trace == DEMO else 2, governor=replace(governing, has_twin=False)
+    )
     with opened(trace, options) as source:
         run = scratch_run(source, load_machine("default", settings), options)
     return run.summary["governor"]["governed"]
@@ -72,27 +76,27 @@ def throttle() -> bool:
 
 def lifetime() -> bool:
     governing, errors = choose_governor("lifetime"), []
-    points = fixed_settings(governing)
+    points, in_turn = fixed_settings(governing), "+".join(SHORT)
 
     def held(trace: str, settings: dict[str, Any], controls: Controls) -> Figures:
         figures = replay(trace, replace(governing, fixed=controls), settings)
         holds = figures["one_ttf_years"] >= settings.get("governor.target_years", 0)
         return figures | {"holds": holds, "controls": controls}
 
-    hottest = min(PROGRAMS, key=lambda name: held(name, {}, points[0])["one_ttf_years"])
+    hottest = min(SHORT, key=lambda name: held(name, {}, points[0])["one_ttf_years"])
     print_header("Setting", "Air (°C)", "Target (years)", "1-TTF (years)", "G instructions a second")
     for ambient_c in AMBIENTS_C:
-        plain = held(DEMO, settings := {"thermal.ambient_c": ambient_c}, points[0])
+        plain = held(in_turn, settings := {"thermal.ambient_c": ambient_c}, points[0])
         settings["governor.target_years"] = target = round(LONGER_LIFE * plain["one_ttf_years"], 1)
         best = fastest_that_holds(points, partial(held, hottest, settings))
         pair = best["controls"]
         verdict = "meets" if best["holds"] else "misses"
         fixed = f"{pair.vdd_v:g} V, {pair.frequency_ghz:g} GHz, which {verdict} it on `{hottest}`"
-        governed = replay(DEMO, governing, settings | WINDOWS)
+        governed = replay(in_turn, governing, settings | WINDOWS)
         for name, figures in {
             "Ungoverned": plain,
             "`lifetime`": governed,
-            fixed: held(DEMO, settings, pair),
+            fixed: held(in_turn, settings, pair),
         }.items():
             work = figures["instructions_per_s"] / 1e9
             print_row(name, ambient_c, target, f"{figures['one_ttf_years']:.2f}", f"{work:.3f}")
@@ -109,8 +113,10 @@ def speed() -> bool:
             )[0]
         return seconds, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
 
-    cost("sort:train", "--governor", "throttle")  # compiles whatever is not cached yet
-    plain, governed = cost(DEMO), cost(DEMO, "--governor", "throttle")
+    cost(
+        "sort:train", "--instructions", "10k", "--governor", "throttle"
+    )  # compiles whatever is not cached yet
+    plain, governed = cost("sort"), cost("sort", "--governor", "throttle")
     print_header("Seconds", "Plain", "Governed, with its twin", "Ratio")
     for name, old, new in zip(("Elapsed", "CPU"), plain, governed, strict=True):
         print_row(name, f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}")
