@@ -18,7 +18,6 @@ from emulator.replay.options import Options
 from emulator.replay.scratch import opened, scratch_run
 from emulator.runs.governed import MOST_TIME_WELL_OVER, TARGET_TOLERANCE, against
 from emulator.studies.compare.governed import fastest_that_holds
-from emulator.studies.compare.oracle import with_oracle
 from monitor.base.allocator import reuse_memory
 from monitor.hardware.governors.interface import Controls
 
@@ -67,8 +66,6 @@ def throttle() -> bool:
     show("Ungoverned", plain)
     show("`throttle`, `weighted`", weighted := replay(DEMO, governing, WINDOWS, "weighted"))
     show("`throttle`, `baseline`", replay(DEMO, governing, WINDOWS, "baseline"))
-    show("`throttle`, oracle", replay(DEMO, with_oracle(governing), WINDOWS))
-    show("`protect`, `weighted`", replay(DEMO, choose_governor("protect"), WINDOWS, "weighted"))
     best = fastest_that_holds(fixed_settings(governing), fixed)
     show(f"Best fixed cap, {best['cap']} entries", best)
     return weighted["time_a_point_over_limit"] <= MOST_TIME_WELL_OVER
