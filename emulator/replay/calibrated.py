@@ -1,25 +1,37 @@
 """Each window's calibrated figures, and what of a replay lies outside its calibration."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from emulator.core.settings import Microarchitecture
 from emulator.machine import Machine
+from emulator.machine.widening import are_edited
 from emulator.riscv.shapes import REGISTER_FILES
 from emulator.runs import columns
 from emulator.runs.columns import CALIBRATED, Row
 from emulator.workloads.trace import Trace
+from monitor.avf.calibration.calibration_file import bundled_calibration
 from monitor.avf.calibration.cells import HARMS, STRETCHES
 from monitor.avf.calibration.rates import Calibration
 from monitor.avf.exposure import Exposure, Residency
-from monitor.avf.fields import QUEUES
+from monitor.avf.fields import QUEUES, FieldTables
 from monitor.avf.liveness import DEAD
 from monitor.base.instructions import INSTRUCTION_CLASSES
 from monitor.base.jit import Array
 
 _MOST_SETTINGS_NAMED = 3
+
+
+def calibration_for(machine: Machine, calibration: Calibration | None = None) -> Calibration:
+    """By default the bundled one. A field that only grew with its structure keeps its rates per bit."""
+    calibration, usual = calibration or bundled_calibration(), FieldTables.model_construct()
+    is_widened = machine.fields.model_dump() != usual.model_dump() and not are_edited(machine.fields, machine)
+    if is_widened and calibration.fields.model_dump() == usual.model_dump():
+        return replace(calibration, fields=machine.fields)
+    return calibration
 
 
 class CalibratedAvf:

@@ -9,6 +9,7 @@ import numpy as np
 import simpy
 
 from emulator.machine import Machine
+from emulator.replay.calibrated import calibration_for
 from emulator.replay.options import Options
 from emulator.runs import columns
 from emulator.runs.columns import Row
@@ -39,7 +40,7 @@ class Built:
 
 
 def hardware_of(machine: Machine, calibration: Calibration | None = None) -> Hardware:
-    return Hardware(machine.entries(), machine.monitor, machine.fields, calibration)
+    return Hardware(machine.entries(), machine.monitor, machine.fields, calibration_for(machine, calibration))
 
 
 def sampler_for(env: simpy.Environment, machine: Machine, trace: Trace, seed: int) -> Sampler:

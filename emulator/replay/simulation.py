@@ -12,7 +12,7 @@ import simpy
 from emulator.core.executed import Executed
 from emulator.machine import Machine, as_recorded
 from emulator.replay.cache_columns import RequestedCaches
-from emulator.replay.calibrated import CalibratedAvf
+from emulator.replay.calibrated import CalibratedAvf, calibration_for
 from emulator.replay.execution import Execution, read
 from emulator.replay.meters import Meters
 from emulator.replay.options import Options
@@ -24,7 +24,6 @@ from emulator.runs.reader import Run
 from emulator.runs.writer import RunWriter
 from emulator.workloads.analysis import Analysis
 from emulator.workloads.trace import Trace
-from monitor.avf.calibration.calibration_file import bundled_calibration
 from monitor.avf.liveness import Analysed
 from monitor.base.atomic import CLEAN_UPS
 from monitor.base.instructions import Block
@@ -66,7 +65,7 @@ class Simulation:
         self._caches = RequestedCaches(machine, trace, options)
         self._execution = execution = self._new_execution(env)
         self._software, activity, self._wear_rows = execution.software, simpy.Store(env), simpy.Store(env)
-        self._calibrated = CalibratedAvf(options.calibration or bundled_calibration(), machine, trace)
+        self._calibrated = CalibratedAvf(calibration_for(machine, options.calibration), machine, trace)
         self._meters = Meters(
             env, machine, trace, execution.wrong_path, activity, calibrated=self._calibrated
         )

@@ -83,7 +83,7 @@ class Rules(NamedTuple):
     private_uses: int  # the mask of the issue slots, units and ports that a thread has to itself
     by_iq_count: bool
     step_cycles: int  # a bound on how far one instruction moves the horizon
-    recent_instructions: int  # that filler is modelled on
+    recent_instructions: int = 1  # that filler is modelled on
 
 
 class Hardware(NamedTuple):
@@ -99,12 +99,12 @@ class Hardware(NamedTuple):
     free: Array  # entries, by pool and structure
     iq_sizes: Array  # by pool
     filler_shares: Array
-    filler_free: Array  # entries by structure, for one thread in one cycle
     filler_now: Array  # entries by structure
     filler_entry_cycles: Array
     instructions: Array  # this and the rest by thread
     addresses: Array
     timings: Array
+    filler_free: Array = np.zeros(len(STRUCTURES), np.int64)  # scratch, for one thread in one cycle
 
 
 def new_hardware(

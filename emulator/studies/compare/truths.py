@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from emulator.machine import Machine
+from emulator.replay.calibrated import calibration_for
 from emulator.replay.options import Options
 from emulator.replay.predictors.provenance import workloads_in
 from emulator.studies.compare.scores import Track
 from emulator.studies.lab.cluster import Lab
 from emulator.studies.lab.programs import ProgramTrace, captured, is_program_file
 from emulator.studies.lab.subjects import Subject
-from monitor.avf.calibration.calibration_file import bundled_calibration
 from monitor.base.errors import InputError
 from monitor.base.jit import Array
 from monitor.hardware.predictors.source import Source
@@ -57,7 +57,7 @@ class Calibrated(Truth):
     def prepare(
         self, names: list[str], sources: list[Source], structures: list[str], machine: Machine, how: Options
     ) -> None:
-        calibration = how.calibration or bundled_calibration()
+        calibration = calibration_for(machine, how.calibration)
         lacking = [name for name in structures if not calibration.covers(name, machine.fields)]
         if lacking == structures or any(name in calibration.counts for name in lacking):
             raise InputError(

@@ -94,7 +94,10 @@ def _check_recorded(subject: Subject, machines: list[Design]) -> None:
 
 def _settings(machine: Machine, keys: Iterable[str]) -> dict[str, Any]:
     tables = machine.model_dump()
-    return {key: reduce(dict.__getitem__, key.split("."), tables) for key in keys}
+    try:
+        return {key: reduce(dict.__getitem__, key.split("."), tables) for key in keys}
+    except KeyError as error:
+        raise InputError(f"--vary: {error.args[0]} only names a stand-in, so it cannot be varied") from None
 
 
 def _changes_nothing(key: str, points: list[dict[str, Any]]) -> bool:

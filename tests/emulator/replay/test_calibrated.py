@@ -115,6 +115,14 @@ def test_a_run_says_what_lies_outside_its_calibration():
     assert "null for IQ" in doubts(other) and "iq" not in other["predictors"]["graded"]
 
 
+def test_a_field_that_widened_by_itself_keeps_its_rates_per_bit():
+    ops, calibration = random_ops(0, 300), by_rule(lambda *_: (0.1, 0, 0))
+    wide = replay_ops(ops, SHORT | {"core.rob": 512}, calibration=calibration)
+    assert wide.manifest["machine"]["fields"]["iq"]["rob_index"]["bits"] == 9
+    assert column(wide, "iq", "sdc") == approx(0.1 * wide.column("iq_occupancy"))
+    assert "core.rob is 512" in doubts(wide.summary)
+
+
 def test_a_released_run_has_null():
     run = avfmon.open_run(TESTS / "stored" / "run-format-1")
     assert [each["calibrated"] for each in run.summary["structures"].values()] == [None] * 6
