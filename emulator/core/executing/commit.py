@@ -3,7 +3,6 @@
 from emulator.core.branch.direction import train
 from emulator.core.branch.tables import Tables
 from emulator.core.executing import bits
-from emulator.core.executing.loads import teach_to_wait
 from emulator.core.executing.log import Log, note_leaving
 from emulator.core.executing.recovery import replay_from_head
 from emulator.core.executing.renaming import give_tag
@@ -21,7 +20,6 @@ def commit(core: Record, tables: Tables, log: Log) -> None:
         if ring.count == 0 or not entry.status & bits.DONE:
             return
         if rarely(entry.status & bits.REPLAY):
-            teach_to_wait(core, entry.program_counter)
             replay_from_head(core, tables, log)
             return
         if rarely(entry.status & bits.EXCEPTION):

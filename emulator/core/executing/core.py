@@ -67,6 +67,7 @@ class ExecutingCore(CompiledHart):
         rob, registers = limits["rob_mask"] + 1, FILES * (limits["tag_mask"] + 1)
         rows = {"iq": sizes.iq, "iq_order": sizes.iq, "rob": sizes.rob, "ldb": sizes.ldb, "stb": sizes.stb}
         rows |= {"registers": registers, "free_tags": registers, "front_end": limits["front_end_mask"] + 1}
+        rows |= {"ldb_sets": limits["ldb_mask"] + 1, "stb_sets": sizes.stb}
         rows |= {"predictions": rob, "checkpoints": rob * limits["has_checkpoints"]}
         arrays = [self.state[name][:count] for name, count in rows.items()]
         arrays += [part for part in self._tables if isinstance(part, np.ndarray)]

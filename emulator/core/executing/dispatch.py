@@ -2,9 +2,9 @@
 
 from emulator.core.executing import bits
 from emulator.core.executing.fetch import in_front_end
-from emulator.core.executing.loads import must_wait
 from emulator.core.executing.renaming import free_count, renamed_source, take_tag
 from emulator.core.executing.state import FILES, NEVER, at, file_of, keep_awake, slot, wake_at
+from emulator.core.executing.store_sets import NO_SET, set_of
 from emulator.riscv import semantics
 from emulator.riscv.code import Code
 from monitor.base.instructions import NO_BRANCH
@@ -93,13 +93,15 @@ def _fill_memory_entry(core: Record, row: Record, in_iq: Record, in_rob: Record)
         load.destination = in_rob.new_register
         load.size_and_sign = row.variant if row.rd else row.variant | bits.NO_DESTINATION
         in_rob.status |= bits.IS_LOAD
-        in_iq.memory_control = index << bits.CONTROL_INDEX_SHIFT | must_wait(core, in_rob.program_counter)
+        core.ldb_sets[index] = store_set = set_of(core, in_rob.program_counter)
+        in_iq.memory_control = index << bits.CONTROL_INDEX_SHIFT | (store_set != NO_SET)
         core.ldb_ring.count += 1
     elif row.kind == semantics.STORE:
         index = slot(core.stb_ring, core.stb_ring.count)
         store = at(core.stb, index)
         store.control = in_iq.rob_index << bits.STB_ROB_SHIFT | row.variant << bits.SIZE_SHIFT
         store.address = store.data = 0
+        core.stb_sets[index] = set_of(core, in_rob.program_counter)
         in_rob.status |= bits.IS_STORE
         in_rob.memory_index, in_iq.memory_control = index, index << bits.CONTROL_INDEX_SHIFT
         core.stb_ring.count += 1

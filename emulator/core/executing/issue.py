@@ -5,11 +5,10 @@ from emulator.core.executing import bits
 from emulator.core.executing.bits import MEANINGS, UNUSED
 from emulator.core.executing.execute import execute
 from emulator.core.executing.state import age, at, keep_awake, register_at
-from emulator.core.executing.stores import has_unknown_older_store, take_ports
+from emulator.core.executing.stores import take_ports
 from emulator.core.functional.pages import Memory
 from emulator.core.memory.caches import Caches
 from emulator.core.sizes import MOST_ENTRIES
-from emulator.riscv import semantics
 from monitor.base.intrinsics import rarely
 from monitor.base.jit import Record, inline
 
@@ -28,9 +27,6 @@ def issue(core: Record, tables: Tables, caches: Caches, memory: Memory) -> None:
         place = at(core.candidates, k) & (1 << _PLACE_BITS) - 1
         entry = at(core.iq, at(core.iq_order, place))
         meaning = meaning_of(entry)
-        waits = meaning.kind == semantics.LOAD and entry.memory_control & bits.WAITS_FOR_STORES
-        if rarely(waits) and has_unknown_older_store(core, age(core, entry.rob_index)):
-            continue
         if rarely(core.operation_count == MOST_ENTRIES):
             break
         if take_ports(core, at(core.limits.uses_by_unit, meaning.unit)):

@@ -3,8 +3,9 @@
 from emulator.core.executing import bits
 from emulator.core.executing.cache_data import accesses
 from emulator.core.executing.log import note_of
-from emulator.core.executing.state import WAIT_TABLE_ENTRIES, age, at, entry_at
-from emulator.core.executing.stores import forwarded
+from emulator.core.executing.state import NEVER, age, at, entry_at
+from emulator.core.executing.store_sets import NO_SET
+from emulator.core.executing.stores import forwarded, has_unknown_older_store
 from emulator.core.functional import pages, steps
 from emulator.core.functional.pages import ADDRESS_BITS, Memory
 from emulator.core.memory import ports
@@ -15,23 +16,6 @@ from emulator.riscv.arithmetic import shift_right
 from emulator.riscv.semantics import TO_FP_FILE
 from monitor.base.instructions import FP_FILE, INT_FILE
 from monitor.base.jit import Record, inline
-
-_WAIT_EPOCH_BITS = 14  # the wait table is cleared every 16,384 cycles, as in the Alpha 21264
-
-
-@inline
-def _wait_epoch(core: Record) -> int:
-    return int(core.cycle >> _WAIT_EPOCH_BITS & 0xFFFFFFF) + 1
-
-
-@inline
-def must_wait(core: Record, pc: int) -> bool:
-    return bool(at(core.wait_table, pc >> 1 & WAIT_TABLE_ENTRIES - 1) == _wait_epoch(core))
-
-
-@inline
-def teach_to_wait(core: Record, pc: int) -> None:
-    core.wait_table[pc >> 1 & WAIT_TABLE_ENTRIES - 1] = _wait_epoch(core)
 
 
 @inline
@@ -55,17 +39,23 @@ def issue_load(
     load = load_of(core, operation)
     load.address = address
     load.control |= bits.ADDRESS_KNOWN
+    waits = control & bits.WAITS_FOR_STORES
+    operation.store_set = at(core.ldb_sets, operation.ldb_index) if waits else NO_SET
     request(core, caches, memory, operation)
     return True
 
 
 @inline
 def request(core: Record, caches: Caches, memory: Memory, operation: Record) -> None:
-    """Sets when the data is due, or when to ask again because every MSHR is taken."""
+    """Sets when the data is due, or when to ask again: once an MSHR is free or a store has issued."""
     load, limits = load_of(core, operation), core.limits
     size = steps.size_bytes(load.size_and_sign)
     operation.is_requested = True
-    if not pages.allows(memory, load.address, size, pages.READ):
+    if operation.store_set != NO_SET and has_unknown_older_store(
+        core, operation.store_set, load_age(core, load)
+    ):
+        operation.due, operation.is_requested = NEVER, False
+    elif not pages.allows(memory, load.address, size, pages.READ):
         operation.due = core.cycle + limits.load_cycles
     elif forwarded(core, load.address, size, load_age(core, load))[1] == pages.low_bytes(size):
         operation.due = core.cycle + limits.forward_cycles

@@ -11,7 +11,7 @@ from monitor.base.intrinsics import copy, rarely
 from monitor.base.jit import Array, Record, inline
 
 FILES = 2
-WAIT_TABLE_ENTRIES = 1024
+STORE_SET_BITS = 12  # of a set's number, and of the index of their table
 NEVER = 1 << 62
 NO_ENTRY = -1
 _SCRATCH, _BLANK = MOST_ENTRIES, MOST_ENTRIES + 1  # rows past the largest queue
@@ -48,7 +48,7 @@ _FETCHED = np.dtype(
 )
 # An operation in the latches of a functional unit. A load has only its LDB index.
 _OPERATION = np.dtype(
-    _words("due", "ldb_index", "is_requested", "rob_index", "file", "tag", "value", "status")
+    _words("due", "ldb_index", "is_requested", "store_set", "rob_index", "file", "tag", "value", "status")
     + _words("branch_outcome", "fp_flags", "is_mispredicted", "is_conditional", "next_pc")
 )
 
@@ -87,7 +87,7 @@ CORE = np.dtype(
         ("free_lists", _FREE_LIST, FILES),
         ("rename_map", "i2", REGISTERS),
         ("retirement_map", "i2", REGISTERS),
-        ("wait_table", "i4", WAIT_TABLE_ENTRIES),
+        ("store_sets", "i4", 1 << STORE_SET_BITS),
         ("iq", IQ_ENTRY, _ROWS),
         ("iq_order", "i2", MOST_ENTRIES),  # a permutation of the entries, the occupied ones first
         ("rob", ROB_ENTRY, _ROWS),
@@ -97,6 +97,8 @@ CORE = np.dtype(
         ("free_tags", "i2", FILES * MOST_ENTRIES),
         ("checkpoints", _CHECKPOINT, MOST_ENTRIES),
         ("predictions", _PREDICTION, MOST_ENTRIES),
+        ("ldb_sets", "i2", MOST_ENTRIES),  # the store set of each entry, which the predictor keeps
+        ("stb_sets", "i2", MOST_ENTRIES),
         ("front_end", _FETCHED, 2 * MOST_ENTRIES),
         ("operations", _OPERATION, MOST_ENTRIES),
         ("notes", NOTE, MOST_ENTRIES),

@@ -3,7 +3,18 @@
 from emulator.core.executing import bits
 from emulator.core.executing.cache_data import accesses
 from emulator.core.executing.log import Log
-from emulator.core.executing.state import NO_ENTRY, age, at, entry_at, keep_awake, pop_head, slot, wake_at
+from emulator.core.executing.state import (
+    NEVER,
+    NO_ENTRY,
+    age,
+    at,
+    entry_at,
+    keep_awake,
+    pop_head,
+    slot,
+    wake_at,
+)
+from emulator.core.executing.store_sets import join
 from emulator.core.functional import pages, steps
 from emulator.core.functional.pages import Memory
 from emulator.core.issue_ports import STORE_PORT, Ports, fits
@@ -43,10 +54,12 @@ def _overlaps(store: Record, address: int, size_bytes: int) -> bool:
 
 
 @inline
-def has_unknown_older_store(core: Record, load_age: int) -> bool:
+def has_unknown_older_store(core: Record, store_set: int, load_age: int) -> bool:
     for position in range(core.stb_ring.count):
-        store = at(core.stb, slot(core.stb_ring, position))
-        if not store.control & bits.ADDRESS_KNOWN and store_age(core, store) < load_age:
+        index = slot(core.stb_ring, position)
+        store = at(core.stb, index)
+        is_awaited = at(core.stb_sets, index) == store_set and not store.control & bits.ADDRESS_KNOWN
+        if is_awaited and store_age(core, store) < load_age:
             return True
     return False
 
@@ -82,13 +95,20 @@ def issue_store(core: Record, memory: Memory, control: int, address: int, data: 
         return False
     store.address, store.data = address, data & pages.low_bytes(_size_bytes(store))
     store.control |= bits.ADDRESS_KNOWN
+    for k in range(core.operation_count):
+        if at(core.operations, k).due == NEVER:  # a load that waits for its set's stores
+            at(core.operations, k).due = core.cycle + 1
     has_data = bits.ADDRESS_KNOWN | bits.DATA_RETURNED
     for position in range(core.ldb_ring.count):
         load = at(core.ldb, slot(core.ldb_ring, position))
         if rarely(_overlaps(store, load.address, steps.size_bytes(load.size_and_sign))):
             rob_index = load.control >> bits.LDB_ROB_SHIFT & core.limits.rob_mask
             if load.control & has_data == has_data and age(core, rob_index) > store_age(core, store):
-                entry_at(core.rob, core.rob_ring, rob_index).status |= bits.REPLAY
+                own_index = store.control >> bits.STB_ROB_SHIFT & core.limits.rob_mask
+                store_pc = entry_at(core.rob, core.rob_ring, own_index).program_counter
+                replayed = entry_at(core.rob, core.rob_ring, rob_index)
+                replayed.status |= bits.REPLAY
+                join(core, replayed.program_counter, store_pc)
     return True
 
 

@@ -105,7 +105,7 @@ def _commit(run: LoggedRun, before: Before) -> _Work:
         for position in range(before.tags_given[file], given)
     ]
     committed_stores = state["stb"]["control"][: state["stb_ring"]["size"]] & bits.COMMITTED
-    tables = state["retirement_map"], state["wait_table"], run.core.direction_counters, committed_stores
+    tables = state["retirement_map"], run.core.direction_counters, committed_stores
     fcsr = None if state["is_serializing"] else int(state["control"]["fcsr"])  # or a CSR access writes it
     return _Work(handled, (freed, int(state["ldb_ring"]["head"]), fcsr, [each.tobytes() for each in tables]))
 
@@ -165,7 +165,7 @@ def _rename(run: LoggedRun, before: Before) -> _Work:
 
 
 def _cache_access(run: LoggedRun, before: Before) -> _Work:
-    """Of loads that had to wait for an MSHR."""
+    """Of loads that had to wait for an MSHR or a store."""
     operations = run.state["operations"][: run.state["operation_count"]]
     return _Work([(run.state["notes"][each["rob_index"]], each.tobytes()) for each in operations])
 
