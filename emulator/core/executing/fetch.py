@@ -89,7 +89,10 @@ def fetch(core: Record, code: Code, tables: Tables, caches: Caches, memory: Memo
 def _predict(core: Record, tables: Tables, row: Record, fetched: Record) -> None:
     kind, pc, state = row.branch, fetched.pc, tables.state[0]
     index, taken = look_up(tables, pc, state.history)
-    taken = taken or kind != CONDITIONAL
+    # Two branches within four bytes share an entry, and one that the BTB knows as a jump is taken.
+    known = lru.find(tables.btb, btb_tag(pc))
+    is_mistaken = kind == CONDITIONAL and known.tag == btb_tag(pc) and known.kind != CONDITIONAL
+    taken = taken or kind != CONDITIONAL or is_mistaken
     flag = taken if kind == CONDITIONAL else kind == RETURN
     fetched.branch_control = index << bits.CONTROL_INDEX_SHIFT | flag * bits.PREDICTED_TAKEN
     target, stored_target = pc + row.immediate, 0
@@ -108,7 +111,8 @@ def _predict(core: Record, tables: Tables, row: Record, fetched: Record) -> None
         core.fetch_pc, core.next_fetch = target, core.cycle + 1  # a taken branch ends the fetch group
         entry = lru.use(tables.btb, btb_tag(pc))
         if rarely(entry.tag != btb_tag(pc) or entry.target != stored_target):
-            entry.tag, entry.target, entry.kind = btb_tag(pc), stored_target, kind
+            if not is_mistaken:
+                entry.tag, entry.target, entry.kind = btb_tag(pc), stored_target, kind
             fetched.redirect, core.awaited_decode, core.next_fetch = AT_DECODE, core.fetched, NEVER
 
 
