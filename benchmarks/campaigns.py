@@ -179,7 +179,7 @@ def bound(options: argparse.Namespace) -> bool:
             for names, faults in (((*FIVE, "fp_rf"), 4000), (SLOW, 200)):
                 with tempfile.TemporaryDirectory() as runs:
                     request = Request(names, scaled(faults, options))
-                    campaign = run_campaign(program, machine, request, Lab(Path(runs)))
+                    campaign = run_campaign(program, machine, request, Lab(options.runs or Path(runs)))
                     summary = summary_of(campaign)
                 structures |= summary["structures"]
                 for warning in warnings_of(campaign, summary):
@@ -257,6 +257,7 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
     parser.add_argument("--workloads", nargs="+", default=list(catalogue.descriptions()))
     parser.add_argument("--scale", type=float, default=1, help="multiplies the numbers of faults")
+    parser.add_argument("--runs", type=Path, help="where `bound` keeps its faults, and finds kept ones")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")
