@@ -33,6 +33,7 @@ def replay(
     time_scale: float | str = 1,
     seed: int = 0,
     runs: PathName = "runs",
+    calibration: PathName | None = None,
 ) -> Run:
     """Replay a trace as `avfmon run` does, store the run in a new folder under `runs`, and return it.
 
@@ -55,6 +56,7 @@ def replay(
         time_scale=time_scale,
         seed=seed,
         runs=runs,
+        calibration=calibration,
     )
     assert isinstance(done, Run)
     return done

@@ -21,7 +21,7 @@ Progress = Callable[[str, str | None], AbstractContextManager[OnProgress]]
 
 # Options whose own name works too.
 _KEYWORDS = {"set": "settings", "predictor": "predictors", "share": "shares", "group": "groups"}
-_KEYWORDS |= {"cflag": "cflags", "from": "from_function"}
+_KEYWORDS |= {"cflag": "cflags", "from": "from_function", "structure": "structures"}
 
 
 def no_progress(name: str, counting: str | None) -> AbstractContextManager[OnProgress]:

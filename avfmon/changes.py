@@ -120,6 +120,16 @@ def check_for_replays(changes: Settings, is_governed: bool = False) -> None:
     _warn_of_idle(changed_settings(changes), _IDLE_IN_REPLAYS | idle)
 
 
+def check_for_caches(changes: Settings, requested: Container[str]) -> None:
+    """The FIT of a run has only the caches and TLBs that were asked for."""
+    from monitor.avf.structures import DECLARED
+
+    absent = [name for name, each in DECLARED.items() if each.on_request and name not in requested]
+    if "all" not in requested:
+        idle = {f"soft_errors.{name}": f"without --structure {name}" for name in absent}
+        _warn_of_idle(changed_settings(changes), idle)
+
+
 def check_for_rtl(changes: Settings) -> None:
     idle = [key for key in changed_settings(changes) if key != "circuit.time_limit_s"]
     unused = ("aging.", "chip.", "circuit.", "thermal.", "variation.")

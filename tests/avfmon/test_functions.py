@@ -3,6 +3,7 @@
 import inspect
 import json
 import pkgutil
+import shutil
 import subprocess
 import sys
 import warnings
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 from builders import json_of, x86_loop
 from needs import CIRCUIT_FLOW, TESTS, needs
+from random_programs import random_program
 
 import avfmon
 from avfmon.cli import COMMANDS, parser, run_command
@@ -18,6 +20,7 @@ from monitor.base.input_warnings import InputWarning
 
 COMPUTING = sorted(set(COMMANDS) - {"demo", "dashboard"})
 LOOP, WINDOWS = Path("loop.champsimtrace"), {"monitor.window_cycles": 4096}
+ELF = random_program(1, 100)
 SET = "--set monitor.window_cycles=4096"
 FILES = {"floorplan": Path("two.flp"), "ptrace": "two.ptrace"}
 # The command, and the same from Python. RUN is a stored run.
@@ -25,12 +28,18 @@ CALLS = {
     f"run {LOOP} --instructions 10k --predictor weighted {SET}": lambda run: avfmon.run(
         LOOP, instructions=1e4, predictor="weighted", set=WINDOWS
     ),
+    f"run {LOOP} --instructions 1k --structure l1d --calibration fit.json": lambda run: avfmon.replay(
+        LOOP, instructions=1e3, structure="l1d", calibration="fit.json"
+    ),
     f"info {LOOP} --instructions 1k": lambda run: avfmon.info(LOOP, instructions="1k"),
     f"convert {LOOP} -o own.trace": lambda run: avfmon.convert(LOOP, Path("own.trace")),
     "capture sort:train -o s.trace": lambda run: avfmon.capture("sort:train", "s.trace"),
     f"pvf {LOOP} --granularity 2": lambda run: avfmon.pvf(LOOP, granularity=2),
     f"profile {LOOP} -o p.toml --shortest 1k": lambda run: avfmon.profile(LOOP, "p.toml", shortest=1e3),
     "inject sort --faults 2 --seed 3": lambda run: avfmon.inject("sort", faults=2.0, seed=3),
+    "calibrate r.elf -o c.json --faults 9 --workers 1": lambda run: avfmon.calibrate(
+        "r.elf", "c.json", faults=9, workers=1
+    ),
     "predictors": lambda run: avfmon.predictors(),
     "predictors weighted --set core.iq=32": lambda run: avfmon.predictors("weighted", settings="core.iq=32"),
     "rtl iq-3 -o v --no-synthesis": lambda run: avfmon.rtl("iq-3", Path("v"), synthesis=False),
@@ -59,6 +68,8 @@ CALLS = {
 def _inputs(_work_in_an_empty_folder, monkeypatch):
     monkeypatch.setattr("emulator.studies.pictures.draw", lambda figure, file: None)  # slow, and not read
     LOOP.write_bytes(x86_loop(20_000))
+    Path("r.elf").write_bytes(ELF)
+    shutil.copy(TESTS / "stored/calibration-format-1.json", "fit.json")
     Path("two.flp").write_text("a 0.004 0.004 0 0\nb 0.004 0.004 0.004 0\n")
     Path("two.ptrace").write_text("a b\n5 2\n3 4\n")
 
@@ -102,6 +113,7 @@ def test_circuit_gives_its_commands_json():
 def test_every_option_is_a_keyword_of_a_documented_function(name):
     renamed = {"set": "settings", "predictor": "predictors", "share": "shares", "group": "groups"}
     renamed |= {"continue": "continues", "cflag": "cflags", "from": "from_function"}
+    renamed |= {"structure": "structures"}
     function = getattr(avfmon, name)
     keywords = inspect.signature(function).parameters
     for option in parser().commands[name].params:
@@ -206,6 +218,17 @@ def test_threads_calls_a_setting_idle_only_if_it_changes_nothing(key, value, is_
     usual, changed = (avfmon.threads(**FILES, settings=each, runs=None) for each in ({}, {key: value}))
     assert (without(usual.summary, "warnings") == without(changed.summary, "warnings")) == is_idle
     assert any(key in warning for warning in changed.warnings) == is_idle
+
+
+@pytest.mark.parametrize(
+    ("structure", "idle"), [(None, ["l1d", "l2"]), ("L1D", ["l2"]), ("rob", ["l1d", "l2"]), ("all", [])]
+)
+def test_protecting_a_cache_that_the_run_leaves_out_is_called_idle(structure, idle):
+    settings = {f"soft_errors.{name}": "ecc" for name in ("rob", "l1d", "l2")}
+    warned = avfmon.run(LOOP, instructions=1e3, structure=structure, settings=settings).warnings
+    assert [each for each in warned if "no effect" in each] == [
+        f"--set soft_errors.{name} has no effect without --structure {name}." for name in idle
+    ]
 
 
 def test_a_runs_tables_and_plot_hold_its_numbers(run):
