@@ -34,6 +34,8 @@ _OLD_C = (
     "-Wno-return-mismatch",
 )
 _OPENMP = "-fopenmp"
+# GCC's names for what is built anyway. Zig takes them for the names of CPUs.
+_RV64GC = re.compile("-march=rv64(gc|imafdc)(_zicsr)?(_zifencei)?")
 _MOST_SECONDS = 900  # the first compilation also builds the C library
 
 
@@ -44,6 +46,7 @@ def compile_c(source: Path, others: Sequence[Path] = (), flags: Sequence[str] = 
             f'{source}: compiling C needs the compiler extra: in avfmon\'s folder, pip install ".[compiler]"'
         )
     sources, words = [source, *others], [word for flag in flags for word in _words(flag)]
+    words = [word for word in words if not _RV64GC.fullmatch(word)]
     if _OPENMP in words:
         warn_of_input(f"{source}: There is one thread, so {_OPENMP} is dropped and its pragmas are ignored.")
     languages = [language_of(each.name) or "c" for each in sources]
@@ -90,6 +93,8 @@ def _first_error(said: str, sources: Sequence[Path]) -> str:
     line = next((line for line in said.splitlines() if "error:" in line), "the compiler made no program")
     if "undefined symbol" in line:
         line += "; name all of the program's sources"
+    elif "unknown CPU" in line:
+        line += "; avfmon runs only RV64GC, so leave out -march"
     elif "file not found" in line:
         line += "; --cflag=-IFOLDER adds a folder of headers"
     return line if line.startswith(tuple(map(str, sources))) else f"{sources[0]}: {line}"

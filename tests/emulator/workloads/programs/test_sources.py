@@ -36,9 +36,17 @@ def test_old_c_in_several_files_gets_its_flags_environment_and_arguments(capsys)
     for name, text in files.items():
         Path(name).write_text(text)
     flags = ("--cflag=-I include -DEXTRA=2", "--cflag", "-lm", "--env", "START=1", "--env", "START=36")
+    flags += ("--cflag=-march=rv64gc",)
     words = ("main.c", "lib.c", "data.c", "--read", "data.c", *flags, "-o", "out", "--json")
     assert run_command(["capture", *words, "--", "lib.c"]) == 0
     assert json.loads(capsys.readouterr().out)["stdout"] == "42 data.c lib.c"
+
+
+@needs("compiler extra")
+def test_another_march_is_refused_with_what_to_do():
+    Path("a.c").write_text("int main() {}")
+    with pytest.raises(avfmon.InputError, match=r"rv64gc_zbb.*only RV64GC, so leave out -march"):
+        avfmon.capture("a.c", "out", cflags="-march=rv64gc_zbb")
 
 
 def test_cpp_functions_have_their_own_names():
