@@ -52,6 +52,7 @@ class CalibratedAvf:
             "checksum": calibration.checksum,
             "programs": list(calibration.programs),
             "structures": list(self._bits),
+            "faults": {name: sum(own[0] for own in calibration.counts[name].values()) for name in self._bits},
             "outside": [*self._of_machine(), *self._of_trace()],
         }
 

@@ -14,6 +14,7 @@ MOST_COLD_SHARE = 0.1
 _LEAST_PASSES = 4
 
 _MOST_UNKNOWN_OF_AVF, _MOST_UNKNOWN_OF_FIT = 0.5, 0.25
+_LEAST_FAULTS = 100  # with fewer, even a structure's mean rate can be off by 10 points
 
 NO_VERDICT, UNKNOWN, AGING_MONITOR = "No lifetime verdict", "Unknown AVF", "The aging monitor's"
 CALIBRATED = "Calibrated figures"
@@ -99,6 +100,12 @@ def calibration_warnings(calibration: dict[str, Any] | None) -> list[str]:
         warnings.append(
             f"{CALIBRATED} are null for {', '.join(lacking)}: the calibration has other field tables there, "
             "or no faults. `avfmon calibrate` makes one for this machine."
+        )
+    faults = calibration.get("faults", {})
+    if thin := [f"{count} in {name.upper()}" for name, count in faults.items() if count < _LEAST_FAULTS]:
+        warnings.append(
+            f"The calibration has too few faults in bits in use: {', '.join(thin)}. Its figures there "
+            "are mostly chance, even a 0; calibrate with more --faults."
         )
     if calibration["outside"]:
         warnings.append(

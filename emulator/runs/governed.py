@@ -118,6 +118,24 @@ def against(figures: Mapping[str, Any] | None, ungoverned: Mapping[str, Any] | N
     }
 
 
+def reading_warnings(manifest: Mapping[str, Any], windows: int) -> list[str]:
+    """Where a governor's figures say little of it, because of what it got to read."""
+    facts, warnings = manifest.get("governor"), []
+    if not facts or not facts["governed"]:
+        return []
+    if windows == 1:
+        warnings.append(
+            "The run has one window, and a governor acts only between windows. "
+            "Replay more, or shorten monitor.window_cycles."
+        )
+    if facts["goal"] == "avf" and facts["predictor"] in manifest.get("calibrated_predictors", ()):
+        warnings.append(
+            "A graded predictor estimates calibrated AVF, so the governor holds that to the limit. "
+            "The time over the limit is still that of the ACE bound, which lies higher."
+        )
+    return warnings
+
+
 def goal_warnings(facts: Mapping[str, Any] | None) -> list[str]:
     if not facts or not facts["governed"] or not facts["goal"]:
         return []

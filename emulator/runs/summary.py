@@ -140,6 +140,7 @@ class Totals:
         }
         summary["warnings"] = [
             *manifest["warnings"],
+            *governed.reading_warnings(manifest, summary["windows"]),
             *governed.goal_warnings(summary["governor"]),
             *doubts.settling_warnings(manifest, summary),
             *doubts.unknown_warnings(summary),

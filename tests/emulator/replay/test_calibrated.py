@@ -115,6 +115,14 @@ def test_a_run_says_what_lies_outside_its_calibration():
     assert "null for IQ" in doubts(other) and "iq" not in other["predictors"]["graded"]
 
 
+def test_a_run_warns_of_a_calibration_with_few_faults():
+    ops, rich = random_ops(0, 50), by_rule(lambda *_: NONE)
+    few = {"rf": {Cell("value", "live"): (99, *NONE)}, "fp_rf": {Cell("value", "live"): (100, *NONE)}}
+    thin = replay_ops(ops, calibration=replace(rich, counts={**rich.counts, **few})).summary
+    assert "too few faults in bits in use: 99 in RF. " in str(thin["warnings"])
+    assert "too few faults" not in str(replay_ops(ops).summary["warnings"])
+
+
 def test_a_field_that_widened_by_itself_keeps_its_rates_per_bit():
     ops, calibration = random_ops(0, 300), by_rule(lambda *_: (0.1, 0, 0))
     wide = replay_ops(ops, SHORT | {"core.rob": 512}, calibration=calibration)

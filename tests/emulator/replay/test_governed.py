@@ -239,6 +239,17 @@ def test_a_bad_set_up_is_refused_before_anything_is_stored(governor, settings, s
     assert not Path("runs").exists()
 
 
+@pytest.mark.parametrize(
+    ("predictor", "window_cycles", "expected"),
+    [("weighted", 2048, []), ("graded", 2048, ["A graded"]), ("weighted", 1 << 20, ["The run has one"])],
+)
+def test_a_governor_that_reads_nothing_or_another_figure_is_said_so(predictor, window_cycles, expected):
+    settings = {"monitor.window_cycles": window_cycles}
+    run = on_synthetic("throttle", settings, predictors=[predictor], instructions=10_000)
+    said = " ".join(run.summary["warnings"])
+    assert re.findall("A graded|The run has one", said) == expected
+
+
 def test_a_timed_trace_cannot_be_governed():
     with pytest.raises(avfmon.InputError, match="its timing is recorded, so no governor"):
         avfmon.replay(Path(__file__).parents[2] / "stored" / "timed-trace-format-1", governor="throttle")
