@@ -111,8 +111,7 @@ def _predict(core: Record, tables: Tables, row: Record, fetched: Record) -> None
         core.fetch_pc, core.next_fetch = target, core.cycle + 1  # a taken branch ends the fetch group
         entry = lru.use(tables.btb, btb_tag(pc))
         if rarely(entry.tag != btb_tag(pc) or entry.target != stored_target):
-            if not is_mistaken:
-                entry.tag, entry.target, entry.kind = btb_tag(pc), stored_target, kind
+            entry.tag, entry.target, entry.kind = btb_tag(pc), stored_target, kind
             fetched.redirect, core.awaited_decode, core.next_fetch = AT_DECODE, core.fetched, NEVER
 
 

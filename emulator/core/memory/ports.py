@@ -132,5 +132,5 @@ def is_log_full(hierarchy: Hierarchy | None) -> bool:
 @inline
 def of_thread(hierarchy: Hierarchy | None, thread: int) -> Hierarchy | None:
     if hierarchy is None:
-        return None
+        return hierarchy  # `None` would make the result an optional type, which linked steps cannot take
     return Hierarchy(hierarchy.states[thread:], hierarchy.entries, hierarchy.words, hierarchy.events)
