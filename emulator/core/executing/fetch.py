@@ -109,10 +109,17 @@ def _predict(core: Record, tables: Tables, row: Record, fetched: Record) -> None
     follow_calls(tables, kind, core.fetch_pc)
     if taken:
         core.fetch_pc, core.next_fetch = target, core.cycle + 1  # a taken branch ends the fetch group
-        entry = lru.use(tables.btb, btb_tag(pc))
-        if rarely(entry.tag != btb_tag(pc) or entry.target != stored_target):
-            entry.tag, entry.target, entry.kind = btb_tag(pc), stored_target, kind
+        if rarely(not learn_target(tables, pc, stored_target, kind)):
             fetched.redirect, core.awaited_decode, core.next_fetch = AT_DECODE, core.fetched, NEVER
+
+
+@inline
+def learn_target(tables: Tables, pc: int, target: int, kind: int) -> bool:
+    """Of a taken branch. Returns whether the BTB knew it."""
+    entry = lru.use(tables.btb, btb_tag(pc))
+    knew: bool = entry.tag == btb_tag(pc) and entry.target == target
+    entry.tag, entry.target, entry.kind = btb_tag(pc), target, kind
+    return knew
 
 
 @inline

@@ -2,13 +2,14 @@
 
 from emulator.core.branch.tables import Tables
 from emulator.core.executing import bits
-from emulator.core.executing.fetch import restart_fetch
+from emulator.core.executing.fetch import learn_target, restart_fetch
 from emulator.core.executing.issue import release_entries, release_later
 from emulator.core.executing.loads import load_age, load_of
 from emulator.core.executing.log import Log, note_leaving
 from emulator.core.executing.renaming import untake_tag
-from emulator.core.executing.state import FILES, NO_ENTRY, age, at, file_of, keep_awake, slot
+from emulator.core.executing.state import FILES, NO_ENTRY, age, at, entry_at, file_of, keep_awake, slot
 from emulator.core.executing.stores import store_age
+from monitor.base.instructions import CONDITIONAL
 from monitor.base.intrinsics import copy
 from monitor.base.jit import Record, inline
 
@@ -29,6 +30,9 @@ def recover_from_branch(core: Record, tables: Tables, log: Log, branch: Record) 
     if branch.is_conditional:
         state, taken = tables.state[0], branch.branch_outcome & bits.TAKEN != 0
         state.history, state.path = state.history & ~1 | taken, state.path & ~1 | taken
+        if branch.branch_outcome & bits.TAKEN:
+            pc = entry_at(core.rob, core.rob_ring, branch.rob_index).program_counter
+            learn_target(tables, pc, branch.next_pc, CONDITIONAL)
     restart_fetch(core, branch.next_pc)
 
 
