@@ -6,6 +6,7 @@ import resource
 import sys
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from engines import machine_with, new_core
@@ -103,6 +104,13 @@ def is_caught(nested, constant):
     return False
 
 
+def peak_mib():
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 20
+    # On Linux, getrusage would give the peak of the test runner that started this process.
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) >> 10
+
+
 if __name__ == "__main__":
     report = {
         "caught": [is_caught(0, 0), is_caught(CORE["iq_order"].shape[0], 0), is_caught(0, len(MEANINGS))]
@@ -116,5 +124,4 @@ if __name__ == "__main__":
         (every_bit(machine, seed) for seed, machine in enumerate(machines.values())), Counter()
     )
     report["calls"], report["reached"] = wild_calls(2000), reached
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(json.dumps(report | {"peak_mib": peak >> (20 if sys.platform == "darwin" else 10)}))
+    print(json.dumps(report | {"peak_mib": peak_mib()}))

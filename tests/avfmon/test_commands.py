@@ -79,7 +79,8 @@ def test_export_keeps_every_digit():
     run = avfmon.replay("loop.trace", settings={"monitor.window_cycles": 512})
     assert json_of("export", run.path, "-o", "out.csv")["windows"] == len(run.windows)
     rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
-    assert [{name: json.loads(cell) for name, cell in row.items()} for row in rows] == run.windows.to_pylist()
+    read = [{name: json.loads(cell or "null") for name, cell in row.items()} for row in rows]
+    assert read == run.windows.to_pylist()
 
 
 def test_machine_prints_toml_or_json():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from emulator.core import issue_ports as ports
+from emulator.core.branch.direction import has_queue
 from emulator.core.executing import bits
 from emulator.core.executing.state import LIMITS
 from emulator.core.functional.pages import ADDRESS_BITS
@@ -57,6 +58,12 @@ def check_machine(machine: Microarchitecture, fields: FieldTables) -> None:
     if unmet := [(why, f"--set {change}") for applies, why, change in needs if applies]:
         reasons, changes = zip(*unmet, strict=True)
         raise InputError(f"{refusal}: {'; '.join(reasons)}, so it needs {' '.join(changes)}")
+    queue_bits = most_in_flight(machine).bit_length()
+    if has_queue(machine.branch) and machine.branch.history_bits < queue_bits:
+        raise InputError(
+            f"{refusal}: the predictor's index must tell the branches in flight apart, "
+            f"so {machine.branch.predictor} needs at least --set branch.history_bits={queue_bits}"
+        )
     wider = [
         f"--set fields.{queue}.{name}.bits={needed}"
         for queue, jobs in bits_with_a_job(machine).items()

@@ -17,7 +17,9 @@ def test_the_truths_row_does_not_reach_a_predictor(monkeypatch):
 
     honest = replay_ops(random_ops(1, 2000), SETTINGS, predictors=("occupancy",))
     run = Truth.run
-    monkeypatch.setattr(Truth, "run", lambda truth, messages, rows: run(truth, messages, Spoiling(rows)))
+    monkeypatch.setattr(
+        Truth, "run", lambda truth, inbox, rows, *rest: run(truth, inbox, Spoiling(rows), *rest)
+    )
     assert replay_ops(random_ops(1, 2000), SETTINGS, predictors=("occupancy",)).windows == honest.windows
 
 
