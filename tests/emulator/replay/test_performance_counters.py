@@ -17,9 +17,7 @@ def test_the_truths_row_does_not_reach_a_predictor(monkeypatch):
 
     honest = replay_ops(random_ops(1, 2000), SETTINGS, predictors=("occupancy",))
     run = Truth.run
-    monkeypatch.setattr(
-        Truth, "run", lambda truth, inbox, rows, *rest: run(truth, inbox, Spoiling(rows), *rest)
-    )
+    monkeypatch.setattr(Truth, "run", lambda own, got, rows, *rest: run(own, got, Spoiling(rows), *rest))
     assert replay_ops(random_ops(1, 2000), SETTINGS, predictors=("occupancy",)).windows == honest.windows
 
 
