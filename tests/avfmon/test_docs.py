@@ -33,6 +33,7 @@ ECHO = "#include <stdio.h>\nint main(int count, char **words) { return puts(word
 # What stands in for the reader's own files: reference data, a file of ours, or text.
 REFERENCE_FILES = {
     "gcc.champsimtrace.xz": "champsim/gcc_001.champsimtrace.xz",
+    "champsim_config.json": "champsim/modern/stock.json",
     "ev6.flp": "hotspot/ev6-gcc/floorplan.flp",
     "gcc.ptrace": "hotspot/ev6-gcc/power.ptrace",
     "hotspot.config": "hotspot/ev6-gcc/hotspot.config",
