@@ -37,8 +37,8 @@ xz.kill()
 """
 EMPTY_HOOK = """
 import unicorn
-from emulator.programs.guest import Guest
-from emulator.programs.workloads import workload_program
+from emulator.workloads.programs.guest import Guest
+from emulator.workloads.bundled import workload_program
 guest = Guest(workload_program("sort", "ref"))
 guest.uc.hook_add(unicorn.UC_HOOK_CODE, lambda uc, address, size, data: None)
 guest.run()
