@@ -123,5 +123,5 @@ if __name__ == "__main__":
     report["outcomes"] = sum(
         (every_bit(machine, seed) for seed, machine in enumerate(machines.values())), Counter()
     )
-    report["calls"], report["reached"] = wild_calls(2000), reached
+    report["calls"], report["reached"] = wild_calls(2000), reached[:]
     print(json.dumps(report | {"peak_mib": peak_mib()}))
