@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emulator.studies.injection.intervals import wilson_interval
+from emulator.studies.injection.outcomes import OUTCOMES, hang_instructions
 from emulator.workloads.analysis import Analysis
 from emulator.workloads.files.trace_file import TraceFile, write_trace
 from emulator.workloads.programs.capture import Capture
@@ -23,10 +24,8 @@ from monitor.base.instructions import FP_FILE, INT_FILE
 from monitor.base.progress import OnProgress, silent
 from monitor.hardware.profiler import mean_values
 
-OUTCOMES = ("masked", "sdc", "crash", "hang")
 FILES = {"int": INT_FILE, "fp": FP_FILE}
 MOST_FAULTS = 10_000_000
-_HANG_FACTOR, _HANG_MARGIN_INSTRUCTIONS = 2, 100_000
 _FIRST_STATUS = 10  # a trial's process exits with this plus its outcome
 
 
@@ -112,7 +111,7 @@ def _trials(
                     raise InputError(f"{program.executable.name}: it does not run the same way twice")
                 if len(running) >= (os.cpu_count() or 1):
                     yield _finish(*running.popleft())
-                most_instructions = _HANG_FACTOR * instructions + _HANG_MARGIN_INSTRUCTIONS - done
+                most_instructions = hang_instructions(instructions) - done
                 running.append((fault, _start(guest, fault, most_instructions, golden)))
             while running:
                 yield _finish(*running.popleft())

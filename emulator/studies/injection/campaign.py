@@ -15,10 +15,11 @@ from emulator.studies.injection.cache_verdicts import are_ace_in_caches
 from emulator.studies.injection.draws import draw
 from emulator.studies.injection.fault_free import FaultFree
 from emulator.studies.injection.kept import KeptFaults
+from emulator.studies.injection.outcomes import MASKED
 from emulator.studies.injection.request import Request
 from emulator.studies.injection.scout import Scout
 from emulator.studies.injection.structures import all_targets
-from emulator.studies.injection.trials import MASKED, Experiment
+from emulator.studies.injection.trials import Experiment
 from emulator.studies.injection.verdicts import FAULT, verdicts
 from emulator.studies.injection.workers import Workers, started_workers
 from emulator.studies.lab.cluster import Lab

@@ -14,8 +14,9 @@ from emulator.core.executing.cache_faults import cache_targets
 from emulator.core.executing.state import NEVER
 from emulator.core.functional import steps
 from emulator.core.functional.pages import Pages
+from emulator.studies.injection.outcomes import CRASH, MASKED
 from emulator.studies.injection.structures import code_of
-from emulator.studies.injection.trials import CRASH, MASKED, Experiment, differs
+from emulator.studies.injection.trials import Experiment, differs
 from emulator.workloads.programs.execution import EXITED, Execution
 from monitor.base.jit import Array
 

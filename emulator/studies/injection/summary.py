@@ -9,8 +9,8 @@ from emulator.runs import columns
 from emulator.studies.injection.cache_verdicts import judging_field
 from emulator.studies.injection.campaign import Campaign
 from emulator.studies.injection.intervals import wilson_interval
+from emulator.studies.injection.outcomes import MASKED, OUTCOMES
 from emulator.studies.injection.request import MOST_FAULTS
-from emulator.studies.injection.trials import MASKED, OUTCOMES
 from emulator.studies.injection.verdicts import REGISTER_FILES
 from monitor.base.jit import Array
 

@@ -11,19 +11,13 @@ from emulator.core.functional import steps
 from emulator.core.functional.interpreter import Interpreter
 from emulator.core.functional.pages import Pages
 from emulator.machine import Machine
+from emulator.studies.injection.outcomes import CRASH, HANG, MASKED, SDC, hang_instructions
 from emulator.studies.injection.structures import code_of
 from emulator.workloads.programs.execution import EXITED, Execution
 from emulator.workloads.programs.program import Program
 from monitor.base.errors import InputError
 
-MASKED, SDC, CRASH, HANG = OUTCOMES = ("masked", "sdc", "crash", "hang")
-_HANG_FACTOR, _HANG_MARGIN_INSTRUCTIONS = 2, 100_000
 _MOST_MILESTONES, _LEAST_STRIDE_INSTRUCTIONS = 4096, 512
-
-
-def hang_instructions(instructions: int) -> int:
-    """A faulty run that has not ended after this many is a hang."""
-    return _HANG_FACTOR * instructions + _HANG_MARGIN_INSTRUCTIONS
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from emulator.core.executing.state import NEVER
 from emulator.core.functional import pages, steps
 from emulator.core.functional.pages import Memory
 from emulator.riscv import semantics
+from emulator.studies.injection.outcomes import CRASH, HANG, MASKED, SDC
 from emulator.studies.injection.story.logged_run import Facts, LoggedRun, hexadecimal
-from emulator.studies.injection.trials import CRASH, HANG, MASKED, SDC
 from emulator.workloads.programs.execution import EXITED
 from emulator.workloads.programs.linux.process import KEPT_MEMORY, Outcome
 from monitor.base.jit import kernel

@@ -8,13 +8,14 @@ from emulator.core.executing.cache_core import CacheDataCore
 from emulator.core.executing.cache_data import watches
 from emulator.core.executing.cache_faults import CacheTarget
 from emulator.core.executing.state import NEVER
+from emulator.studies.injection.outcomes import CRASH
 from emulator.studies.injection.scout import Scout
 from emulator.studies.injection.story.commits import first_difference
 from emulator.studies.injection.story.endings import ending
 from emulator.studies.injection.story.logged_run import Facts, LoggedRun, hexadecimal
 from emulator.studies.injection.story.sentences import sentences
 from emulator.studies.injection.structures import code_of
-from emulator.studies.injection.trials import CRASH, Experiment, Strike
+from emulator.studies.injection.trials import Experiment, Strike
 from emulator.studies.injection.verdicts import FAULT
 
 _STAGES = {

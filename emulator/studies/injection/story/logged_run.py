@@ -9,7 +9,8 @@ from emulator.core.executing.state import NEVER
 from emulator.core.functional import steps
 from emulator.core.functional.pages import Pages
 from emulator.riscv.disassembly import disassembly
-from emulator.studies.injection.trials import Experiment, hang_instructions
+from emulator.studies.injection.outcomes import hang_instructions
+from emulator.studies.injection.trials import Experiment
 from emulator.workloads.programs.execution import Execution
 from monitor.base.jit import Record
 

@@ -1,7 +1,7 @@
 """A fault's story in a few sentences."""
 
+from emulator.studies.injection.outcomes import CRASH, HANG, MASKED
 from emulator.studies.injection.story.logged_run import Facts
-from emulator.studies.injection.trials import CRASH, HANG, MASKED
 
 _WAITS = {
     "issue": "never issues",

@@ -12,7 +12,8 @@ from emulator.core.executing.faults import targets
 from emulator.core.executing.state import NEVER
 from emulator.core.functional import steps
 from emulator.machine import load_machine
-from emulator.studies.injection.trials import CRASH, HANG, MASKED, SDC, Experiment, Injector, Strike
+from emulator.studies.injection.outcomes import CRASH, HANG, MASKED, SDC
+from emulator.studies.injection.trials import Experiment, Injector, Strike
 from emulator.workloads.programs.execution import EXITED
 
 # No size is a power of two, so an index can be past the end, and every index has a spare bit above it.

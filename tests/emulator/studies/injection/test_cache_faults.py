@@ -20,6 +20,7 @@ from emulator.machine import load_machine
 from emulator.studies.injection.campaign import run_campaign
 from emulator.studies.injection.campaign_files import write_campaign
 from emulator.studies.injection.draws import draw, tried
+from emulator.studies.injection.outcomes import CRASH, MASKED, SDC
 from emulator.studies.injection.protection import Code
 from emulator.studies.injection.report import study_of
 from emulator.studies.injection.request import Request
@@ -27,7 +28,7 @@ from emulator.studies.injection.scout import Scout
 from emulator.studies.injection.story.numbered import stored_story
 from emulator.studies.injection.story.rerun import story
 from emulator.studies.injection.structures import all_targets
-from emulator.studies.injection.trials import CRASH, MASKED, SDC, Experiment, Injector, Strike
+from emulator.studies.injection.trials import Experiment, Injector, Strike
 from emulator.studies.injection.verdicts import FAULT
 from emulator.studies.lab.cluster import Lab
 from emulator.workloads.programs.elf import parse_executable

@@ -18,7 +18,8 @@ from riscv import BASE, EXIT, POINT_AT_DATA, encode, li, print_data, program
 from emulator.core.executing.faults import targets
 from emulator.core.functional import steps
 from emulator.machine import load_machine
-from emulator.studies.injection.trials import HANG, MASKED, OUTCOMES, SDC, Experiment, Injector, Strike
+from emulator.studies.injection.outcomes import HANG, MASKED, OUTCOMES, SDC
+from emulator.studies.injection.trials import Experiment, Injector, Strike
 from emulator.workloads.programs.execution import Execution
 from monitor.base.errors import InputError
 
