@@ -156,7 +156,7 @@ def _refuse_without_structure(options: Mapping[str, object]) -> None:
 
 def _is_campaign(name: str) -> bool:
     """A folder is taken for one, unless it only shares a workload's name."""
-    from emulator.studies.injection.campaign_files import FAULTS_FILE
+    from emulator.studies.injection.stored import FAULTS_FILE
     from emulator.workloads.catalogue import is_workload
 
     return os.path.isdir(name) and (not is_workload(name) or Path(name, FAULTS_FILE).exists())  # noqa: PTH112

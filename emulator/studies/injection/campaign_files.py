@@ -12,13 +12,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from emulator.machine import Machine, load_machine
+from emulator.studies.injection.stored import FAULTS_FILE
 from emulator.studies.injection.trials import Experiment
 from emulator.workloads.programs.elf import parse_executable
 from emulator.workloads.programs.program import Program
 from monitor.base.atomic import saving
 from monitor.base.errors import InputError, check_version
 
-FAULTS_FILE, EXPERIMENT_FILE = "faults.parquet", "experiment.zip"
+EXPERIMENT_FILE = "experiment.zip"
 FORMAT, FORMAT_VERSION = "avfmon-campaign", 1
 _FACTS, _METADATA_KEY = "experiment.json", b"avfmon"
 

@@ -4,10 +4,10 @@ from typing import Any
 
 from emulator.core.memory.settings import LEVELS
 from emulator.studies.injection.campaign import Campaign
-from emulator.studies.injection.summary import Figures, summary_of, warnings_of
+from emulator.studies.injection.stored import KIND, Figures
+from emulator.studies.injection.summary import summary_of, warnings_of
 from emulator.studies.results import Axis, Cell, Chart, Column, Series, Study, Table
 
-KIND = "inject"
 _HARM = {"sdc": "Silent", "crash": "Crash", "hang": "Hang"}
 _AVF = Axis(title="AVF", percent=True)
 _MOST_POINTS_OF_BOUND = 2000

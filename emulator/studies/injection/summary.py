@@ -1,7 +1,5 @@
 """A campaign's figures, as `avfmon inject --structure --json` prints them."""
 
-from typing import Any
-
 import numpy as np
 
 from emulator.core.memory.settings import CACHES, LEVELS
@@ -11,12 +9,11 @@ from emulator.studies.injection.campaign import Campaign
 from emulator.studies.injection.intervals import wilson_interval
 from emulator.studies.injection.outcomes import MASKED, OUTCOMES
 from emulator.studies.injection.request import MOST_FAULTS
+from emulator.studies.injection.stored import Figures
 from emulator.studies.injection.verdicts import REGISTER_FILES
 from monitor.base.jit import Array
 
 _LEAST_FAULTS_PER_POINT = 200  # along the run; fewer give an interval too wide to tell points apart
-
-Figures = dict[str, Any]
 
 
 def summary_of(campaign: Campaign) -> Figures:

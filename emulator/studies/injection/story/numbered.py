@@ -4,9 +4,10 @@ from pathlib import Path
 
 from emulator.core.executing.faults import Layout
 from emulator.machine import Machine
-from emulator.studies.injection.campaign_files import FAULTS_FILE, read_campaign
+from emulator.studies.injection.campaign_files import read_campaign
 from emulator.studies.injection.draws import draw
 from emulator.studies.injection.request import Request
+from emulator.studies.injection.stored import FAULTS_FILE
 from emulator.studies.injection.story.logged_run import Facts
 from emulator.studies.injection.story.rerun import story
 from emulator.studies.injection.structures import all_targets
