@@ -7,6 +7,7 @@ Whether a key exists is for the machine or for HotSpot's config to say.
 
 import re
 from collections.abc import Callable, Container, Iterable, Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from avfmon.arguments import PathName, Settings, text, texts
@@ -78,6 +79,13 @@ def chosen_machine(name: PathName, changes: Settings) -> "Machine":
     from emulator.machine import load_machine
 
     return load_machine(text(name), _by_key(changes, EXAMPLE))  # only HotSpot's keys may have a dash
+
+
+def machine_file(name: PathName) -> str:
+    """Its name without the folder. Empty for a preset."""
+    from emulator.machine import PRESETS
+
+    return "" if text(name).lower() in PRESETS else Path(text(name)).name
 
 
 def _by_key(changes: Settings, example: str) -> dict[str, object]:

@@ -10,6 +10,8 @@ from pathlib import Path
 from threading import Lock
 from typing import Any, NamedTuple
 
+from dashboard import facets
+from dashboard.labels import labels, with_own_names
 from dashboard.shelf import Shelf
 from emulator.jobs.launcher import Launcher
 from emulator.runs import columns
@@ -47,10 +49,12 @@ class Listing(NamedTuple):
     control: Control = Control()
     facts: dict[str, Any] = {}  # noqa: RUF012
     damage: str = ""
+    setup: facets.Setup | None = None
+    label: str = ""  # tells it from the other runs in the folder
 
     @property
     def title(self) -> str:
-        return self.control.label or self.entry.trace
+        return self.label or self.control.label or self.entry.trace
 
     @property
     def state(self) -> str:
@@ -72,6 +76,8 @@ class Library:
         self.launcher, self.studies = Launcher(folder, traces), Shelf(folder)
         self._listings: dict[str, Listing] = {}
         self._opened: dict[str, _Opened] = {}
+        self._labels: dict[str, str] = {}
+        self._labelled: dict[str, object] = {}  # all that the labels were made from
         self._listing_guard, self._opening_guard = Lock(), Lock()
 
     def entries(self) -> list[Entry]:
@@ -84,8 +90,22 @@ class Library:
             names = []
             with suppress(OSError):
                 names = os.listdir(self.folder)  # noqa: PTH208
-            self._listings = {name: found for name in names if (found := self._look_at(name))}
-            return sorted(self._listings.values(), key=_start_s, reverse=True)
+            looked_at = filter(None, map(self._look_at, sorted(names)))
+            listings = sorted(looked_at, key=_start_s)
+            sources: dict[str, object] = {
+                each.entry.name: (each.setup, each.control.label, each.entry.started) for each in listings
+            }
+            if sources != self._labelled:
+                self._labelled, self._labels = sources, _labels(listings)
+            self._listings = {
+                name: each if each.label == self._labels[name] else each._replace(label=self._labels[name])
+                for name, each in zip(sources, listings, strict=True)
+            }
+            return list(reversed(self._listings.values()))
+
+    def labels(self) -> dict[str, str]:
+        """By its folder's name, what tells each run from the others. It is also its listing's title."""
+        return {listing.entry.name: listing.title for listing in self.listings()}
 
     def find(self, name: str) -> Listing:
         """Only a name that the folder lists is found, which keeps requests inside it."""
@@ -155,7 +175,21 @@ class Library:
             key: manifest.get(key) for key in ("state", "fraction_done", "process_id", "pace_windows_per_s")
         }
         entry = Entry(name, str(manifest["trace"]["name"]), str(manifest["state"]), str(manifest["started"]))
-        return Listing(entry, stamp, control, facts)
+        setup = None
+        with suppress(LookupError, TypeError, ValueError, AttributeError):  # its own pages name the damage
+            setup = facets.setup_of(manifest)
+        return Listing(entry, stamp, control, facts, setup=setup)
+
+
+def _labels(listings: list[Listing]) -> dict[str, str]:
+    """Of runs, the oldest first."""
+    by_name = {each.entry.name: each for each in listings}
+    setups = {
+        name: each.setup or facets.Setup(facets.TraceId(each.entry.trace, each.entry.trace), {})
+        for name, each in by_name.items()
+    }
+    labelled = labels(facets.described(setups, {name: each.entry.start for name, each in by_name.items()}))
+    return with_own_names(labelled, {name: each.control.label for name, each in by_name.items()})
 
 
 def version(run: Run) -> tuple[object, ...]:

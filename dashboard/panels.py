@@ -68,7 +68,7 @@ def title(run: Run, listing: Listing | None = None) -> list[Component]:
     )
     name = listing.title if listing else summary["trace"]
     state = listing.state if listing and run.state == "running" else run.state
-    renamed = f"{summary['trace']} · " if name != summary["trace"] else ""
+    renamed = f"{summary['trace']} · " if not name.startswith(summary["trace"]) else ""
     return [html.H2([name, badge(state)]), note(renamed + facts)]
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from avfmon.arguments import Count, PathName, Settings, count, optional_number, path, trace_names
 from avfmon.calls import progress, public, tell, with_input_warnings
-from avfmon.changes import check_for_caches, check_for_replays, chosen_machine
+from avfmon.changes import check_for_caches, check_for_replays, chosen_machine, machine_file
 from avfmon.defaults import DEFAULT_HOST, DEFAULT_PORT, DEFAULT_RUNS, MOST_PORT
 from avfmon.functions.replays import GovernorName, PredictorNames, replay_options
 from avfmon.results.run import Run
@@ -73,6 +73,7 @@ def run(
         time_scale=time_scale,
         governor=governor,
         calibration=calibration,
+        machine_file=machine_file(machine),
     )
     check_for_caches(settings, how.structures)
     from emulator.replay.governed.replay import replay_of

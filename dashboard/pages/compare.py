@@ -115,7 +115,7 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     yield Part(
         "run-list.children",
         (
-            [(found.entry, found.control) for found in listed],
+            [(found.entry, found.control, found.title) for found in listed],
             len(listings),
             view.texts("run"),
             names,

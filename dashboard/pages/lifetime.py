@@ -115,7 +115,9 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     asked, kept = _asked(run, view), degraded.kept_slowdowns(run)
     now = (run.path, int(time.time() / _SECONDS_BETWEEN_STUDIES)) if run.state == "running" else version(run)
     technique, goal = view.choice("technique", _TECHNIQUES), view.choice("goal", _GOALS)
-    yield Part("title.children", (version(run), listing.control), lambda: panels.title(run, listing))
+    yield Part(
+        "title.children", (version(run), listing.control, listing.title), lambda: panels.title(run, listing)
+    )
     yield Part(
         "protection.children", (run.path, asked.spares, asked.degraded), lambda: _protection(run, asked)
     )

@@ -119,7 +119,7 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     percent = view.choice("n", columns.NTTF_PERCENTS, TARGET_PERCENT)
     steered = (listing.entry, listing.control)
 
-    yield Part("title.children", (now, steered), lambda: panels.title(run, listing))
+    yield Part("title.children", (now, steered, listing.title), lambda: panels.title(run, listing))
     yield Part("steering.children", steered, lambda: panels.steering(listing))
     yield Part("headline.children", (now, predictor), lambda: panels.headline(run, predictor))
     yield Part("verdict.children", (now, percent, target), lambda: panels.verdict(run, percent, target))

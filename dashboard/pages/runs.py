@@ -103,7 +103,9 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
         raise Notice(panels.problem("No runs yet", advice))
     shown = _matching(listings, view)
     yield Part(
-        "grid.rowData", [(found.entry, found.stamp) for found in shown], lambda: list(map(_row, shown))
+        "grid.rowData",
+        [(found.entry, found.stamp, found.title) for found in shown],
+        lambda: list(map(_row, shown)),
     )
     count = (
         f"{len(shown):,} of " * (len(shown) < len(listings))

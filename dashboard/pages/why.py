@@ -66,7 +66,7 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     frame.require_windows(run)
     place, now, own = _place(run, view), version(run), (run.path, run.manifest["started"])
     picked = (place.window, place.queue, place.predictor)
-    yield Part("title.children", (now, listing.control), lambda: panels.title(run, listing))
+    yield Part("title.children", (now, listing.control, listing.title), lambda: panels.title(run, listing))
     yield Part("picker.children", (now, picked), lambda: _picker(run, place))
     yield Part("windows-plot.figure", (now, picked, view.zoom()), lambda: _timeline(run, place, view))
     yield Part("window.children", (own, picked), lambda: _window(run, place))

@@ -32,6 +32,7 @@ class Options:
     calibration: "Calibration | None" = None  # by default the bundled one
     governor: "Governing | None" = None
     structures: tuple[str, ...] = ()  # caches and TLBs to add, or "all"
+    machine_file: str = ""  # the name by which the run is listed, if its machine is no preset
 
     def __post_init__(self) -> None:
         for name in self.structures:

@@ -191,6 +191,7 @@ class Simulation:
             **self._caches.facts(),
             "calibration": self._calibrated.facts(),
             "machine": self._machine.model_dump(),
+            **({"machine_file": options.machine_file} if options.machine_file else {}),
             "functions": {},
             **self._progress,
         }
