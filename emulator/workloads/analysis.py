@@ -9,6 +9,7 @@ from typing import BinaryIO
 
 from emulator.workloads.files.pvf_file import PvfFile, write_pvf
 from emulator.workloads.files.trace_file import TraceFile, write_trace
+from emulator.workloads.seeking import dropping
 from emulator.workloads.trace import Trace
 from monitor.avf import deadness
 from monitor.avf.liveness import Analysed, Liveness
@@ -65,24 +66,25 @@ class Analysis(ExitStack):
         self.pvf = PvfFile(file, f"the PVF trace of {trace.name}", trace)
         return self.pvf
 
-    def blocks(self) -> Iterator[Analysed]:
+    def blocks(self, first_instruction: int = 0) -> Iterator[Analysed]:
         """A trace with values is analysed whole on the first call."""
-        if self.pvf is None and (own := self._trace.own_liveness(self._on_progress)):
+        if self.pvf is None and (own := self._trace.own_liveness_from(first_instruction, self._on_progress)):
             return own
         if self.pvf is None and self._trace.deadness == "values":
             self.store()
-        blocks = self._source.blocks()
         if self.pvf and not self.pvf.is_outdated:
-            return self.pvf.beside(blocks)
+            block_number, before, blocks = self._source.seek(first_instruction)
+            return dropping(self.pvf.beside(blocks, block_number), first_instruction - before)
+        blocks = self._source.blocks_from(first_instruction)
         if self.pvf:
             blocks = (replace(block, warnings=(_OUTDATED, *block.warnings)) for block in blocks)
         if self._trace.deadness == "none":
             return ((block, None) for block in blocks)
         return deadness.analyse(blocks)
 
-    def blocks_with_certain(self) -> Iterator[Analysed]:
+    def blocks_with_certain(self, first_instruction: int = 0) -> Iterator[Analysed]:
         """As `blocks`. Where the trace leaves something open, each liveness also has its `certain`."""
-        trace, blocks = self._trace, self.blocks()
+        trace, blocks = self._trace, self.blocks(first_instruction)
         has_values = trace.deadness == "values"
         if trace.deadness == "none" or (has_values and trace.ends_at_exit):
             return blocks

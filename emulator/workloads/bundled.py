@@ -50,9 +50,8 @@ class Workload(TraceFile):
         def capture(file: BinaryIO) -> None:
             from emulator.workloads.programs.capture import Capture
 
-            write_trace(
-                Capture(workload_program(self._workload, self._input)), file, on_progress, "capturing"
-            )
+            program = workload_program(self._workload, self._input)
+            write_trace(Capture(program), file, on_progress, "capturing", with_index=False)
 
         path = _cached(self._workload, f"{self._input}.trace", capture)
         super().__init__(path.open("rb"), str(path))
@@ -62,9 +61,12 @@ class Workload(TraceFile):
         return {"workload": self._workload, "input": self._input, "checksum": super().identity()["checksum"]}
 
     def own_liveness(self, on_progress: OnProgress) -> Iterator[Analysed]:
+        return self.own_liveness_from(0, on_progress)
+
+    def own_liveness_from(self, first_instruction: int, on_progress: OnProgress) -> Iterator[Analysed]:
         with Analysis(self, on_progress) as analysis:
             analysis.reuse(_cached(self._workload, f"{self._input}.pvf", analysis.store))
-            yield from analysis.blocks()
+            yield from analysis.blocks(first_instruction)
 
     def own_profile(self, on_progress: OnProgress) -> Profile:
         return train_profile(self._workload, on_progress)

@@ -37,19 +37,32 @@ class Playlist(Trace):
                 f"{workload}/{own}" for own in workload_program(workload, input_name).executable.functions
             ]
         self.functions = functions
+        self._lengths: dict[tuple[str, str], int] = {}
 
     def identity(self) -> dict[str, Any]:
         return {"workloads": [":".join(part) for part in self._parts]}
 
     def blocks(self) -> Iterator[Block]:
-        return (block for block, _ in self.own_liveness(silent))
+        return self.blocks_from(0)
+
+    def blocks_from(self, first_instruction: int) -> Iterator[Block]:
+        return (block for block, _ in self.own_liveness_from(first_instruction, silent))
+
+    def known_length(self) -> int:
+        return sum(self._length(place, silent) for place in range(len(self._parts)))
 
     def own_liveness(self, on_progress: OnProgress) -> Iterator[Analysed]:
+        return self.own_liveness_from(0, on_progress)
+
+    def own_liveness_from(self, first_instruction: int, on_progress: OnProgress) -> Iterator[Analysed]:
+        start, skip = 0, first_instruction
+        while skip and start < len(self._parts) and skip >= (length := self._length(start, on_progress)):
+            start, skip = start + 1, skip - length
         # While one plays, the next ones are captured.
-        for place, workload in enumerate(read_ahead(self._prepared(on_progress))):
+        for place, workload in enumerate(read_ahead(self._prepared(start, on_progress)), start):
             first_function = self._first_functions[self._parts[place][0]]
             with closing(workload):
-                for block, liveness in workload.own_liveness(silent):
+                for block, liveness in workload.own_liveness_from(skip if place == start else 0, silent):
                     assert block.details is not None
                     block.details["function"] += first_function
                     fraction = (place + (block.fraction_read or 0)) / len(self._parts)
@@ -80,8 +93,14 @@ class Playlist(Trace):
             },
         )
 
-    def _prepared(self, on_progress: OnProgress) -> Iterator[Workload]:
-        for part in self._parts:
+    def _length(self, place: int, on_progress: OnProgress) -> int:
+        if (part := self._parts[place]) not in self._lengths:
+            with closing(Workload(":".join(part), on_progress)) as workload:
+                self._lengths[part] = workload.known_length()
+        return self._lengths[part]
+
+    def _prepared(self, start: int, on_progress: OnProgress) -> Iterator[Workload]:
+        for part in self._parts[start:]:
             workload = Workload(":".join(part), on_progress)
             next(workload.own_liveness(on_progress))
             yield workload

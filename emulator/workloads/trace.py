@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
+from emulator.workloads.seeking import Position, dropping
 from monitor.avf.liveness import Analysed
 from monitor.base.errors import InputError
 from monitor.base.instructions import Block
@@ -35,6 +36,19 @@ class Trace(ABC):
     def blocks(self) -> Iterator[Block]:
         """The instructions from the start, in blocks that are never empty."""
 
+    def blocks_from(self, first_instruction: int) -> Iterator[Block]:
+        """Instructions count from 0. There are none beyond the end. Earlier warnings come with the first."""
+        _, before, blocks = self.seek(first_instruction)
+        return (block for block, _ in dropping(((each, None) for each in blocks), first_instruction - before))
+
+    def seek(self, instruction: int) -> Position:
+        """As close before that instruction as the trace can begin. Most can only begin at their start."""
+        return Position(0, 0, self.blocks())
+
+    def known_length(self) -> int | None:
+        """In instructions, if it can be told without reading them all."""
+        return None
+
     @abstractmethod
     def identity(self) -> dict[str, Any]:
         """What tells this trace from any other, for a run's manifest."""
@@ -58,6 +72,10 @@ class Trace(ABC):
     def own_liveness(self, on_progress: OnProgress) -> Iterator[Analysed] | None:
         """The blocks with their liveness, if the trace comes with it."""
         return None
+
+    def own_liveness_from(self, first_instruction: int, on_progress: OnProgress) -> Iterator[Analysed] | None:
+        own = self.own_liveness(on_progress)
+        return own and dropping(own, first_instruction)
 
     def own_profile(self, on_progress: OnProgress) -> Profile | None:
         """The PVS profile, if the trace comes with one."""

@@ -80,9 +80,9 @@ class PvfFile:
     def close(self) -> None:
         self._frames.file.close()
 
-    def beside(self, blocks: Iterable[Block]) -> Iterator[Analysed]:
+    def beside(self, blocks: Iterable[Block], first_block: int = 0) -> Iterator[Analysed]:
         frames = self._frames
-        for number, block in enumerate(blocks):
+        for number, block in enumerate(blocks, first_block):
             place = len(frames) - 1 - number if self._header.last_block_first else number
             arrays = frames.read(place)[1] if number < len(frames) else {}
             fits = len(arrays.get("marks", ())) == len(block) and len(arrays.get("live_in", ())) == REGISTERS

@@ -45,6 +45,12 @@ class End(Facts):
     ends_at_exit: bool
 
 
+class Index(Facts):
+    instructions: int
+    block_instructions: list[Annotated[int, Field(gt=0, le=isa.BLOCK_INSTRUCTIONS)]]
+    first_warned: dict[str, int]  # each warning, with the number of the first block that has it
+
+
 def _require(what: str, *conditions: Array | np.bool_ | bool) -> None:
     if not all(np.all(condition) for condition in conditions):
         raise ValueError(f"it describes an impossible {what}")

@@ -1,9 +1,11 @@
 """The project's own trace format. docs/formats.md describes it."""
 
 import tempfile
+from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import accumulate, chain
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,6 +17,7 @@ from emulator.workloads.files.packing import SHAPE, Packer, data_words, unpack
 from emulator.workloads.formats import cbp
 from emulator.workloads.formats.champsim_hidden import with_hidden
 from emulator.workloads.formats.declaration import BinaryFormat
+from emulator.workloads.seeking import Position, with_warnings
 from emulator.workloads.streams.byte_stream import ByteStream
 from emulator.workloads.trace import Trace
 from monitor.base import instructions as isa
@@ -42,9 +45,13 @@ FORMAT = Format(
 
 
 def write_trace(
-    trace: Trace, file: BinaryIO, on_progress: OnProgress, stage: str = "converting"
+    trace: Trace, file: BinaryIO, on_progress: OnProgress, stage: str = "converting", with_index: bool = True
 ) -> tuple[int, list[str]]:
-    """Returns the number of instructions, and the trace's warnings."""
+    """Returns the number of instructions, and the trace's warnings.
+
+    A capture for the cache goes without an index, so that it keeps the checksum by which stored runs, studies
+    and PVF traces know it.
+    """
     writer = FrameWriter(
         file,
         FORMAT,
@@ -58,7 +65,7 @@ def write_trace(
     )
     packer, memory_log = Packer(), trace.memory_log()
     count = names_written = shapes = characters = 0
-    warnings = dict.fromkeys(trace.warnings)
+    lengths, first_warned = list[int](), dict[str, int]()
     for block in read_ahead(trace.blocks()):
         arrays = packer.pack(block.instructions, block.details, block.addresses)
         if block.effects is not None:
@@ -74,10 +81,13 @@ def write_trace(
             arrays, next_pc=block.next_pc, warnings=block.warnings, has_details=block.details is not None
         )
         count, names_written = count + len(block), names_written + len(names)
-        warnings |= dict.fromkeys(block.warnings)
+        for warning in block.warnings:
+            first_warned.setdefault(warning, len(lengths))
+        lengths.append(len(block))
         on_progress(stage, count, block.fraction_read)
-    writer.end(instructions=count, ends_at_exit=trace.ends_at_exit)
-    return count, list(warnings)
+    index = {"block_instructions": lengths, "first_warned": first_warned} if with_index else {}
+    writer.end(instructions=count, ends_at_exit=trace.ends_at_exit, **index)
+    return count, list(dict.fromkeys([*trace.warnings, *first_warned]))
 
 
 def _check_size(name: str, shapes: int, name_characters: int) -> None:
@@ -110,6 +120,25 @@ class TraceFile(Trace):
             self.functions, self._shapes = self._read_tables()
             checks.check_shapes(self._shapes, header, len(self.functions))
         self._data_words = data_words(self._shapes)
+        # The instructions before each block and after the last. Without an index they are found as needed.
+        self._starts, self._first_warned = [0], dict[str, int]()
+        if frames.end and "block_instructions" in frames.end:
+            self._read_index()
+
+    def _read_index(self) -> None:
+        with self._frames.checking("its index"):
+            index = checks.Index.model_validate(self._frames.end)
+            self._starts, self._first_warned = [0, *accumulate(index.block_instructions)], index.first_warned
+            if (len(self._starts) - 1, self._starts[-1]) != (self._block_count, index.instructions):
+                raise ValueError("it does not add up to the file's blocks and instructions")
+
+    def _index_up_to(self, instruction: float) -> None:
+        while self._starts[-1] <= instruction and (number := len(self._starts) - 1) < self._block_count:
+            facts, arrays = self._frames.read(2 * number + 1)
+            with self._frames.checking(f"block {number + 1:,}"):
+                for warning in checks.BlockFacts.model_validate(facts).warnings:
+                    self._first_warned.setdefault(warning, number)
+                self._starts.append(self._starts[-1] + len(arrays["numbers"]))
 
     def _read_tables(self) -> tuple[list[str], Array]:
         functions, characters, shapes = list[str](), 0, bytearray()
@@ -154,9 +183,26 @@ class TraceFile(Trace):
         self._frames.file.close()
 
     def blocks(self) -> Iterator[Block]:
-        blocks = map(self._block, range(self._block_count))
+        return self._blocks_from_number(0)
+
+    def seek(self, instruction: int) -> Position:
+        if instruction <= 0:
+            return super().seek(instruction)
+        # The one before is included, as what a ChampSim record hides depends on how it was reached.
+        self._index_up_to(instruction - 1)
+        number = min(bisect_right(self._starts, instruction - 1), self._block_count) - 1
+        blocks = self._blocks_from_number(number)
+        earlier = [warning for warning, first in self._first_warned.items() if first < number]
+        return Position(number, self._starts[number], chain([with_warnings(next(blocks), earlier)], blocks))
+
+    def known_length(self) -> int:
+        self._index_up_to(float("inf"))
+        return self._starts[-1]
+
+    def _blocks_from_number(self, first: int) -> Iterator[Block]:
+        blocks = map(self._block, range(first, self._block_count))
         if (self._header.source_format or "").startswith("champsim"):
-            return with_hidden(blocks, self.register_files, self.deadness != "none")
+            return with_hidden(blocks, self.register_files, self.deadness != "none", self._starts[first])
         return map(cbp.with_unsaid, blocks) if self._header.source_format == cbp.NAME else blocks
 
     def memory_log(self) -> Iterator[Array] | None:
@@ -177,6 +223,11 @@ class TraceFile(Trace):
             known, numbers, data = checks.BlockFacts.model_validate(facts), arrays["numbers"], arrays["data"]
             if len(numbers) > isa.BLOCK_INSTRUCTIONS:
                 raise ValueError(f"it has more than {isa.BLOCK_INSTRUCTIONS:,} instructions")
+            if (
+                number + 1 < len(self._starts)
+                and len(numbers) != self._starts[number + 1] - self._starts[number]
+            ):
+                raise ValueError("its length is not that in the file's index")
             instructions, details = unpack(self._shapes, self._data_words, numbers, data, known.has_details)
             block = Block(
                 instructions,

@@ -56,12 +56,14 @@ _FOREIGN = (
 )
 
 
-def with_hidden(blocks: Iterable[Block], register_files: Array, finds_dead: bool) -> Iterator[Block]:
+def with_hidden(
+    blocks: Iterable[Block], register_files: Array, finds_dead: bool, records_before: int = 0
+) -> Iterator[Block]:
     """The blocks of one pass over a ChampSim trace, with `hidden` and the warnings of contradictions."""
     is_pin = not np.array_equal(register_files, registers.arm_numbering().files)
     kinds = registers.pin_kinds() if is_pin else registers.arm_kinds()
     known, state = np.zeros(1 << _MEMO_BITS, _KNOWN), np.array([(0, True, False, False)], _STATE)
-    count, departs = 0, ""
+    count, departs = records_before, ""
     for block in blocks:
         rows, hidden = block.instructions, np.empty(len(block), np.uint8)
         departures = _annotate(rows, rows.view(_NAMES), kinds, is_pin, known, state, hidden)
