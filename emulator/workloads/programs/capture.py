@@ -4,12 +4,13 @@ import difflib
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from emulator.riscv.decode import Decoded
 from emulator.riscv.shapes import REGISTER_FILES, Shapes
+from emulator.workloads.programs.block_counter import MOST_BLOCK_INSTRUCTIONS, BlockCounter
 from emulator.workloads.programs.guest import CALL_NUMBER, FIRST_ARGUMENT, Guest
 from emulator.workloads.programs.linux import Process
 from emulator.workloads.programs.linux.signals import SIGILL, SIGSEGV
@@ -21,8 +22,9 @@ from monitor.base.errors import InputError
 from monitor.base.instructions import BLOCK_INSTRUCTIONS, EFFECT, Block, linked
 from monitor.base.progress import OnProgress, silent
 
+STOPS_EARLY = "The recording stops before the program does, so all is live at its end."
 _MOST_REMARKS = 3
-_INSTRUCTIONS_AT_ONCE = 1 << 24  # while running ahead; Ctrl-C is heard between them
+INSTRUCTIONS_AT_ONCE = 1 << 24  # while running ahead; Ctrl-C is heard between them
 _NEVER = 1 << 62
 
 
@@ -56,6 +58,10 @@ class Capture(Trace):
     def guest(self) -> Guest:
         return Guest(self._program)
 
+    @cached_property
+    def _recorder(self) -> Recorder:
+        return Recorder(self.guest, self._program.executable.code, self._new_shape)
+
     @property
     def process(self) -> Process:
         return self.guest.process
@@ -66,11 +72,15 @@ class Capture(Trace):
     def blocks(self) -> Iterator[Block]:
         return linked(self._recorded())
 
+    def go_on_to(self, first_instruction: int, instructions: int) -> None:
+        """The next blocks are those of this later part of the same run."""
+        self._part = Part(None, first_instruction, instructions)
+
     def _recorded(self) -> Iterator[Block]:
-        guest, count = self.guest, 0
-        recorder = Recorder(guest, self._program.executable.code, self._new_shape)
+        guest, recorder, count = self.guest, self._recorder, 0
         effects: list[tuple[int, int, int, int]] = []
-        self._reach_the_part(recorder)
+        guest.on_effects = lambda new: None
+        self._reach_the_part()
         length = self._part.instructions or _NEVER
         guest.on_effects = lambda new: effects.extend((recorder.count - 1, *effect) for effect in new)
         while not guest.ending and count < length:
@@ -91,20 +101,21 @@ class Capture(Trace):
                     "and --instructions records a part" + self._remarks()
                 )
             warnings = tuple(guest.process.warnings) if guest.ending or count == length else ()
-            if count == length and not guest.ending:
-                self.ends_at_exit = False
-                warnings += ("The recording stops before the program does, so all is live at its end.",)
+            self.ends_at_exit = count < length or bool(guest.ending)
+            if not self.ends_at_exit:
+                warnings += (STOPS_EARLY,)
             elif guest.ending and count < length < _NEVER:
                 warnings += (f"It exited after {count:,} of the {length:,} instructions to be recorded.",)
             block = self._shapes.block(numbers, data, taken)
             yield replace(block, effects=np.array(effects, EFFECT), warnings=warnings)
             effects.clear()
 
-    def _reach_the_part(self, recorder: Recorder) -> None:
-        function, skip, _ = self._part
+    def _reach_the_part(self) -> None:
+        function, first, _ = self._part
         if function is not None:
-            self._run_ahead(recorder, _NEVER, self._starts_of(function), f"without entering {function}")
-        self._run_ahead(recorder, self.skipped + skip, (), f"within --skip {skip:,}")
+            self._run_ahead(_NEVER, self._starts_of(function), f"without entering {function}")
+            first += self.skipped
+        self._run_ahead(first, (), f"within --skip {self._part.skip:,}")
 
     def _starts_of(self, function: str) -> set[int]:
         if starts := self._program.executable.starts_of(function):
@@ -116,18 +127,33 @@ class Capture(Trace):
             hint = f"did you mean {close[0]}? Or, {hint}"
         raise InputError(f"{self.name}: --from: there is no function {function!r}; {hint}")
 
-    def _run_ahead(self, recorder: Recorder, until: int, goals: Collection[int], failure: str) -> None:
-        guest = self.guest
-        while self.skipped < until and guest.pc not in goals:
+    def _run_ahead(self, until: int, goals: Collection[int], failure: str) -> None:
+        """By blocks as far as that is safe, and the rest by instructions."""
+        guest, recorder = self.guest, self._recorder
+        self._run_by_blocks(until - MOST_BLOCK_INSTRUCTIONS, goals)
+        while not guest.ending and guest.instructions_begun < until and guest.pc not in goals:
             if not recorder.can_record(guest.pc):
                 raise self._error(guest.pc, "it jumped out of its code", SIGSEGV)
-            self.skipped += recorder.run_ahead(min(until - self.skipped, _INSTRUCTIONS_AT_ONCE), goals)
-            self._on_progress("running ahead", self.skipped, None)
-            after = f"after {self.skipped:,} instructions"
+            recorder.run_ahead(min(until - guest.instructions_begun, INSTRUCTIONS_AT_ONCE), goals)
+            self._on_progress("running ahead", guest.instructions_begun, None)
+        self.skipped = guest.instructions_begun
+        after = f"after {self.skipped:,} instructions"
+        if guest.ending and guest.ending.exit_status is None:
+            raise self._error(recorder.pc, f"{after}, {guest.ending}", guest.ending.signal)
+        if guest.ending:
+            raise InputError(f"{self.name}: it exited {after}, {failure}{self._remarks()}")
+
+    def _run_by_blocks(self, until: int, goals: Collection[int]) -> None:
+        guest, counter = self.guest, None
+        while not guest.ending and guest.instructions_begun < until:
+            counter = counter or BlockCounter(guest, self._program.executable, goals)
+            pause = min(until, guest.instructions_begun + INSTRUCTIONS_AT_ONCE)
+            counter.run(pause)
+            self._on_progress("running ahead", guest.instructions_begun, None)
             if guest.ending and guest.ending.exit_status is None:
-                raise self._error(recorder.pc, f"{after}, {guest.ending}", guest.ending.signal)
-            if guest.ending:
-                raise InputError(f"{self.name}: it exited {after}, {failure}{self._remarks()}")
+                explain_failure(self._program, guest, self._on_progress)
+            if guest.instructions_begun < pause:
+                return
 
     def _new_shape(self, pc: int, decoded: Decoded) -> int:
         if cause := why_unsupported(decoded):
@@ -149,3 +175,15 @@ class Capture(Trace):
         if self._program.executable.has_tohost:
             remarks.append(f"It has a symbol tohost; {BARE_METAL}")
         return "".join(f". {remark.removesuffix('.')}" for remark in remarks)
+
+
+def explain_failure(program: Program, failed: Guest, on_progress: OnProgress) -> NoReturn:
+    """A run by blocks does not know which instruction failed. So its last ones are run again, one by one."""
+    first = max(failed.instructions_begun - MOST_BLOCK_INSTRUCTIONS, 0)
+    end = Part(None, first, 2 * MOST_BLOCK_INSTRUCTIONS)
+    for _ in Capture(replace(program, most_instructions=_NEVER), end, on_progress).blocks():
+        pass
+    cause = failed.ending or "it jumped out of its code"
+    raise InputError(
+        f"{program.executable.name}: after about {failed.instructions_begun:,} instructions, {cause}"
+    )

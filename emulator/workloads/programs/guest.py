@@ -1,6 +1,6 @@
 """A program running under Unicorn as a Linux process."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import unicorn
@@ -11,7 +11,7 @@ from emulator.workloads.programs import hooks
 from emulator.workloads.programs.linux.errors import ProgramEndedError
 from emulator.workloads.programs.linux.hart import CALL_NUMBER, FIRST_ARGUMENT, STACK_POINTER
 from emulator.workloads.programs.linux.process import Outcome, Process
-from emulator.workloads.programs.linux.signals import SIGBUS, SIGILL, SIGSEGV, SIGTRAP
+from emulator.workloads.programs.linux.signals import SIGBUS, SIGILL, SIGSEGV, SIGTRAP, TRAMPOLINE
 from emulator.workloads.programs.program import Program
 from emulator.workloads.programs.unicorn_hart import UnicornHart, unicorn_register
 
@@ -42,17 +42,31 @@ class Guest(UnicornHart):
         self.uc.reg_write(riscv.UC_RISCV_REG_PRIV, _USER_MODE)
         self.process = Process(program, self)
         self.files = self.process.files
-        self._is_hooked = False
+        self._code, self._hooks, self._handles = (
+            program.executable.code,
+            tuple[hooks.Hook, ...](),
+            list[int](),
+        )
         self.uc.hook_add(unicorn.UC_HOOK_INTR, self._trap)
 
     def hook_instructions(self, hook: Any, state_address: int) -> None:
         """Unicorn is fastest with one such hook, so this one must call `hooks.begin_instruction`."""
-        hooks.add_hook(self.uc, unicorn.UC_HOOK_CODE, hook, state_address)
-        self._is_hooked = True
+        self.use_hooks([hooks.Hook(unicorn.UC_HOOK_CODE, hook, state_address)])
+
+    def use_hooks(self, wanted: Sequence[hooks.Hook]) -> None:
+        """In place of those so far. Together they must count the instructions."""
+        if tuple(wanted) == self._hooks:
+            return
+        for handle in self._handles:
+            hooks.remove_hook(self.uc, handle)
+        if self._hooks:
+            self.drop_translations(self._code)
+            self.drop_translations(TRAMPOLINE)
+        self._hooks, self._handles = tuple(wanted), [hooks.add_hook(self.uc, *hook) for hook in wanted]
 
     def run(self, instructions: int = 0) -> None:
         """Until it ends, a hook stops it, or it has run this many instructions if that is not 0."""
-        if not self._is_hooked:
+        if not self._hooks:
             self.hook_instructions(hooks.count_instruction, self.state_address)
         self._state["limit"] = self._state["instructions"] + min(instructions or _NO_LIMIT, _NO_LIMIT)
         try:

@@ -9,7 +9,14 @@ from numba import types
 from emulator.riscv.decode import Decoded
 from emulator.riscv.shapes import value_registers
 from emulator.workloads.programs.guest import Guest, unicorn_register
-from emulator.workloads.programs.hooks import begin_instruction, read_register, record_at, stop
+from emulator.workloads.programs.hooks import (
+    TRAMPOLINE_SLOTS,
+    begin_instruction,
+    read_register,
+    record_at,
+    slot_of,
+    stop,
+)
 from emulator.workloads.programs.linux.signals import TRAMPOLINE
 from monitor.base.instructions import BLOCK_INSTRUCTIONS
 from monitor.base.jit import Array, callback, inline
@@ -38,7 +45,6 @@ _PLAN = np.dtype(
 )
 _STATE_BYTES, _PLAN_BYTES = _STATE.itemsize, _PLAN.itemsize
 _VALUE_OFFSET = _STATE.fields["value"][1]  # type: ignore[index]
-_TRAMPOLINE_START, _TRAMPOLINE_SLOTS = TRAMPOLINE.start, len(TRAMPOLINE) // 2  # after those of the code
 _state_at, _plan_at = record_at(_STATE), record_at(_PLAN)
 
 
@@ -58,10 +64,7 @@ def _before_instruction(uc: int, pc: int, size: int, state_address: int) -> None
     state = _state_at(state_address)
     if state.count and pc != state.next_pc:
         state.taken[state.count - 1] = True
-    state.pc, slot = pc, (pc - state.code_start) >> 1
-    if not 0 <= slot < state.code_slots:
-        slot = (pc - _TRAMPOLINE_START) >> 1
-        slot = state.code_slots + slot if 0 <= slot < _TRAMPOLINE_SLOTS else -1
+    state.pc, slot = pc, slot_of(pc, state.code_start, state.code_slots)
     plan = _plan_at(state_address + _STATE_BYTES + slot * _PLAN_BYTES)
     if state.is_ahead:
         if state.unrecorded and slot >= 0 and not plan.is_goal:
@@ -80,12 +83,11 @@ class Recorder:
     def __init__(self, guest: Guest, code: range, new_shape: Callable[[int, Decoded], int]) -> None:
         self._guest, self._code, self._new_shape = guest, code, new_shape
         slots = (len(code) + 1) // 2
-        self._memory = np.zeros(_STATE_BYTES + (slots + _TRAMPOLINE_SLOTS) * _PLAN_BYTES, np.uint8)
+        self._memory = np.zeros(_STATE_BYTES + (slots + TRAMPOLINE_SLOTS) * _PLAN_BYTES, np.uint8)
         self._state = self._memory[:_STATE_BYTES].view(_STATE)[0]
         self._plans = self._memory[_STATE_BYTES:].view(_PLAN)
         self._state["code_start"], self._state["code_slots"] = code.start, slots
         self._state["hart_address"] = guest.state_address
-        guest.hook_instructions(_before_instruction, self._memory.ctypes.data)
 
     def can_record(self, pc: int) -> bool:
         return pc in self._code or pc in TRAMPOLINE
@@ -102,13 +104,12 @@ class Recorder:
 
     def run_ahead(self, instructions: int, goals: Collection[int] = ()) -> int:
         """Runs up to so many without recording, and stops before any address in `goals`. Returns how many."""
-        guest, state = self._guest, self._state
+        state = self._state
         slots = [(pc - self._code.start) // 2 for pc in goals if pc in self._code]
         state["count"], state["unrecorded"] = 0, instructions
         state["is_ahead"] = self._plans["is_goal"][slots] = True
-        guest.run()
+        self._run()
         state["is_ahead"] = self._plans["is_goal"][slots] = False
-        guest.pc = self.pc
         return instructions - int(state["unrecorded"])
 
     def run_block(self, most: int = BLOCK_INSTRUCTIONS) -> tuple[Array, Array, Array]:
@@ -118,10 +119,14 @@ class Recorder:
         state["room"] = room = min(most, BLOCK_INSTRUCTIONS)
         while not guest.ending and self.count < room and self.can_record(guest.pc):
             self._plan(guest.pc)
-            guest.run()
-            guest.pc = self.pc
+            self._run()
         data = state["data"][: state["words"]].astype(np.uint64)
         return state["numbers"][: self.count].copy(), data, state["taken"][: self.count].copy()
+
+    def _run(self) -> None:
+        self._guest.hook_instructions(_before_instruction, self._memory.ctypes.data)
+        self._guest.run()
+        self._guest.pc = self.pc
 
     def _plan(self, pc: int) -> None:
         """Instructions are decoded when they are first reached, so data between them never is."""

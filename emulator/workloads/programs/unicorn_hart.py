@@ -63,6 +63,16 @@ class UnicornHart:
         """The hooks count an instruction as it begins."""
         return max(0, int(self._state["instructions"]) - 1)
 
+    @property
+    def instructions_begun(self) -> int:
+        return int(self._state["instructions"])
+
+    def drop_translations(self, addresses: range) -> None:
+        """Hooks are compiled into them. A full flush would touch all of Unicorn's large buffer."""
+        for page in range(addresses.start >> PAGE_BITS, (addresses.stop - 1 >> PAGE_BITS) + 1):
+            if self._permissions[page] & EXECUTE:
+                self.uc.ctl_remove_cache(page << PAGE_BITS, page + 1 << PAGE_BITS)
+
     def map(self, start: int, stop: int, permissions: int) -> None:
         for chunk, _, _ in _pieces(start, stop):
             if chunk not in self._chunks:

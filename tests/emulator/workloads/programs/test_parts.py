@@ -21,7 +21,7 @@ def recorded(program, *options):
 
 
 def test_a_part_is_that_stretch_of_the_whole(monkeypatch):
-    monkeypatch.setattr(capture, "_INSTRUCTIONS_AT_ONCE", 7)
+    monkeypatch.setattr(capture, "INSTRUCTIONS_AT_ONCE", 7)
     _, whole = recorded("queens:train", "--instructions", 3000)
     function = list(dict.fromkeys(name for _, name in whole if name))[-1]
     first = [name for _, name in whole].index(function)
