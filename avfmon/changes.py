@@ -138,6 +138,15 @@ def check_for_caches(changes: Settings, requested: Container[str]) -> None:
         _warn_of_idle(changed_settings(changes), idle)
 
 
+def check_for_faults(changes: Settings, struck: Container[str]) -> None:
+    """The protection of a queue or register file counts in the fault-free run's FIT, struck or not."""
+    from monitor.avf.structures import DECLARED
+
+    check_for_caches(changes, struck)
+    if not any(name in struck for name in ("all", *(name for name in DECLARED if DECLARED[name].on_request))):
+        _warn_of_idle(changed_settings(changes), {"soft_errors.interleaving": "outside caches and TLBs"})
+
+
 def check_for_rtl(changes: Settings) -> None:
     idle = [key for key in changed_settings(changes) if key != "circuit.time_limit_s"]
     unused = ("aging.", "chip.", "circuit.", "thermal.", "variation.")

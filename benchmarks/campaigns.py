@@ -20,6 +20,11 @@ from emulator.core.executing.faults import targets
 from emulator.machine import load_machine
 from emulator.studies.injection.campaign import run_campaign
 from emulator.studies.injection.draws import draw, tried
+from emulator.studies.injection.records import (
+    by_structure,
+    did_harm,
+    outcome_names,
+)
 from emulator.studies.injection.request import Request
 from emulator.studies.injection.summary import summary_of, warnings_of
 from emulator.studies.injection.trials import Experiment, Injector
@@ -81,13 +86,16 @@ def agreement(options: argparse.Namespace) -> bool:
         each = -(-scaled(2000, options) // (len(options.workloads) * len(bench.targets)))
         chosen = np.concatenate([bench.occupied(structure, each) for structure in bench.targets])
         (fast, fast_s), (plain, plain_s) = bench.tried(chosen), bench.tried(chosen, plain=True)
-        differs = fast["outcome"] != plain["outcome"]
+        differs = fast["outcome_code"] != plain["outcome_code"]
         differences = [
-            f"{ours['structure']} {ours['number']}: {ours['outcome']}, plain {theirs['outcome']}"
-            for ours, theirs in zip(fast[differs], plain[differs], strict=True)
+            f"{structure} {number}: {ours}, plain {theirs}"
+            for (structure, number), ours, theirs in zip(
+                by_structure(fast, "number"), outcome_names(fast), outcome_names(plain), strict=True
+            )
+            if ours != theirs
         ]
         times = f"{1e3 * fast_s:.1f}", f"{1e3 * plain_s:.0f}"
-        harmful = (plain["outcome"] != "masked").sum()
+        harmful = did_harm(plain).sum()
         print_row(name, len(chosen), harmful, (~differs).sum(), *times, "; ".join(differences))
         faults, agreeing = faults + len(chosen), agreeing + int((~differs).sum())
     is_met = agreeing >= 0.995 * faults

@@ -21,8 +21,8 @@ from avfmon.arguments import (
     text,
     texts,
 )
-from avfmon.calls import progress, public
-from avfmon.changes import check_for_replays, chosen_machine
+from avfmon.calls import progress, public, tell
+from avfmon.changes import check_for_faults, check_for_replays, chosen_machine
 from avfmon.functions.lab import laboratory
 from avfmon.functions.programs import chosen_program, program_files, refuse_trace
 from avfmon.functions.storing import stored
@@ -136,6 +136,7 @@ def inject(
     )
     core = chosen_machine(machine or "default", settings)
     check_for_replays(settings)
+    check_for_faults(settings, request.names)
     if fault is not None:
         from emulator.studies.injection.story.numbered import drawn_story
 
@@ -181,16 +182,20 @@ def _in_structures(
     output: Path | None,
     inputs: list[Path],
 ) -> Result:
-    from emulator.studies.injection.campaign import run_campaign
+    from emulator.studies.injection.campaign import command_line, run_campaign
     from emulator.studies.injection.campaign_files import write_campaign
     from emulator.studies.injection.report import study_of
-    from emulator.studies.store import new_study_folder
+    from emulator.studies.injection.underway import announced
 
-    campaign = run_campaign(program, machine, request, lab)
-    study = study_of(campaign)
-    folder = output or new_study_folder(lab.runs, study.kind)
-    write_campaign(campaign.experiment, campaign.table(), request.seed, folder, *inputs)
-    return stored(study, folder, None, inputs)
+    with announced(lab.runs, command_line(program), request.margin) as announcer:
+        campaign = run_campaign(program, machine, request, lab, announcer)
+        study, folder = study_of(campaign), output or announcer.folder
+        write_campaign(campaign.experiment, campaign.table(), request.seed, folder, *inputs)
+        made = stored(study, folder, None, inputs)
+    if campaign.is_stopped:  # a script must not take part of a campaign for all of it
+        tell(f"Stopped. Its first {len(campaign.faults):,} faults are stored in {folder}")
+        raise KeyboardInterrupt
+    return made
 
 
 def _in_architectural_registers(

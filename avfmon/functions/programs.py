@@ -1,6 +1,7 @@
 """The program that `capture`, `inject` or `calibrate` is to run."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from avfmon.arguments import texts
 from avfmon.calls import warn_at_once
-from monitor.base.errors import InputError
+from monitor.base.errors import InputError, suggestion
 
 if TYPE_CHECKING:
     from emulator.workloads.programs.program import Program
@@ -49,6 +50,9 @@ def chosen_program(
             most_instructions=most_instructions,
             keeps_memory_live=live_memory,
         )
+    if re.fullmatch(r"\w+(:\w*)?", name) and not os.path.lexists(name):
+        hint = suggestion(name.partition(":")[0], catalogue.descriptions())
+        raise InputError(f"{name}: No such file or workload; {hint}")
     return load_program(
         name, arguments or (), stdin, readable or (), writable or (), most_instructions, live_memory,
         other_sources, compiler_flags, environment,

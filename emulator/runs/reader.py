@@ -22,7 +22,7 @@ from monitor.base.text_file import read_text
 def read_manifest(folder: Path) -> dict[str, Any]:
     """With the state as it is now: a run whose process has died is interrupted."""
     # Asked first, so that a run that ends just now is read in its final state.
-    alive = _is_being_written(folder)
+    alive = is_being_written(folder)
     path = folder / columns.MANIFEST
     if not path.exists():
         cause = f"not a run: it has no {columns.MANIFEST}" if folder.exists() else "there is no such run"
@@ -37,7 +37,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{path}: damaged: an entry is missing or malformed ({error})") from None
     _add_newer_keys(manifest["summary"])
-    if manifest["state"] == "running" and not alive and not _is_being_written(folder):
+    if manifest["state"] == "running" and not alive and not is_being_written(folder):
         manifest["state"] = "interrupted"
     return manifest
 
@@ -56,7 +56,7 @@ def _add_newer_keys(summary: dict[str, Any]) -> None:
         summary["lifetime"] = summary["lifetime"] | doubts.settling({}, 0) | summary["lifetime"]
 
 
-def _is_being_written(folder: Path) -> bool:
+def is_being_written(folder: Path) -> bool:
     try:
         with (folder / columns.LOCK).open("rb") as lock:
             fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)

@@ -6,6 +6,10 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from emulator.studies.injection.campaign import Campaign
+from emulator.studies.injection.records import (
+    are_in,
+    outcome_names,
+)
 from monitor.avf.calibration import cells
 from monitor.avf.calibration.cells import HARMS, Cell
 from monitor.avf.calibration.rates import Counts
@@ -19,14 +23,14 @@ def count_cells(campaign: Campaign) -> dict[str, Counts]:
     counts: dict[str, Counts] = {}
     faults = campaign.faults
     for structure in campaign.targets:
-        own = faults["structure"] == structure
+        own = are_in(faults, structure)
         if structure in QUEUES:
             own &= faults["is_occupied"]
             struck = _queue_cells(campaign, structure, own)
         else:
             own &= campaign.verdicts["is_ace"]
             struck = [Cell(cells.VALUE, cells.LIVE)] * int(own.sum())
-        ended = Counter(zip(struck, faults["outcome"][own].tolist(), strict=True))
+        ended = Counter(zip(struck, outcome_names(faults[own]), strict=True))
         counts[structure] = {
             cell: (total, *(ended[cell, harm] for harm in HARMS)) for cell, total in Counter(struck).items()
         }

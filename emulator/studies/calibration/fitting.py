@@ -16,6 +16,10 @@ from emulator.runs.columns import CALIBRATED
 from emulator.studies.calibration.counting import count_cells, pooled
 from emulator.studies.injection.campaign import Campaign, run_campaign
 from emulator.studies.injection.intervals import wilson_interval
+from emulator.studies.injection.records import (
+    are_in,
+    have_outcome,
+)
 from emulator.studies.injection.request import Request
 from emulator.studies.lab.cluster import Lab
 from emulator.workloads.bundled import Workload
@@ -48,9 +52,9 @@ def measure(name: str, program: Program, machine: Machine, request: Request, lab
 
 
 def _measured(campaign: Campaign, structure: str) -> Figures:
-    outcomes = campaign.faults["outcome"][campaign.faults["structure"] == structure]
-    harms = {harm: int((outcomes == harm).sum()) for harm in HARMS}
-    harmful, faults = sum(harms.values()), len(outcomes)
+    own = are_in(campaign.faults, structure)
+    harms = {harm: int(have_outcome(campaign.faults, harm)[own].sum()) for harm in HARMS}
+    harmful, faults = sum(harms.values()), int(own.sum())
     shares = {figure: count / faults for figure, count in ({"avf": harmful} | harms).items()}
     return {"faults": faults, "interval": wilson_interval(harmful, faults), **shares}
 

@@ -7,6 +7,10 @@ import numpy as np
 from emulator.core.executing.cache_faults import cache_targets
 from emulator.machine import Machine
 from emulator.replay.cache_history import are_ace
+from emulator.studies.injection.records import (
+    are_in,
+    by_structure,
+)
 from emulator.workloads.trace import Trace
 from monitor.avf.caches.ace import CacheBit
 from monitor.avf.liveness import Analysed
@@ -23,9 +27,9 @@ def are_ace_in_caches(
 ) -> Array:
     """Beside all `faults`. A fault of several bits is ACE if any of them is."""
     targets, asked, owners = cache_targets(machine), [], []
-    places = np.flatnonzero(np.isin(faults["structure"], list(targets)) & faults["is_occupied"])
+    places = np.flatnonzero(are_in(faults, *targets) & faults["is_occupied"])
     for place, (name, cycle, first_bit, address) in zip(
-        places.tolist(), faults[["structure", "cycle", "bit", "address"]][places].tolist(), strict=True
+        places.tolist(), by_structure(faults[places], "cycle", "bit", "address"), strict=True
     ):
         target = targets[name]
         for field, bit in map(target.field_at, range(first_bit, first_bit + bits)):

@@ -9,19 +9,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from emulator.machine import Machine, load_machine
-from emulator.studies.injection.stored import FAULTS_FILE
+from emulator.studies.injection.faults_file import read_faults, write_faults
 from emulator.studies.injection.trials import Experiment
 from emulator.workloads.programs.elf import parse_executable
 from emulator.workloads.programs.program import Program
 from monitor.base.atomic import saving
-from monitor.base.errors import InputError, check_version
+from monitor.base.errors import InputError
 
 EXPERIMENT_FILE = "experiment.zip"
-FORMAT, FORMAT_VERSION = "avfmon-campaign", 1
-_FACTS, _METADATA_KEY = "experiment.json", b"avfmon"
+_FACTS = "experiment.json"
 
 
 class StoredCampaign(NamedTuple):
@@ -63,33 +61,19 @@ def write_campaign(experiment: Experiment, faults: pa.Table, seed: int, folder: 
     with saving(folder / EXPERIMENT_FILE, *inputs) as file, zipfile.ZipFile(file, "w") as archive:
         for name, content in _members(experiment).items():
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
-    facts = {"format": FORMAT, "format_version": FORMAT_VERSION, "seed": seed}
-    with saving(folder / FAULTS_FILE, *inputs) as file:
-        described = faults.replace_schema_metadata({_METADATA_KEY: json.dumps(facts)})
-        pq.write_table(described, file, compression="zstd")
-
-
-def read_faults(folder: Path) -> pa.Table:
-    path = folder / FAULTS_FILE
-    try:
-        with path.open("rb") as file:
-            faults = pq.ParquetFile(file).read(use_threads=False)
-        facts = json.loads((faults.schema.metadata or {}).get(_METADATA_KEY, "{}"))
-    except FileNotFoundError:
-        raise InputError(f"{folder}: not a campaign: it has no {FAULTS_FILE}") from None
-    except (OSError, ValueError, pa.ArrowException) as error:
-        raise InputError(f"{path}: damaged: {error}") from None
-    if not isinstance(facts, dict) or facts.get("format") != FORMAT:
-        raise InputError(f"{path}: not the faults of an avfmon campaign")
-    check_version(path, "campaign format", facts.get("format_version"), FORMAT_VERSION)
-    return faults
+    write_faults(faults, seed, folder, *inputs)
 
 
 def read_campaign(folder: Path) -> StoredCampaign:
-    faults, path = read_faults(folder), folder / EXPERIMENT_FILE  # the first has the version of both
+    faults = read_faults(folder)  # first, as it has the version of both files
+    return StoredCampaign(read_experiment(folder), faults)
+
+
+def read_experiment(folder: Path) -> Experiment:
+    path = folder / EXPERIMENT_FILE
     try:
         with zipfile.ZipFile(path) as archive:
-            return StoredCampaign(_experiment(archive), faults)
+            return _experiment(archive)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
     except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, AttributeError) as error:

@@ -6,8 +6,13 @@ import numpy as np
 
 from emulator.core.executing.faults import Layout, Owner
 from emulator.core.memory.settings import LEVELS
+from emulator.studies.injection.records import (
+    FAULT,
+    OUTCOME_CODES,
+    STRUCTURE_CODES,
+    by_structure,
+)
 from emulator.studies.injection.trials import Injector, Strike
-from emulator.studies.injection.verdicts import FAULT
 from monitor.base.jit import Array
 
 _WORDS_PER_FAULT = 4  # what Philox gives for one count
@@ -19,7 +24,7 @@ def draw(structure: str, target: Layout, cycles: int, seed: int, numbers: range)
     generator.advance(numbers.start)
     words = np.reshape(generator.random_raw(_WORDS_PER_FAULT * len(numbers)), (-1, _WORDS_PER_FAULT))
     faults = np.zeros(len(numbers), FAULT)
-    faults["structure"], faults["number"] = structure, numbers
+    faults["structure_code"], faults["number"] = STRUCTURE_CODES[structure], numbers
     for place, (name, count) in enumerate(
         {"cycle": cycles, "entry": target.entries, "bit": target.entry_bits}.items()
     ):
@@ -32,10 +37,9 @@ def tried(injector: Injector, faults: Array) -> Array:
     """The same rows, with their outcomes. The scout has filled in the rest for caches and TLBs."""
     rows = faults.copy()
     owners = rows[["committed", *(f"owner_{name}" for name in Owner._fields), "is_occupied"]]
-    for place, strike in enumerate(
-        map(Strike._make, faults[["start", "structure", "entry", "bit"]].tolist())
-    ):
-        rows["outcome"][place], owner, committed = injector.trial(strike)
-        if strike.structure not in LEVELS:
+    for place, (structure, start, entry, bit) in enumerate(by_structure(faults, "start", "entry", "bit")):
+        outcome, owner, committed = injector.trial(Strike(start, structure, entry, bit))
+        rows["outcome_code"][place] = OUTCOME_CODES[outcome]
+        if structure not in LEVELS:
             owners[place] = committed, *(owner or Owner()), owner is not None
     return rows

@@ -9,9 +9,12 @@ import numpy as np
 
 from emulator.core.memory.settings import LEVELS
 from emulator.studies.injection.campaign_files import fingerprint
+from emulator.studies.injection.records import (
+    FAULT,
+    STRUCTURE_NAMES,
+)
 from emulator.studies.injection.scout import Scout
 from emulator.studies.injection.trials import Experiment
-from emulator.studies.injection.verdicts import FAULT
 from emulator.studies.injection.workers import code_digest
 from emulator.studies.store import STUDIES, prepare_folder
 from monitor.base.atomic import saving
@@ -41,9 +44,9 @@ class KeptFaults:
         return rows[np.unique(rows["number"], return_index=True)[1]]
 
     def put(self, rows: Array) -> None:
-        for structure in np.unique(rows["structure"]).tolist():
-            content = zlib.compress(rows[rows["structure"] == structure].tobytes(), 1)
-            with saving(self._path(content, structure)) as file:
+        for code in np.unique(rows["structure_code"]).tolist():
+            content = zlib.compress(rows[rows["structure_code"] == code].tobytes(), 1)
+            with saving(self._path(content, STRUCTURE_NAMES[code])) as file:
                 file.write(content)
 
     def _path(self, content: bytes, structure: str) -> Path:

@@ -52,9 +52,13 @@ class Request:
                 f"such as 0.005 for ±0.5 points, not {self.margin!r}"
             )
 
+    @property
+    def names(self) -> list[str]:
+        return [name.strip().lower() for given in self.structures for name in str(given).split(",")]
+
     def chosen(self, targets: Mapping[str, Layout]) -> dict[str, Layout]:
         """Those that it names, in their usual order."""
-        names = [name.strip().lower() for given in self.structures for name in str(given).split(",")]
+        names = self.names
         for name in names or [""]:
             if name in LEVELS and name not in targets:
                 raise InputError(
@@ -82,11 +86,14 @@ class Request:
         if self.margin:
             return dict.fromkeys(names, math.ceil(Z_95**2 / self.margin))
         runs = _DEFAULT_WORK_INSTRUCTIONS / len(names) / (instructions + _START_INSTRUCTIONS)
-        return {
-            name: self.faults
-            or _round_number(runs / (_PLAIN_COST if self.plain else _COSTS.get(name, _USUAL_COST)))
-            for name in names
-        }
+        return {name: self.faults or _round_number(runs / self.work_runs({name: 1})) for name in names}
+
+    def work_runs(self, faults: Mapping[str, int]) -> float:
+        """Roughly what so many faults by structure cost, in whole runs on the core."""
+        return sum(
+            count * (_PLAIN_COST if self.plain else _COSTS.get(name, _USUAL_COST))
+            for name, count in faults.items()
+        )
 
     def next_round(self, faults: Mapping[str, int], harmful: Mapping[str, int]) -> dict[str, int]:
         """Faults by structure, with those so far. The same counts end the campaign."""

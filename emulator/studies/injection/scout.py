@@ -15,6 +15,10 @@ from emulator.core.executing.state import NEVER
 from emulator.core.functional import steps
 from emulator.core.functional.pages import Pages
 from emulator.studies.injection.outcomes import CRASH, MASKED
+from emulator.studies.injection.records import (
+    OUTCOME_CODES,
+    by_structure,
+)
 from emulator.studies.injection.structures import code_of
 from emulator.studies.injection.trials import Experiment, differs
 from emulator.workloads.programs.execution import EXITED, Execution
@@ -37,9 +41,7 @@ class Scout:
 
     def settled(self, on_pause: Callable[[], None] = lambda: None) -> Array:
         faults = self._faults
-        for number, (name, cycle, entry, bit) in enumerate(
-            faults[["structure", "cycle", "entry", "bit"]].tolist()
-        ):
+        for number, (name, cycle, entry, bit) in enumerate(by_structure(faults, "cycle", "entry", "bit")):
             self._run_to(cycle + 1, on_pause)
             self._watch(number, name, entry, bit)
         self._run_to(NEVER, on_pause)
@@ -48,10 +50,10 @@ class Scout:
         # A clean entry is fetched again. A dirty bit that the fault has set cannot be told from a true one.
         faults["is_detected"] = is_used & self._is_detected & (self.watches["is_dirty"] | self._dirties)
         faults["is_corrected"] = is_used & self._is_caught & ~faults["is_detected"]
-        faults["outcome"][self._is_caught] = MASKED
-        faults["outcome"][faults["is_detected"]] = CRASH
+        faults["outcome_code"][self._is_caught] = OUTCOME_CODES[MASKED]
+        faults["outcome_code"][faults["is_detected"]] = OUTCOME_CODES[CRASH]
         if not self._experiment.plain:
-            faults["outcome"][~is_used] = MASKED
+            faults["outcome_code"][~is_used] = OUTCOME_CODES[MASKED]
             waits = is_used & self._may_wait
             faults["start"][waits] = np.maximum(faults["cycle"], self.watches["cycle"] - 1)[waits]
         return faults

@@ -5,9 +5,14 @@ import numpy as np
 from emulator.core.memory.settings import CACHES, LEVELS
 from emulator.runs import columns
 from emulator.studies.injection.cache_verdicts import judging_field
-from emulator.studies.injection.campaign import Campaign
+from emulator.studies.injection.campaign import Campaign, command_line
 from emulator.studies.injection.intervals import wilson_interval
 from emulator.studies.injection.outcomes import MASKED, OUTCOMES
+from emulator.studies.injection.records import (
+    are_in,
+    did_harm,
+    have_outcome,
+)
 from emulator.studies.injection.request import MOST_FAULTS
 from emulator.studies.injection.stored import Figures
 from emulator.studies.injection.verdicts import REGISTER_FILES
@@ -19,20 +24,21 @@ _LEAST_FAULTS_PER_POINT = 200  # along the run; fewer give an interval too wide 
 def summary_of(campaign: Campaign) -> Figures:
     program, request, run = campaign.experiment.program, campaign.request, campaign.run.summary
     return {
-        "program": " ".join([program.executable.name, *program.arguments]),
+        "program": command_line(program),
         **{key: run[key] for key in ("run", "instructions", "cycles", "ipc")},
         "recovery": campaign.experiment.machine.core.recovery,
         **{key: getattr(request, key) for key in ("seed", "bits", "plain", "margin")},
+        "stopped": campaign.is_stopped,
         "structures": {name: _Structure(campaign, name).figures() for name in campaign.targets},
     }
 
 
 class _Structure:
     def __init__(self, campaign: Campaign, name: str) -> None:
-        own = campaign.faults["structure"] == name
+        own = are_in(campaign.faults, name)
         self._campaign, self._name, self._target = campaign, name, campaign.targets[name]
         self._has_bound, self._run = campaign.has_bound(name), campaign.run
-        self._outcomes = {outcome: campaign.faults["outcome"][own] == outcome for outcome in OUTCOMES}
+        self._outcomes = {outcome: have_outcome(campaign.faults, outcome)[own] for outcome in OUTCOMES}
         self._is_false_dead = ~self._outcomes[MASKED] & ~campaign.verdicts["is_ace"][own]
         self._is_wrong_path, self._cycles = campaign.is_wrong_path[own], campaign.faults["cycle"][own]
         self._fields, self._functions = campaign.field_numbers[own], campaign.verdicts["function"][own]
@@ -138,8 +144,13 @@ class _Structure:
 
 def warnings_of(campaign: Campaign, summary: Figures) -> list[str]:
     found, rates = [*campaign.warnings, *_bugs(campaign)], campaign.experiment.machine.soft_errors
+    if campaign.is_stopped:
+        found.append(
+            f"It was stopped early, so it has only its first {len(campaign.faults):,} faults. They cover the "
+            "whole run. The same command goes on from there."
+        )
     for name, figures in summary["structures"].items():
-        if not campaign.request.is_narrow_enough(figures["interval"]):
+        if not campaign.is_stopped and not campaign.request.is_narrow_enough(figures["interval"]):
             found.append(
                 f"{name}: --margin was not reached within the limit of {MOST_FAULTS:,} faults in all."
             )
@@ -153,14 +164,14 @@ def warnings_of(campaign: Campaign, summary: Figures) -> list[str]:
 def _bugs(campaign: Campaign) -> list[str]:
     """Where a bit is only ever a value, the bound must hold for every fault."""
     faults, found = campaign.faults, []
-    missed = faults[(faults["outcome"] != MASKED) & ~campaign.verdicts["is_ace"]]
+    missed = faults[did_harm(faults) & ~campaign.verdicts["is_ace"]]
     rates = campaign.experiment.machine.soft_errors
     # A code can do harm of its own, by a machine check or a wrong correction.
     with_data = ("stb", *(cache for cache in CACHES if getattr(rates, cache) == "none"))
     for name, target in campaign.targets.items():
         numbers = [
             number
-            for number, bit in missed[missed["structure"] == name][["number", "bit"]].tolist()
+            for number, bit in missed[are_in(missed, name)][["number", "bit"]].tolist()
             if name in REGISTER_FILES
             or all(
                 name in with_data and target.field_at(bit + offset)[0] == "data"

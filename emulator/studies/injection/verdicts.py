@@ -9,6 +9,11 @@ import numpy as np
 
 from emulator.core.executing.faults import Target
 from emulator.machine import Machine
+from emulator.studies.injection.records import (
+    STRUCTURE_CODES,
+    STRUCTURE_NAMES,
+    are_in,
+)
 from monitor.avf.fields import EVENTS, QUEUES, Field
 from monitor.avf.liveness import DEAD, Analysed, Liveness
 from monitor.base.instructions import OPERAND_SLOTS, Block
@@ -16,21 +21,6 @@ from monitor.base.jit import Array, Record, inline, kernel
 
 REGISTER_FILES = ("rf", "fp_rf")
 
-# `committed` instructions have left by the strike. The `owner_` columns are those of an Owner.
-# In a cache or TLB, the trial may flip the bits in a later cycle, `start`. `address` is the line's or page's.
-FAULT = np.dtype(
-    [
-        ("structure", "U10"),
-        *((name, "i8") for name in ("number", "cycle", "entry", "bit", "committed")),
-        *((f"owner_{name}", "i8") for name in ("number", "dispatch", "pc", "register")),
-        ("is_occupied", "?"),
-        ("start", "i8"),
-        ("address", "i8"),
-        ("is_corrected", "?"),
-        ("is_detected", "?"),
-        ("outcome", "U6"),
-    ]
-)
 # `function` runs in the fault's cycle, as for AVF by function. `masking` and `traits` are the owner's, and
 # `stage` is the last of EVENTS that it has passed.
 VERDICT = np.dtype(
@@ -51,7 +41,7 @@ def verdicts(
     """Of VERDICT. A fault of several bits is ACE if any of them is."""
     found, first = np.zeros(len(faults), VERDICT), 0
     owners, running = faults["owner_number"], np.maximum(faults["committed"] - 1, 0)
-    in_register = np.isin(faults["structure"], REGISTER_FILES) & faults["is_occupied"]
+    in_register = are_in(faults, *REGISTER_FILES) & faults["is_occupied"]
     found["commits"] = in_register & (owners < 0)  # a value from before the first instruction
     # Until it is settled, a register's fault has the bytes that are in question.
     open_bytes, entry_bits = np.zeros(len(faults), np.int64), 64
@@ -69,7 +59,7 @@ def verdicts(
         ]
         _judge_owners(faults, owned, owners[owned] - first, block, liveness, found)
         for queue in QUEUES:
-            own = owned[faults["structure"][owned] == queue]
+            own = owned[faults["structure_code"][owned] == STRUCTURE_CODES[queue]]
             for offset in range(bits):
                 _judge_queue(
                     faults, own, owners[own] - first, offset, block, liveness, machine, targets[queue], found
@@ -115,7 +105,7 @@ def _judge_queue(
     if len(own) == 0:
         return
     start, place = 0, (faults["bit"][own] + offset) % target.entry_bits
-    for field in machine.fields.of(str(faults["structure"][own[0]])).values():
+    for field in machine.fields.of(STRUCTURE_NAMES[faults["structure_code"][own[0]]]).values():
         inside = (start <= place) & (place < start + field.bits)
         found["is_ace"][own[inside]] |= _is_ace(
             field, place[inside] - start, found[own[inside]], block, liveness, rows[inside]

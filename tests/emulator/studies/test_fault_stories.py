@@ -14,6 +14,7 @@ from riscv import BASE, CODE, DATA, EXIT, POINT_AT_DATA, encode, li, print_data,
 import avfmon
 from emulator.core.executing.faults import targets
 from emulator.machine import load_machine
+from emulator.studies.injection.story.moments import moments_of
 from emulator.studies.injection.story.rerun import story
 from emulator.studies.injection.trials import Experiment, Strike
 from monitor.base.errors import InputError
@@ -108,6 +109,30 @@ def test_a_cleared_done_flag_is_a_deadlock():
     end = facts["end"]
     assert (facts["outcome"], end["cause"], end["waits_for"]) == ("hang", "deadlock", "completion")
     assert (end["instruction"]["number"], end["last_progress_cycle"]) == (2, DATA_RETURNS + 1)
+
+
+def moments(*fault, code=PRINTS_ONE, **options):
+    experiment = Experiment(program(code, b"0"), load_machine(), len(code))
+    return {moment.key: moment for moment in moments_of(experiment, told(*fault, code=code, **options))}
+
+
+def test_the_pipeline_view_has_each_moment_on_its_instruction():
+    found = moments("rf", 33, "value", 1)
+    assert [(each.title, each.cycle, each.instruction) for each in found.values()][:3] == [
+        ("Flip", WHILE_IT_WAITS, (216, 2)),
+        ("First effect", DATA_RETURNS, (216, ADD)),
+        ("First wrong commit", DATA_RETURNS + 2, (216, ADD)),
+    ]
+    rows = found["effect"].rows
+    assert (rows[ADD].text, rows[ADD].cycles[2:]) == ("add x7, x5, x6", [216, 431, 432, 433])
+    assert [row.fate for row in rows[: SKIPPED + 1]] == ["committed"] * SKIPPED + ["squashed"]
+
+
+def test_the_pipeline_view_is_of_the_faulty_run():
+    end = moments("iq", ADD, "source_1", 7)["end"]
+    assert (end.title, end.instruction) == ("Hang", (216, ADD))
+    assert [row.fate for row in end.rows[: ADD + 1]] == ["committed"] * ADD + ["unfinished"]
+    assert len(set(end.rows[ADD].cycles[3:])) == 1  # it waits to issue until the view ends
 
 
 def test_a_source_whose_tag_is_never_broadcast_never_issues():

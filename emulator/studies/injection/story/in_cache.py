@@ -2,13 +2,14 @@
 
 from itertools import groupby
 
-import numpy as np
-
 from emulator.core.executing.cache_core import CacheDataCore
 from emulator.core.executing.cache_data import watches
 from emulator.core.executing.cache_faults import CacheTarget
 from emulator.core.executing.state import NEVER
 from emulator.studies.injection.outcomes import CRASH
+from emulator.studies.injection.records import (
+    one_fault,
+)
 from emulator.studies.injection.scout import Scout
 from emulator.studies.injection.story.commits import first_difference
 from emulator.studies.injection.story.endings import ending
@@ -16,7 +17,6 @@ from emulator.studies.injection.story.logged_run import Facts, LoggedRun, hexade
 from emulator.studies.injection.story.sentences import sentences
 from emulator.studies.injection.structures import code_of
 from emulator.studies.injection.trials import Experiment, Strike
-from emulator.studies.injection.verdicts import FAULT
 
 _STAGES = {
     watches.READ: "a read",
@@ -72,10 +72,7 @@ def _flip(strike: Strike, target: CacheTarget, core: CacheDataCore, bits: list[i
 
 
 def _effect(experiment: Experiment, strike: Strike) -> Facts:
-    faults = np.zeros(1, FAULT)
-    for name, value in strike._asdict().items():
-        faults[name] = value
-    scout = Scout(experiment, faults)
+    scout = Scout(experiment, one_fault(*strike))
     fault, (fate, cycle) = scout.settled()[0], scout.watches[["fate", "cycle"]][0].item()
     if fault["is_corrected"] or fault["is_detected"]:
         return {"fate": "detected" if fault["is_detected"] else "corrected", "cycle": cycle}

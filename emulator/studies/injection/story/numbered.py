@@ -22,7 +22,7 @@ def drawn_story(program: Program, machine: Machine, request: Request, number: in
     structure, target = _only_structure(request, machine)
     instructions, cycles = run_length(program, machine)
     fault = draw(structure, target, cycles, request.seed, range(number, number + 1))[0]
-    strike = Strike(*fault[list(Strike._fields)].item())
+    strike = Strike(int(fault["cycle"]), structure, int(fault["entry"]), int(fault["bit"]))
     told = story(Experiment(program, machine, instructions, request.bits), strike)
     return {"fault": number, **told, "warnings": []}
 

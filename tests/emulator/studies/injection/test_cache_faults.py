@@ -22,6 +22,15 @@ from emulator.studies.injection.campaign_files import write_campaign
 from emulator.studies.injection.draws import draw, tried
 from emulator.studies.injection.outcomes import CRASH, MASKED, SDC
 from emulator.studies.injection.protection import Code
+from emulator.studies.injection.records import (
+    OUTCOME_NAMES,
+    UNTRIED,
+    are_in,
+    did_harm,
+    have_outcome,
+    one_fault,
+    outcome_names,
+)
 from emulator.studies.injection.report import study_of
 from emulator.studies.injection.request import Request
 from emulator.studies.injection.scout import Scout
@@ -29,7 +38,6 @@ from emulator.studies.injection.story.numbered import stored_story
 from emulator.studies.injection.story.rerun import story
 from emulator.studies.injection.structures import all_targets
 from emulator.studies.injection.trials import Experiment, Injector, Strike
-from emulator.studies.injection.verdicts import FAULT
 from emulator.studies.lab.cluster import Lab
 from emulator.workloads.programs.elf import parse_executable
 from emulator.workloads.programs.execution import EXITED, Execution
@@ -159,7 +167,7 @@ def new_data_core(tiny, machine):
 def outcomes_of(experiment, faults):
     """As a campaign finds them, in the same order."""
     faults = Scout(experiment, faults.copy()).settled()
-    left = np.flatnonzero(faults["outcome"] == "")
+    left = np.flatnonzero(have_outcome(faults, UNTRIED))
     left = left[np.argsort(faults["start"][left], kind="stable")]
     faults[left] = tried(Injector(experiment), faults[left])
     return faults
@@ -203,13 +211,11 @@ def test_a_flip_does_what_is_worked_out_by_hand(name):
         assert execution.run(1000) == (steps.TRAPPED if outcome == CRASH else EXITED)
         if outcome == SDC:
             assert struct.unpack("<q", execution.process.outcome().stdout) == (case.expected,)
-    faults = np.zeros(1, FAULT)
-    for column, value in (strike._asdict() | {"start": strike.cycle}).items():
-        faults[column] = value
+    faults = one_fault(*strike)
     for plain in (False, True):
         (fault,) = outcomes_of(replace(experiment, plain=plain), faults)
         caught = [key for key in ("corrected", "detected") if fault[f"is_{key}"]]
-        assert (fault["outcome"], "".join(caught)) == (outcome, case.caught)
+        assert (OUTCOME_NAMES[fault["outcome_code"]], "".join(caught)) == (outcome, case.caught)
 
 
 @pytest.mark.parametrize(
@@ -240,7 +246,7 @@ def test_the_shortcuts_change_no_outcome(memory, bits):
     instructions, cycles = run_length(RANDOM, machine)
     faults = np.concatenate([draw(*each, cycles, 0, range(80)) for each in cache_targets(machine).items()])
     for name, target in cache_targets(machine).items():  # half of them at the tag and the state
-        own = np.flatnonzero(faults["structure"] == name)[::2]
+        own = np.flatnonzero(are_in(faults, name))[::2]
         faults["bit"][own] = np.resize(
             [*range(target.field_bits["data"] - 2, target.entry_bits)][::-1], len(own)
         )
@@ -248,8 +254,8 @@ def test_the_shortcuts_change_no_outcome(memory, bits):
     fast, plain = (
         outcomes_of(Experiment(RANDOM, machine, instructions, bits, each), faults) for each in (False, True)
     )
-    assert fast["outcome"].tolist() == plain["outcome"].tolist()
-    assert (fast["outcome"] != MASKED).sum() > 15
+    assert outcome_names(fast) == outcome_names(plain)
+    assert did_harm(fast).sum() > 15
     assert (fast["start"] > fast["cycle"]).any()
 
 

@@ -19,6 +19,11 @@ from emulator.studies.injection import workers
 from emulator.studies.injection.campaign import run_campaign
 from emulator.studies.injection.campaign_files import fingerprint, read_campaign, write_campaign
 from emulator.studies.injection.intervals import wilson_interval
+from emulator.studies.injection.records import (
+    are_in,
+    did_harm,
+    outcome_names,
+)
 from emulator.studies.injection.report import study_of
 from emulator.studies.injection.request import Request
 from emulator.studies.injection.summary import summary_of, warnings_of
@@ -155,15 +160,15 @@ def test_harm_in_values_called_dead_is_warned_of_as_a_bug(large):
 
 def test_plain_draws_the_same_faults_and_agrees(large):
     plain = campaign("iq", "rf", faults=60, plain=True).faults
-    fast = large.faults[np.isin(large.faults["structure"], ("iq", "rf")) & (large.faults["number"] < 60)]
+    fast = large.faults[are_in(large.faults, "iq", "rf") & (large.faults["number"] < 60)]
     assert plain.tolist() == fast.tolist()
-    assert set(plain["outcome"]) > {"masked"}
+    assert set(outcome_names(plain)) > {"masked"}
 
 
 def test_forks_and_dask_give_what_one_process_gives(large):
     from distributed import LocalCluster
 
-    expected = large.faults[(large.faults["structure"] == "rob") & (large.faults["number"] < 150)].tolist()
+    expected = large.faults[are_in(large.faults, "rob") & (large.faults["number"] < 150)].tolist()
     assert campaign("rob", faults=150, lab=Lab(Path("forks"), workers=3)).faults.tolist() == expected
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
     with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **options) as cluster:
@@ -209,8 +214,8 @@ def test_a_margin_is_reached_in_rounds_of_the_same_faults(large):
     for name, figures in summary_of(narrowed)["structures"].items():
         low, high = figures["interval"]
         assert 0.03 < (high - low) / 2 <= 0.04
-        own = narrowed.faults[narrowed.faults["structure"] == name]
-        assert own.tolist() == large.faults[large.faults["structure"] == name][: len(own)].tolist()
+        own = narrowed.faults[are_in(narrowed.faults, name)]
+        assert own.tolist() == large.faults[are_in(large.faults, name)][: len(own)].tolist()
 
 
 @pytest.mark.parametrize("share", [0, 0.002, 0.1, 0.5, 1])
@@ -242,9 +247,9 @@ def test_the_default_is_fewer_faults_where_each_costs_more():
 
 def test_several_bits_strike_the_same_places_and_do_more_harm(large):
     wide = campaign("rf", faults=300, bits=40, settings={"soft_errors.rf": "parity"})
-    single = large.faults[large.faults["structure"] == "rf"][:300]
+    single = large.faults[are_in(large.faults, "rf")][:300]
     assert wide.faults[["cycle", "entry", "bit"]].tolist() == single[["cycle", "entry", "bit"]].tolist()
-    assert (wide.faults["outcome"] != "masked").sum() > (single["outcome"] != "masked").sum()
+    assert did_harm(wide.faults).sum() > did_harm(single).sum()
     study = study_of(wide)
     assert any("bound is for one bit" in note for note in study.notes)
     assert study.summary["structures"]["rf"]["sdc_fit"] is None
