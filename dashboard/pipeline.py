@@ -1,6 +1,7 @@
 """A slice of the timeline, drawn: its ACE bits cycle by cycle, and its instructions stage by stage."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,17 @@ _STAGES = {
 }
 _ACE = colour(1)
 _SAMPLES = {True: ("HMU sample: hit", "diamond", "#F0E442"), False: ("HMU sample: no hit", "x", "#FFFFFF")}
+
+
+class Lane(NamedTuple):
+    """One instruction's row of a pipeline view."""
+
+    y: int
+    label: str
+    text: str
+    function: str
+    cycles: list[int]  # of _EVENTS
+    is_faint: bool = False
 
 
 def ace_intervals(instruction: Instruction, queue: str) -> list[tuple[int, int, int]]:
@@ -89,31 +101,41 @@ def overview(cut: Slice, queue: str, queue_bits: int, picks: list[Pick], rows: l
 
 
 def stages(rows: list[Instruction], queue: str, entry_bits: int, picks: list[Pick]) -> Figure:
-    bars = [
-        _bars(name, fill, [(row, row.cycles[first], row.cycles[last], name) for row in rows])
-        | {"offset": -0.42, "width": 0.5}
-        for name, (first, last, fill) in _STAGES.items()
+    lanes = [
+        Lane(
+            row.number,
+            f"{row.pc:x} {row.text}{' (dead)' * row.is_dead}{' (mispredicted)' * row.mispredicted}",
+            row.text,
+            row.function,
+            row.cycles,
+        )
+        for row in rows
     ]
     ace = [
-        (row, start, stop, f"{bits} of {entry_bits} bits ACE in the {queue.upper()}")
-        for row in rows
+        (lane, start, stop, f"{bits} of {entry_bits} bits ACE in the {queue.upper()}")
+        for row, lane in zip(rows, lanes, strict=True)
         for start, stop, bits in ace_intervals(row, queue)
     ]
-    bars.append(_bars(f"ACE in the {queue.upper()}", _ACE, ace) | {"offset": 0.12, "width": 0.26})
-    numbers = [row.number for row in rows]
-    own = [pick for pick in picks if numbers[0] <= pick.instruction <= numbers[-1]]
-    texts = [
-        f"{row.pc:x} {row.text}{' (dead)' * row.is_dead}{' (mispredicted)' * row.mispredicted}"
-        for row in rows
+    thin = _bars(f"ACE in the {queue.upper()}", _ACE, ace) | {"offset": 0.12, "width": 0.26}
+    own = [pick for pick in picks if rows[0].number <= pick.instruction <= rows[-1].number]
+    return lanes_figure(lanes, [thin, *_marks(own, [pick.instruction for pick in own])], ROWS, -0.42)
+
+
+def lanes_figure(lanes: list[Lane], above: list[Figure], least_rows: int, offset: float = -0.25) -> Figure:
+    """Each instruction's stages, with the traces of `above` drawn over them."""
+    bars = [
+        _bars(name, fill, [(lane, lane.cycles[first], lane.cycles[last], name) for lane in lanes])
+        | {"offset": offset, "width": 0.5}
+        for name, (first, last, fill) in _STAGES.items()
     ]
-    labels = [inert(text.ljust(max(map(len, texts)), "\N{NO-BREAK SPACE}")) for text in texts]
+    numbers, longest = [lane.y for lane in lanes], max(len(lane.label) for lane in lanes)
     ticks = {
         "tickvals": numbers,
-        "ticktext": labels,
+        "ticktext": [inert(lane.label.ljust(longest, "\N{NO-BREAK SPACE}")) for lane in lanes],
         "tickfont": {"family": "ui-monospace, monospace", "size": 11},
     }
     return plots.figure(
-        [*(trace for trace in bars if trace["x"]), *_marks(own, [pick.instruction for pick in own])],
+        [trace for trace in (*bars, *above) if trace["x"]],
         plots.axis(
             "Cycle",
             tickformat=",d",
@@ -124,7 +146,7 @@ def stages(rows: list[Instruction], queue: str, entry_bits: int, picks: list[Pic
         ),
         plots.axis(
             "",
-            range=[numbers[0] + max(ROWS, numbers[-1] - numbers[0] + 1) - 0.4, numbers[0] - 0.6],
+            range=[numbers[0] + max(least_rows, numbers[-1] - numbers[0] + 1) - 0.4, numbers[0] - 0.6],
             fixedrange=True,
             zeroline=False,
             showgrid=False,
@@ -136,13 +158,14 @@ def stages(rows: list[Instruction], queue: str, entry_bits: int, picks: list[Pic
     )
 
 
-def _bars(name: str, fill: str, intervals: list[tuple[Instruction, int, int, str]]) -> Figure:
+def _bars(name: str, fill: str, intervals: list[tuple[Lane, int, int, str]]) -> Figure:
     drawn = [interval for interval in intervals if interval[1] < interval[2]]
+    opacities = [0.4 if row.is_faint else 1 for row, *_ in drawn]
     return {
         "type": "bar",
         "orientation": "h",
         "name": name,
-        "y": [row.number for row, *_ in drawn],
+        "y": [row.y for row, *_ in drawn],
         "base": [start for _, start, _, _ in drawn],
         "x": [stop - start for _, start, stop, _ in drawn],
         "hovertext": [
@@ -151,7 +174,7 @@ def _bars(name: str, fill: str, intervals: list[tuple[Instruction, int, int, str
             for row, start, stop, what in drawn
         ],
         "hoverinfo": "text",
-        "marker": {"color": fill},
+        "marker": {"color": fill, **({"opacity": opacities} if min(opacities, default=1) < 1 else {})},
     }
 
 
