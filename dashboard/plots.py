@@ -69,6 +69,12 @@ def figure(data: list[Figure], x: Figure, y: Figure, **layout: Any) -> Figure:
     }
 
 
+def captioned(made: Figure, caption: str) -> Figure:
+    """For its SVG and PDF, where its card's title says too little away from the page."""
+    made["layout"].setdefault("meta", {})["caption"] = caption
+    return made
+
+
 def blank(reason: str) -> Figure:
     hidden = {"visible": False, "fixedrange": True}
     text = " <br>".join(map(inert, textwrap.wrap(reason, 40)))

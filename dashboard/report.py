@@ -89,7 +89,7 @@ def report(run: Run, predictor: str | None = None, target_years: float = live.TA
             body, {table.name: table for table in (*tables, *live.fit_tables(run), *life_tables, settings)}
         ),
         config=to_json_plotly(widgets.PLOT_CONFIG),
-        script=_SCRIPT,
+        script=(ASSETS / "saving.js").read_text("utf-8") + _SCRIPT,
     )
 
 
@@ -181,6 +181,8 @@ def _static(node: Any, tables: dict[str, Table]) -> str:
         return "" if node is None else markup.escape(str(node))
     properties = node.to_plotly_json()["props"]  # type: ignore[no-untyped-call]
     children, tag = properties.pop("children", None), type(node).__name__.lower()
+    if properties.get("data-save", "").endswith('"pdf"]'):  # that takes the server
+        return ""
     if isinstance(node, dcc.Graph):
         figure = to_json_plotly(properties["figure"], engine="json")
         tag, properties = "div", {"id": properties["id"], "data-figure": figure}

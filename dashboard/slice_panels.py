@@ -6,7 +6,7 @@ from typing import NamedTuple
 from dash import html
 from dash.development.base_component import Component
 
-from dashboard import figures, forms, pipeline, widgets
+from dashboard import figures, forms, pipeline, plots, widgets
 from dashboard.frame import Part
 from dashboard.library import Library
 from emulator.jobs.launcher import slice_title
@@ -98,6 +98,8 @@ def _slice(run: Run, place: Place, focus: float | None) -> list[Component]:
         ),
         widgets.button("Next sample", set={"instruction": later}, disabled=later is None),
     ]
+    overview = pipeline.overview(cut, queue, queue_bits, picks, rows)
+    plots.captioned(overview, f"ACE bits of the {queue.upper()} in window {place.window:,}")
     return [
         widgets.card(
             f"A slice of it: cycles {cut.start_cycle:,} to {cut.stop_cycle - 1:,}",
@@ -107,7 +109,7 @@ def _slice(run: Run, place: Place, focus: float | None) -> list[Component]:
                 "Click to move the pipeline view, which covers the shaded cycles."
             ),
             moves,
-            widgets.graph("overview", pipeline.overview(cut, queue, queue_bits, picks, rows), 180),
+            widgets.graph("overview", overview, 180),
             csv="samples",
         ),
         widgets.card(

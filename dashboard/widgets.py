@@ -19,6 +19,7 @@ PLOT_CONFIG: Any = {
     "modeBarButtons": [["toImage", "autoScale2d"]],
     "toImageButtonOptions": {"scale": 2},
 }
+FIGURE_FORMS = {"svg": "image/svg+xml", "pdf": "application/pdf"}
 _MOST_PLAIN_ROWS, _GRID_ROW_PX, _MOST_GRID_ROWS = 12, 30, 30
 
 
@@ -81,15 +82,41 @@ def csv_link(table: str) -> Component:
 def card(
     title: Any, explanation: Component | None, *content: Any, csv: str = "", **properties: Any
 ) -> Component:
-    head = html.Header([html.H3(title), *([csv_link(csv)] if csv else [])])
+    """Each `graph` in it can be downloaded, under its title or else the `caption` in its figure's `meta`."""
+    links = [
+        *(link for plot in _plots_in(content) for link in _figure_links(plot)),
+        *[csv_link(csv)] * bool(csv),
+    ]
+    head = html.Header([html.H3(title), *([html.Div(links, className="downloads")] if links else [])])
     properties["className"] = f"card {properties.get('className', '')}".strip()
     return html.Section([head, *([] if explanation is None else [explanation]), *content], **properties)
+
+
+def _plots_in(node: Any) -> list[str]:
+    if isinstance(node, list | tuple):
+        return [plot for child in node for plot in _plots_in(child)]
+    if isinstance(node, dcc.Graph):
+        return [node.id]  # type: ignore[attr-defined]
+    return _plots_in(getattr(node, "children", None)) if isinstance(node, html.Div | html.Details) else []
+
+
+def _figure_links(plot: str) -> list[Component]:
+    return [
+        button(form.upper(), save=[plot, form], className="save", title="Download it for a paper's column")
+        for form in FIGURE_FORMS
+    ]
 
 
 def graph(key: str, figure: Figure | None = None, height_px: int = 260) -> Component:
     """The box keeps its place while Plotly loads."""
     plot = dcc.Graph(id=f"{key}-plot", figure=figure or blank(""), config=PLOT_CONFIG, responsive=True)
     return html.Div(plot, className="plot", style={"height": f"{height_px}px"})
+
+
+def under(conditions: str, content: Sequence[Component]) -> Component:
+    """The figures in it carry these words in their SVG and PDF, after the page's heading."""
+    data: Any = {"data-conditions": conditions}
+    return html.Div(list(content), className="stack", **data)
 
 
 def plain_table(table: Table) -> Component:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 import subprocess
 from contextlib import contextmanager
@@ -9,6 +10,9 @@ from contextlib import contextmanager
 from builders import AVFMON
 from needs import require
 from playwright.sync_api import expect, sync_playwright
+
+from dashboard.paper.vocabulary import check as check_figure
+from monitor.base.errors import InputError
 
 PATIENCE_MS = 60_000  # a first replay compiles
 expect.set_options(timeout=PATIENCE_MS)
@@ -18,6 +22,9 @@ _QUICK = [
     # Optimising scripts and collecting garbage do not pay in so short a life.
     "--js-flags=--no-turbofan --no-maglev --no-flush-bytecode --min-semi-space-size=64",
 ]
+_PLOTTED = """JSON.stringify([...document.querySelectorAll('.js-plotly-plot')].filter(plot => plot.data).map(
+    plot => [plot.closest('[id$="-plot"]').id, !!plot.closest('.card')?.querySelector('.save'),
+    {data: plot.data, layout: plot.layout}]))"""
 _MOVE_WITHOUT_LOADING = "url => { history.pushState(null, '', url); dispatchEvent(new Event('popstate')); }"
 
 
@@ -53,6 +60,7 @@ class Viewers:
     def leave(self):
         faults = self._faults[:]
         for page in self._sites:
+            faults += _unfit_for_paper(page)
             if page is not self._first:
                 page.close()
             elif page.url.startswith(self._home) and page.locator("body:not(:has(dialog)) #shell").count():
@@ -82,6 +90,18 @@ class Viewers:
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         page.on("request", check)
         return page
+
+
+def _unfit_for_paper(page):
+    """Whatever a test leaves plotted must have its links, and be of a kind that they can draw."""
+    faults = []
+    for name, has_links, figure in json.loads(page.evaluate(_PLOTTED)):
+        faults += [f"{name} is not in a card"] * (not has_links)
+        try:
+            check_figure(figure)
+        except InputError as error:
+            faults.append(f"{name}: {error}")
+    return faults
 
 
 @contextmanager

@@ -323,6 +323,7 @@
   let typingTimer;
 
   window.avfmon = {
+    ask,
     route,
     show,
     pin(pinned) {

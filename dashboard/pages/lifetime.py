@@ -121,7 +121,7 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     yield Part(
         "protection.children", (run.path, asked.spares, asked.degraded), lambda: _protection(run, asked)
     )
-    yield Part("life.children", (now, asked, kept), lambda: _life(run, asked))
+    yield Part("life.children", (now, asked, kept), lambda: _under(asked, _life(run, asked)))
     yield Part(
         "goal.children",
         (technique, goal),
@@ -141,7 +141,18 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
         yield Part("design.children", (run.path, run.state), lambda: _unmeasured(run))
     else:
         chosen = (now, asked.vdd_v, asked.ambient_c, technique, goal, _ratio(view), kept)
-        yield Part("design.children", chosen, lambda: _design_cards(run, view))
+        bare = asked._replace(spares=[], degraded=[])
+        yield Part("design.children", chosen, lambda: _under(bare, _design_cards(run, view)))
+
+
+def _under(asked: _Asked, content: list[Component]) -> Component:
+    conditions = [
+        asked.spares and f"spare {', '.join(asked.spares).upper()}",
+        asked.degraded and f"{', '.join(asked.degraded).upper()} may degrade",
+        asked.vdd_v is not None and f"{asked.vdd_v:g} V",
+        asked.ambient_c is not None and f"{asked.ambient_c:g} °C ambient",
+    ]
+    return widgets.under(" · ".join(each for each in conditions if isinstance(each, str)), content)
 
 
 def _protection(run: Run, asked: _Asked) -> list[Component]:

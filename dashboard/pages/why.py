@@ -105,6 +105,8 @@ def _timeline(run: Run, place: Place, view: View) -> plots.Figure:
         "line": line,
         "layer": "below",
     }
+    by = f", estimated by {place.predictor}" if place.predictor else ""
+    plots.captioned(made, f"{place.queue.upper()} AVF by window{by}")
     made["layout"]["shapes"] = [{**mark, "name": f"Window {place.window:,}", "showlegend": True}]
     return made
 
@@ -137,17 +139,18 @@ def _window(run: Run, place: Place) -> list[Component]:
     ]
     fields, functions = window_parts.fields(run, window, queue), window_parts.functions(run, window, queue)
     by_function = window_parts.bars(functions) if functions.rows else plots.blank(figures.no_functions(run))
+    whole = f"{queue.upper()} AVF in window {window:,}"
     cards = [
         widgets.card(
             "Fields behind it",
             widgets.note("ACE bits are those that the program needs. Their bars add up to the window's AVF."),
-            widgets.graph("fields", window_parts.bars(fields)),
+            widgets.graph("fields", plots.captioned(window_parts.bars(fields), f"{whole}, by field")),
             csv="fields",
         ),
         widgets.card(
             "Functions behind it",
             widgets.note("The AVF while each function ran, times its share of the window's cycles."),
-            widgets.graph("functions", by_function),
+            widgets.graph("functions", plots.captioned(by_function, f"{whole}, by function")),
             csv="functions" if functions.rows else "",
         ),
     ]

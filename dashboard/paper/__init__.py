@@ -1,0 +1,1 @@
+"""What a page plots, drawn again by Matplotlib for a paper's column."""
