@@ -39,6 +39,7 @@ class Caller:
 
 
 _CALLER: ContextVar[Caller] = ContextVar("caller")
+_CALL: ContextVar[Callable[[], inspect.BoundArguments] | None] = ContextVar("call", default=None)
 
 
 @contextmanager
@@ -74,9 +75,22 @@ def with_input_warnings(warnings: Iterable[str]) -> list[str]:
     return [*(warning for warning in collected_warnings() if warning not in listed), *listed]
 
 
+def current_call() -> inspect.BoundArguments | None:
+    """The arguments of the public function that is at work."""
+    return bind() if (bind := _CALL.get()) else None
+
+
 def public(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Shows the result's warnings to a Python caller, and makes a file that fails an `InputError`."""
-    parameters = inspect.signature(function).parameters
+    signature = inspect.signature(function)
+    parameters = signature.parameters
+
+    def noted(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+        token = _CALL.set(lambda: signature.bind(*arguments, **keywords))
+        try:
+            return function(*arguments, **keywords)
+        finally:
+            _CALL.reset(token)
 
     @wraps(function)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
@@ -84,11 +98,11 @@ def public(function: Callable[Arguments, Returned]) -> Callable[Arguments, Retur
             if option in keywords and keyword in parameters and keyword not in keywords:
                 keywords[keyword] = keywords.pop(option)
         if _CALLER.get(None):
-            return function(*arguments, **keywords)
+            return noted(*arguments, **keywords)
         results: list[Any] = []
         with called_by(Caller()):
             try:
-                returned = function(*arguments, **keywords)
+                returned = noted(*arguments, **keywords)
                 results = returned if isinstance(returned, list) else [returned]
                 return returned
             except OSError as error:

@@ -1,5 +1,6 @@
 """Builds the Dash app: the bar of pages, and the page that an address names."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,12 @@ _PAGES: dict[str, Any] = {
 _OF_ONE_RUN = ("live", "why", "lifetime")
 
 
-def create_app(runs: Path, traces: Path = Path("traces"), token: str | None = None) -> Dash:
+def create_app(
+    runs: Path,
+    traces: Path = Path("traces"),
+    token: str | None = None,
+    studies_elsewhere: Sequence[Path] = (),
+) -> Dash:
     app = Dash(
         __name__,
         title="avfmon",
@@ -34,7 +40,7 @@ def create_app(runs: Path, traces: Path = Path("traces"), token: str | None = No
         serve_locally=True,
         suppress_callback_exceptions=True,  # only one page is in the layout at a time
     )
-    library = Library(runs, traces)
+    library = Library(runs, traces, studies_elsewhere)
     app.layout = html.Div([dcc.Store(id="route"), _bar(), html.Div(id="outlet")], id="shell")
 
     def route(address: dict[str, Any]) -> Component:
@@ -56,6 +62,7 @@ def _bar() -> Component:
     tabs = []
     for name in _PAGES:
         data: Any = {"data-tab": name, **({"data-keeps-run": ""} if name in _OF_ONE_RUN else {})}
+        data |= {"data-keeps-run": "start"} if name == "compare" else {}
         tabs.append(html.A(name.capitalize(), href="/" if name == "live" else f"/{name}", **data))
     return html.Nav(
         [

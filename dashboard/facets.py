@@ -1,7 +1,7 @@
 """What may set a run apart from others, from its manifest."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import partial
 from pathlib import PurePath
@@ -9,15 +9,26 @@ from typing import Any, NamedTuple
 
 from dashboard.labels import Described, Facet, Rank
 from emulator.jobs.known_settings import as_typed, departures, known_settings
+from emulator.studies.results import Option
 from monitor.hardware.catalogue import DEFAULT_PREDICTORS
 
 _MOST_LISTED = 3
+_OPTION_TEXTS = {
+    **dict.fromkeys(("traces", "predictors", "vary"), "{}"),
+    **{name: f"{{}} {name}" for name in ("instructions", "seeds", "faults", "dies", "governor")},
+    "warmup": "warm-up {}",
+}
 
 
 class TraceId(NamedTuple):
     content: str  # the same for one file under any path
     name: str
     path: str = ""
+
+    @property
+    def mark(self) -> str:
+        """For a path that has held several."""
+        return self.content.split()[-1][:6]
 
 
 class Setup(NamedTuple):
@@ -54,16 +65,12 @@ def trace_names(traces: list[TraceId]) -> dict[str, str]:
         for trace, parts in zip(alike, folders, strict=True):
             was_rewritten = folders.count(parts) > 1
             shown = str(PurePath(*_last(parts, depth), name)) if depth else name
-            names[trace.content] = shown + f" #{_mark(trace)}" * was_rewritten
+            names[trace.content] = shown + f" #{trace.mark}" * was_rewritten
     return names
 
 
 def _last(parts: tuple[str, ...], count: int) -> tuple[str, ...]:
     return parts[max(0, len(parts) - count) :]
-
-
-def _mark(trace: TraceId) -> str:
-    return trace.content.split()[-1][:6]
 
 
 def setup_of(manifest: Mapping[str, Any]) -> Setup:
@@ -159,3 +166,28 @@ def _at(value: Any, key: str) -> Any:
 
 def _usual(machine: Mapping[str, Any], key: str) -> str:
     return "" if (value := _at(machine, key)) is None else _setting(key, value).text
+
+
+def of_study(title: str, options: Sequence[Option], own_folder: str, written: datetime) -> Described:
+    """`own_folder` is the name that its user gave it with -o, if any."""
+    facets = {}
+    for option in options:
+        name, values = option.name, option.values
+        short = listed([_short(value) for value in values])
+        if option.is_setting:
+            facets[name] = Facet(f"{name}={values[0]}", Rank.DESIGN)
+        elif name == "machine":
+            facets[name] = Facet(short + " machine" * option.is_default, Rank.DESIGN, option.is_default)
+        elif not all(f" {_short(value)}," in f"{title}," for value in values):  # or the title says it
+            facets[name] = Facet(
+                _OPTION_TEXTS.get(name, f"{name} {{}}").format(short), Rank.METHOD, option.is_default
+            )
+        if len(values) > _MOST_LISTED:
+            facets[f"all {name}"] = Facet("+".join(map(_short, values)), Rank.DETAIL)
+    return Described(title, facets, (*[own_folder] * bool(own_folder), *_times(written)))
+
+
+def _short(value: str) -> str:
+    """A count as it is typed, and a file without its folder."""
+    is_count = value.isdecimal() and len(value) < 20 and int(value) >= 10_000
+    return count(int(value)) if is_count else PurePath(value).name or value

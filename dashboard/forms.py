@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
 from dash.development.base_component import Component
 
-from dashboard import widgets
+from dashboard import frame, setting_list, widgets
 from dashboard.frame import Part
 from dashboard.library import Library, Listing
 from emulator.jobs.jobs import Job
-from emulator.jobs.launcher import Order, machines
+from emulator.jobs.launcher import CACHES, GOVERNORS, Order, machines
 from monitor.base.errors import InputError
 from monitor.hardware.catalogue import BUNDLED, DEFAULT_PREDICTORS
 
@@ -21,17 +21,35 @@ class _Text(NamedTuple):
 
 
 _TEXTS = {
-    "vary": _Text("Vary", "core.rob=64,128,192 core.stb=8,32"),
-    "settings": _Text("Settings", "core.rob=128 chip.vdd_v=1.05"),
     "instructions": _Text("Instructions", "all, or 100M"),
     "warmup": _Text("Warm-up", "none, or 10M"),
     "pace": _Text("Windows per second", "full speed"),
     "seeds": _Text("Seeds", "3"),
 }
-_OWN_TEXTS = {"run": "pace", "compare": "seeds", "sweep": "vary"}
+_LEFT_OUT = {"run": "seeds", "compare": "pace", "sweep": "pace"}
 _NOUNS = {"run": "replay", "compare": "comparison", "sweep": "sweep"}
 _DOING = {"run": "Starting", "compare": "Comparing predictors on", "sweep": "Sweeping"}
 _UNTRAINED = [name for name in BUNDLED if name not in ("regression", "trees")]
+_TRUTHS = {"ace": "ACE bound", "calibrated": "Calibrated AVF", "measured": "Measured AVF"}
+_IDLE_IN_REPLAYS = ("circuit.", "variation.")
+
+
+def settings_field(
+    identity: Any, name: str = "settings", left_out: tuple[str, ...] = _IDLE_IN_REPLAYS
+) -> Component:
+    """A box for KEY=VALUE texts with a searchable list of settings, but for keys that begin as in `left_out`.
+
+    `identity` is the box's id. Named "vary", it takes KEY=A,B. Within a `.fields` that has a
+    `.field.machine`, the defaults are that machine's.
+    """
+    example = "core.rob=64,128,192" if name == "vary" else "core.rob=128"
+    box = dcc.Input(
+        id=identity, type="text", placeholder=f"Search, or type {example}", value="", autoComplete="off"
+    )
+    data: Any = {"data-settings": setting_list.as_json(left_out, name == "vary")}
+    listed = html.Div(className="setting-list", role="listbox", tabIndex=-1)
+    label = html.Span(name.capitalize(), className="label")
+    return html.Div([label, box, listed], className=f"field {name}", **data)
 
 
 def form(library: Library, command: str, is_open: bool) -> Component:
@@ -41,7 +59,8 @@ def form(library: Library, command: str, is_open: bool) -> Component:
 
     def choice(name: str, label: str, titles: dict[str, str], value: Any, **properties: Any) -> Component:
         options = [{"label": text, "value": key} for key, text in titles.items()]
-        return field(name, label, dcc.Dropdown, options=options, value=value, clearable=False, **properties)
+        properties = {"clearable": False, "maxHeight": 360, "multi": isinstance(value, list)} | properties
+        return field(name, label, dcc.Dropdown, options=options, value=value, **properties)
 
     is_run = command == "run"
     traces = {
@@ -49,23 +68,26 @@ def form(library: Library, command: str, is_open: bool) -> Component:
     }
     first = [name for name in (("sort",) if is_run else ("sort", "matrix")) if name in traces]
     predictors = list(_UNTRAINED if command == "compare" else DEFAULT_PREDICTORS)
+    governors = {"": "none"} | {name: f"{name} – {text}" for name, text in GOVERNORS.items()}
+    caches = {"all": "all"} | {name: name.upper() for name in CACHES}
+    own = {
+        "run": lambda: choice("caches", "Caches and TLBs", caches, [], placeholder="none", searchable=False),
+        "compare": lambda: choice("truth", "Against", _TRUTHS, "ace", searchable=False),
+        "sweep": lambda: settings_field({"form": command, "field": "vary"}, "vary"),
+    }
     fields = [
-        choice("traces", "Workload or trace", traces, next(iter(first), None), maxHeight=360)
+        choice("traces", "Workload or trace", traces, next(iter(first), None))
         if is_run
-        else choice("traces", "Workloads and traces", traces, first, multi=True, maxHeight=360),
-        choice(
-            "predictors",
-            "Predictors",
-            {name: name for name in BUNDLED},
-            predictors,
-            multi=True,
-            maxHeight=360,
-        ),
+        else choice("traces", "Workloads and traces", traces, first),
+        choice("predictors", "Predictors", {name: name for name in BUNDLED}, predictors),
         choice("machine", "Machine", {name: name for name in machines()}, "default", searchable=False),
+        choice("governor", "Governor", governors, "", searchable=False),
+        own[command](),
+        settings_field({"form": command, "field": "settings"}),
         *(
-            field(name, text.label, dcc.Input, type="text", placeholder=text.placeholder, value="")
+            field(name, text.label, dcc.Input, type="text", placeholder=_hint(command, name), value="")
             for name, text in _TEXTS.items()
-            if name not in _OWN_TEXTS.values() or name == _OWN_TEXTS[command]
+            if name != _LEFT_OUT[command]
         ),
         html.Button(f"Start {_NOUNS[command]}", id=f"{command}-start", className="primary"),
     ]
@@ -74,16 +96,23 @@ def form(library: Library, command: str, is_open: bool) -> Component:
             html.Summary(f"New {_NOUNS[command]}"),
             html.Div(fields, className="fields"),
             html.P(id=f"{command}-refusal", className="refusal", role="alert"),
-            widgets.note(
-                [
-                    f"Files come from the folder {library.traces}. ",
-                    html.Code("avfmon machine"),
-                    " lists the settings.",
-                ]
-            ),
+            widgets.note(_folder_note(library)),
         ],
         open=is_open,
         className="card form",
+    )
+
+
+def _hint(command: str, name: str) -> str:
+    return "3 for monitor.*, or 1" if (command, name) == ("sweep", "seeds") else _TEXTS[name].placeholder
+
+
+def _folder_note(library: Library) -> str:
+    _, others, unread = library.launcher.trace_folder.contents()
+    return (
+        f"Traces come from the folder {library.traces}."
+        + f" Files there that are no traces: {others:,}; avfmon info FILE says what each is." * bool(others)
+        + f" Files that have not been looked at yet: {unread:,}; reload for them." * bool(unread)
     )
 
 
@@ -92,8 +121,9 @@ def register(app: Dash, library: Library, command: str) -> None:
         if not clicks:
             return no_update
         given = {state["id"]["field"]: state.get("value") for state in ctx.states_list[0]}
-        lists: Any = {name: _texts(given.get(name)) for name in ("traces", "predictors")}
-        texts: Any = {name: str(given.get(name) or "") for name in ("machine", *_TEXTS)}
+        lists: Any = {name: _texts(given.get(name)) for name in ("traces", "predictors", "caches")}
+        typed = ("machine", "governor", "truth", "settings", "vary", *_TEXTS)
+        texts: Any = {name: str(given.get(name) or "") for name in typed}
         try:
             if not lists["predictors"]:
                 raise InputError("Choose at least one predictor.")
@@ -102,12 +132,16 @@ def register(app: Dash, library: Library, command: str) -> None:
             return str(error)
         return ""
 
+    fields = {"form": command, "field": ALL}
     app.callback(
         Output(f"{command}-refusal", "children"),
         Input(f"{command}-start", "n_clicks"),
-        State({"form": command, "field": ALL}, "value"),
+        State(fields, "value"),
         prevent_initial_call=True,
     )(start)
+    # A refusal is about the form as it was.
+    cleared = Output(f"{command}-refusal", "children", allow_duplicate=True)
+    frame.in_browser(app, "nothing", cleared, Input(fields, "value"), prevent_initial_call=True)
 
 
 def _texts(value: object) -> list[str]:
@@ -121,12 +155,21 @@ def jobs_part(library: Library, command: str, listings: Sequence[Listing] = ()) 
         starts = (found.entry.start for found in listings if found.facts.get("process_id") == job.process_id)
         return any(start and start >= job.start for start in starts)  # process ids are used again
 
+    if any(job.state == "failed" for job in library.launcher.jobs.all(command)):
+        library.launcher.jobs.forget_failures(command, _latest_success_s(library, command, listings))
     jobs = [job for job in library.launcher.jobs.all(command) if not has_run(job)]
     return Part(
         "jobs.children",
         [job_version(job) for job in jobs],
         lambda: [job_line(job, f"{_DOING[command]} {job.title}") for job in jobs],
     )
+
+
+def _latest_success_s(library: Library, command: str, listings: Sequence[Listing]) -> float:
+    """Whichever process it came from."""
+    starts = (found.entry.start for found in listings if found.entry.state in ("running", "complete"))
+    written = (shelved.written_ns / 1e9 for shelved in library.studies.all(command))
+    return max((*(start.timestamp() for start in starts if start), *written), default=0)
 
 
 def job_version(job: Job) -> Sequence[object]:

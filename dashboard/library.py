@@ -4,6 +4,7 @@ import math
 import os
 import shutil
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -71,9 +72,9 @@ class _Opened(NamedTuple):
 
 
 class Library:
-    def __init__(self, folder: Path, traces: Path = Path("traces")) -> None:
+    def __init__(self, folder: Path, traces: Path = Path("traces"), studies: Sequence[Path] = ()) -> None:
         self.folder, self.traces = folder, traces
-        self.launcher, self.studies = Launcher(folder, traces), Shelf(folder)
+        self.launcher, self.studies = Launcher(folder, traces), Shelf(folder, studies)
         self._listings: dict[str, Listing] = {}
         self._opened: dict[str, _Opened] = {}
         self._labels: dict[str, str] = {}
@@ -96,7 +97,7 @@ class Library:
                 each.entry.name: (each.setup, each.control.label, each.entry.started) for each in listings
             }
             if sources != self._labelled:
-                self._labelled, self._labels = sources, _labels(listings)
+                self._labelled, self._labels = sources, labels_among(listings)
             self._listings = {
                 name: each if each.label == self._labels[name] else each._replace(label=self._labels[name])
                 for name, each in zip(sources, listings, strict=True)
@@ -181,9 +182,9 @@ class Library:
         return Listing(entry, stamp, control, facts, setup=setup)
 
 
-def _labels(listings: list[Listing]) -> dict[str, str]:
-    """Of runs, the oldest first."""
-    by_name = {each.entry.name: each for each in listings}
+def labels_among(listings: list[Listing]) -> dict[str, str]:
+    """What tells these runs apart, by their folders' names."""
+    by_name = {each.entry.name: each for each in sorted(listings, key=_start_s)}
     setups = {
         name: each.setup or facets.Setup(facets.TraceId(each.entry.trace, each.entry.trace), {})
         for name, each in by_name.items()

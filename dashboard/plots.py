@@ -96,13 +96,38 @@ def chart(shown: Chart) -> Figure:
     if shown.kind == "points" and not shown.y.log:
         y["rangemode"] = "tozero"
     return figure(
-        [_series(shown, series, place) for place, series in enumerate(shown.series)],
+        [
+            *(_series(shown, series, place) for place, series in enumerate(shown.series)),
+            *_levels_across(shown),
+        ],
         x,
         y,
-        showlegend=len(shown.series) > 1,
+        showlegend=len(shown.series) + len(shown.levels) > 1,
         barmode="stack" if shown.kind == "stacked" else "group",
         hovermode="closest" if shown.kind == "points" else "x unified",
     )
+
+
+def _levels_across(shown: Chart) -> list[Figure]:
+    places: list[Any] = [x for series in shown.series for x in series.x]
+    if not (shown.levels and places):
+        return []
+    if isinstance(places[0], str):
+        ends: list[Any] = [inert(places[0]), inert(places[-1])]
+    else:
+        ends = [min(places) / 1.5, max(places) * 1.5] if shown.x.log else [min(places), max(places)]
+    return [
+        {
+            "type": "scatter",
+            "mode": "lines" if ends[0] != ends[1] else "markers",
+            "name": inert(level.name),
+            "x": ends,
+            "y": [level.y] * 2,
+            "line": {"color": colour(place), "width": 1.5, "dash": "dash"},
+            "hoverinfo": "y+name",
+        }
+        for place, level in enumerate(shown.levels, len(shown.series))
+    ]
 
 
 def _scale(shown: Axis, values: list[Any]) -> Figure:
@@ -121,10 +146,12 @@ def _series(shown: Chart, series: Series, place: int) -> Figure:
     if series.intervals:
         low, high = np.transpose(series.intervals) - np.array(series.y, float)
         sides = {"array": np.nan_to_num(high).tolist(), "arrayminus": np.nan_to_num(-low).tolist()}
-        trace["error_y"] = {**sides, "thickness": 1, "color": "#777777"}
+        ink = colour(place) if series.joined and shown.kind == "lines" else "#777777"
+        trace["error_y"] = {**sides, "thickness": 1, "color": ink}
     if shown.kind in ("bars", "stacked"):
         return {**trace, "type": "bar", "marker": {"color": colour(place)}}
-    is_points, turn = shown.kind == "points" or bool(series.intervals), place // len(COLOURS)
+    is_points = shown.kind == "points" or (bool(series.intervals) and not series.joined)
+    turn = place // len(COLOURS)
     mode = "markers" if is_points else "lines+markers" if len(x) <= _MOST_MARKED_POINTS else "lines"
     labels = {"text": list(map(inert, series.labels)), "textposition": _label_places(shown, series)}
     return {

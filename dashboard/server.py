@@ -3,6 +3,7 @@
 import errno
 import logging
 import socket
+from collections.abc import Sequence
 from pathlib import Path
 from threading import Thread
 
@@ -20,7 +21,13 @@ class Server:
     """It accepts connections as soon as it is constructed. Beyond loopback it always asks for a token."""
 
     def __init__(
-        self, runs: Path, host: str, port: int, traces: Path = Path("traces"), with_token: bool = False
+        self,
+        runs: Path,
+        host: str,
+        port: int,
+        traces: Path = Path("traces"),
+        with_token: bool = False,
+        studies: Sequence[Path] = (),
     ) -> None:
         for folder in (runs, traces) if traces != Path("traces") else (runs,):
             if folder.exists() and not folder.is_dir():
@@ -28,7 +35,7 @@ class Server:
         listener, self.token = _listen(host, port), token_for(host, with_token)
         name = socket.gethostname() if host in _EVERY_ADDRESS else f"[{host}]" if ":" in host else host
         self.url = f"http://{name}:{listener.getsockname()[1]}/{f'?token={self.token}' if self.token else ''}"
-        site = create_app(runs, traces, self.token).server
+        site = create_app(runs, traces, self.token, studies).server
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a queue of requests is no fault
         server = waitress.create_server(site, sockets=[listener], threads=_THREADS)
         self._thread = Thread(target=server.run, daemon=True)

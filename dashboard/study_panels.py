@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from datetime import datetime
+from itertools import zip_longest
+from typing import Any
 
 from dash import html
 from dash.development.base_component import Component
@@ -13,6 +15,8 @@ from dashboard.library import Library
 from dashboard.shelf import Shelved
 from dashboard.view import View, address
 from emulator.studies.results import Cell, Chart, DieMap, Study, Table
+
+_OPTIONS = "study-settings"
 
 
 def figure_card(figure: Chart | DieMap, height_px: int = 320) -> Component:
@@ -33,18 +37,33 @@ def figure_card(figure: Chart | DieMap, height_px: int = 320) -> Component:
 
 def cards(study: Study) -> list[Component]:
     """Its main table, its figures, and then its other tables."""
-    tables = [table for table in study.tables if table.rows]
-    first = [table for table in tables[:1] if table.printed]
+    tables = [table.for_people() for table in study.tables if table.rows]
+    first = [table for table in tables if table.printed][:1]
     return [
         widgets.warning_list(study.warnings),
         *(widgets.table_card(table, sortable=len(table.rows) > 6) for table in first),
         html.Div(list(map(figure_card, study.figures)), className="plots"),
-        html.Div([widgets.table_card(table) for table in tables[len(first) :]], className="plots"),
+        html.Div([widgets.table_card(table) for table in tables if table not in first], className="plots"),
     ]
 
 
 def tables_of(study: Study) -> list[Table]:
-    return [*study.tables, *map(table_of, study.figures)]
+    return [*study.tables, *map(table_of, study.figures), _options_table(study)]
+
+
+def _options_table(study: Study) -> Table:
+    rows: list[list[Cell]] = [[each.name, " ".join(each.values), each.is_default] for each in study.options]
+    return raw_table(_OPTIONS, ("option", "value", "is_default"), rows)
+
+
+def _options_card(study: Study) -> Component:
+    """What was chosen comes first, and stands out."""
+    if not study.options:
+        return widgets.note("Its settings were not stored, as by an earlier avfmon.")
+    options = sorted(study.options, key=lambda each: each.is_default)
+    usual = [each.name for each in options if each.is_default]
+    terms = widgets.terms({each.name: ", ".join(each.values) for each in options}, usual)
+    return widgets.card("Settings", None, terms, csv=_OPTIONS, id=_OPTIONS)
 
 
 def table_of(figure: Chart | DieMap) -> Table:
@@ -56,6 +75,12 @@ def table_of(figure: Chart | DieMap) -> Table:
             for series in figure.series
             for place, y in enumerate(series.y)
         ]
+        rows += [[level.name, None, None, level.y] for level in figure.levels]
+        if any(series.intervals for series in figure.series):
+            none: list[Any] = [(None, None)]
+            ends = [end for each in figure.series for end in each.intervals or none * len(each.y)]
+            keys += ["low", "high"]
+            rows = [[*row, *end] for row, end in zip_longest(rows, ends, fillvalue=(None, None))]
     elif figure.grid:
         keys = ["row_from_bottom", "column", figure.scale.title]
         rows = [[y, x, value] for y, row in enumerate(figure.grid) for x, value in enumerate(row)]
@@ -111,11 +136,23 @@ def shelf_tables(library: Library, view: View, studies: list[Shelved]) -> list[T
 def study_part(library: Library, shelved: Shelved) -> Part:
     def make() -> list[Component]:
         study = library.studies.open(shelved)
-        facts = f"avfmon {study.kind} · {written(shelved)} · {shelved.name}"
-        heading = html.Div([html.H2(study.title), widgets.note(facts), *map(widgets.note, study.notes)])
-        return [heading, *cards(study)]
+        facts = f"avfmon {study.kind} · {written(shelved)} · {shelved.elsewhere or shelved.name}"
+        notes = map(widgets.note, (facts, *study.notes, *_unplotted(study)))
+        return [html.Div([html.H2(shelved.title), *notes]), _options_card(study), *cards(study)]
 
     return Part("study.children", shelved, make)
+
+
+def _unplotted(study: Study) -> list[str]:
+    """An earlier avfmon's comparison has no place in its plots for a predictor that declares no state."""
+    scores = study.summary.get("predictors", {}) if study.kind == "compare" and not study.options else {}
+    names = [
+        name
+        for name, own in scores.items()
+        if any(isinstance(each, dict) and not each.get("state_bits", 1) for each in own.values())
+    ]
+    note = f"Not plotted against hardware, with no state declared: {', '.join(names)}. Compare again."
+    return [note] * bool(names)
 
 
 def shelf_parts(

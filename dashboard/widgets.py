@@ -8,6 +8,7 @@ import dash_ag_grid as dag
 from dash import dcc, html
 from dash.development.base_component import Component
 
+from dashboard.labels import APART
 from dashboard.plots import Figure, blank
 from emulator.studies.results import Column, Table
 
@@ -33,8 +34,10 @@ def badge(state: str) -> Component:
 
 def list_entry(title: str, folder: str, state: str, when: str) -> list[Component]:
     """What the list beside a page says of a run or a study."""
+    stem, _, apart = title.partition(APART)
     return [
-        html.Span(title, className="trace", title=f"{title}\n{folder}"),
+        html.Span(stem, className="trace", title=f"{title}\n{folder}"),
+        html.Span(apart, className="apart"),
         html.Span([badge(state), when], className="when"),
     ]
 
@@ -42,6 +45,17 @@ def list_entry(title: str, folder: str, state: str, when: str) -> list[Component
 def tile(label: str, value: Any, explanation: str, **properties: Any) -> Component:
     content = [html.H3(label), html.Div(value, className="value"), note(explanation)]
     return html.Div(content, className="card", **properties)
+
+
+def terms(values: Mapping[str, str], usual: Collection[str] = ()) -> Component:
+    """Names with their values, in a row that wraps. Those that are `usual` stand back."""
+    each = [
+        html.Span(
+            [html.Span(name, className="label"), " ", value], className="term" + " usual" * (name in usual)
+        )
+        for name, value in values.items()
+    ]
+    return html.Div(each, className="terms")
 
 
 def warning_list(warnings: Sequence[str]) -> Component:

@@ -22,6 +22,10 @@ def dashboard(
     token: Annotated[
         bool, typer.Option("--token", help="Ask for a token on loopback too, as on a shared machine.")
     ] = False,
+    study: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DIR", help="Also show a study that -o stored here, or a folder of such."),
+    ] = None,
 ) -> None:
     """Serve the pages that start, follow and compare runs.
 
@@ -29,7 +33,7 @@ def dashboard(
     """
     from dashboard.server import Server
 
-    server = Server(runs, host, port, traces, token)
+    server = Server(runs, host, port, traces, token, study or ())
     if json:
         print_json({"url": server.url, "runs": str(runs), "token": server.token})
     else:

@@ -43,7 +43,7 @@ def print_tables(study: "Result") -> None:
     for table in study.tables:
         if table.printed and table.rows:
             print(printable(table.title))
-            print_data(table)
+            print_data(table.for_people())
             print()
 
 

@@ -7,6 +7,7 @@ import typer
 import avfmon
 from avfmon.commands import governor_options, lab_options, options
 from avfmon.commands.study_output import Output, show
+from avfmon.defaults import MOST_SEEDS
 
 
 def sweep(
@@ -29,8 +30,14 @@ def sweep(
     output: Output = None,
     json: options.Json = False,
     governor: governor_options.Governor = None,
+    seeds: Annotated[
+        int | None,
+        typer.Option(
+            min=1, max=MOST_SEEDS, metavar="N", help="Sample with N seeds; 3 if monitor.* varies, or else 1."
+        ),
+    ] = None,
 ) -> None:
-    """Replay traces on every combination of settings, for CPI, HVF and AVF.
+    """Replay traces on every combination of settings, and show what they move.
 
     Example: avfmon sweep sort hash --vary core.stb=8,16,32 --vary core.rob=128,192
     """
@@ -52,5 +59,6 @@ def sweep(
             fresh=fresh,
             runs=runs,
             output=output,
+            seeds=seeds,
         )
     show(result, json)

@@ -1,10 +1,10 @@
-"""Where a study goes: to `output`, or else under `runs` where the dashboard finds it, or else nowhere."""
+"""Where a study goes: to `output`, or else under `runs`, or else nowhere. `runs` is told of the first too."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from avfmon.calls import with_input_warnings
+from avfmon.calls import current_call, with_input_warnings
 from monitor.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -13,13 +13,18 @@ if TYPE_CHECKING:
 
 
 def stored(study: "Study", output: Path | None, runs: Path | None, inputs: Sequence[Path] = ()) -> "Result":
+    from avfmon.given_options import given_options
     from avfmon.results.result import of_study
-    from emulator.studies.store import new_study_folder, write_study
+    from emulator.studies.store import link_study, new_study_folder, write_study
 
+    if call := current_call():
+        study = study.model_copy(update={"options": given_options(call)})
     if folder := output or (runs and new_study_folder(runs, study.kind)):
         write_study(
             study.model_copy(update={"warnings": with_input_warnings(study.warnings)}), folder, inputs
         )
+    if output and runs:
+        link_study(output, runs)
     return of_study(study, folder)
 
 

@@ -8,6 +8,7 @@ from avfmon.arguments import (
     PathName,
     PathNames,
     Settings,
+    optional_count,
     optional_path,
     path,
     text,
@@ -16,13 +17,13 @@ from avfmon.arguments import (
 )
 from avfmon.calls import public
 from avfmon.changes import changed_settings, check_for_replays
-from avfmon.defaults import DEFAULT_RUNS
+from avfmon.defaults import DEFAULT_RUNS, MOST_SEEDS
 from avfmon.functions.lab import end, laboratory
 from avfmon.functions.replays import GovernorName, PredictorNames, replay_options
 from avfmon.functions.storing import stored
 from avfmon.results.result import Result
 from emulator.studies.sweep import study
-from emulator.studies.sweep.report import report
+from emulator.studies.sweep.report import is_of_monitors, report
 from monitor.base.errors import InputError
 
 
@@ -45,15 +46,26 @@ def sweep(
     fresh: bool = False,
     runs: PathName = DEFAULT_RUNS,
     output: PathName | None = None,
+    seeds: int | None = None,
 ) -> Result:
     """Replay traces on every combination of the settings in `vary`, such as {"core.stb": [8, 16, 32]}.
 
+    The predictors sample with `seeds` seeds: by default 3 if a monitor's setting varies, and else 1.
     The other options are those of `compare`. If some points fail it raises `IncompleteStudyError`.
     """
     names, fixed = trace_names(traces), changed_settings(settings)
     varied, folder, target = _varied(vary, fixed), path(runs), optional_path(output)
+    usual_seeds = 3 if any(map(is_of_monitors, varied)) else 1
+    seeds = optional_count("--seeds", seeds, 1, MOST_SEEDS) or usual_seeds
     how = replay_options(
-        predictors, pvs, warmup=warmup, instructions=instructions, repeat=repeat, seed=seed, governor=governor
+        predictors,
+        pvs,
+        warmup=warmup,
+        instructions=instructions,
+        repeat=repeat,
+        seed=seed,
+        seeds=seeds,
+        governor=governor,
     )
     designs = study.designs(text(machine), fixed, varied, len(names))
     check_for_replays(fixed, governor is not None)

@@ -54,7 +54,7 @@ class Views:
             _element("h4", self.title),
             *(f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in self.warnings),
             _html_table("", [], [[each.key, each.show(cell)] for each, cell in pairs if cell is not None]),
-            *(_shown(each) for each in self.tables if each.printed and each.rows),
+            *(_shown(each.for_people()) for each in self.tables if each.printed and each.rows),
             *(_element("p", note) for note in self.notes),
             _element("small", f"Tables: {', '.join(self.table_names)}."),
         ]

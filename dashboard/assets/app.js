@@ -104,7 +104,7 @@
   const counted = (runs) => (runs.length === 1 ? "this run" : `these ${runs.length} runs`);
   const QUESTIONS = {
     rename: ({ value }) => ({
-      title: "Rename", text: "Leave it empty to go back to the trace's name.", confirm: "Rename", value,
+      title: "Rename", text: "Leave it empty to go back to the label that avfmon gives it.", confirm: "Rename", value,
     }),
     pace: ({ value }) => ({
       title: "Set the pace", text: "At most this many windows per second. Leave it empty for full speed.",
@@ -172,7 +172,7 @@
     if (link.dataset.csv) link.href = `/csv/${page()}/${link.dataset.csv}${location.search}`;
     if ("keepsRun" in link.dataset) {
       lastRun = shownRun() ?? lastRun;
-      link.search = lastRun ? new URLSearchParams({ run: lastRun }) : "";
+      link.search = lastRun ? new URLSearchParams({ [link.dataset.keepsRun || "run"]: lastRun }) : "";
     }
   }
 
@@ -326,6 +326,7 @@
     ask,
     route,
     show,
+    nothing: () => "",
     pin(pinned) {
       isRouting = false;
       return rewrite(pinned);
@@ -347,7 +348,13 @@
   };
 
   window.dashAgGridComponentFunctions = {
-    RunLink: ({ data, value }) => React.createElement("a", { href: data.href, title: data.name }, value),
+    RunLink: ({ data, value }) =>
+      React.createElement(
+        "a",
+        { href: data.href, title: `${value}\n${data.name}`, className: "run-link" },
+        data.stem,
+        React.createElement("small", null, data.apart),
+      ),
     RunState: ({ value }) => React.createElement("span", { className: `badge ${value}` }, value),
   };
 })();

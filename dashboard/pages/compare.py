@@ -9,10 +9,11 @@ from dash import Dash, html
 from dash.development.base_component import Component
 
 from dashboard import forms, frame, headlines, panels, plots, study_panels, widgets
-from dashboard.differences import differences
+from dashboard.differences import differences, shared
 from dashboard.downloads import raw_table
 from dashboard.frame import Notice, Part
-from dashboard.library import Library, Listing, version
+from dashboard.labels import APART
+from dashboard.library import Library, Listing, labels_among, version
 from dashboard.text import STRUCTURE_TITLES
 from dashboard.timeline import ALONG, Numbers, Timeline
 from dashboard.view import View
@@ -25,6 +26,7 @@ from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
 
 _PAGE = "compare"
 _MOST_RUNS = len(COLOURS)
+_LONGEST_LEGEND = 44
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _MEASURES = {"avf": "AVF", "hvf": "HVF", "occupancy": "Occupancy"}
 _MEANINGS = {
@@ -90,10 +92,21 @@ def layout(library: Library, view: View) -> Component:
         html.Div(slots, className="plots three"),
     ]
     above = [forms.form(library, "sweep", is_open=False), html.Div(id="jobs")]
-    newest = [found.entry.name for found in library.listings() if found.entry.state != "damaged"][:2]
-    pinned = {} if view.text("run") or view.text("study") else {"run": newest}
+    is_named = view.text("run") or view.text("study")
+    pinned = {"start": None} | ({} if is_named else {"run": _first_pair(library, view.text("start"))})
     body = [html.Div(overlay, id="overlay", className="stack"), html.Div(id="study")]
     return frame.layout(_PAGE, body, above=above, pinned=pinned)
+
+
+def _first_pair(library: Library, in_view: str | None) -> list[str]:
+    """The run that was in view, or else the newest, and the newest other: of its trace if there is one."""
+    listings = [found for found in library.listings() if found.entry.state != "damaged"]
+    if not listings:
+        return []
+    first = next((found for found in listings if found.entry.name == in_view), listings[0])
+    traces = {found.entry.name: found.setup and found.setup.trace.content for found in listings}
+    own = traces.pop(first.entry.name)
+    return [first.entry.name, *sorted(traces, key=lambda name: traces[name] != own)[:1]]
 
 
 def register(app: Dash, library: Library) -> None:
@@ -156,15 +169,16 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
 
 
 def _runs(library: Library, listings: list[Listing], view: View) -> tuple[dict[str, Run], list[str]]:
-    """By a letter and their title, and why any other is left out."""
+    """By a letter and what tells them apart, and why any other is left out."""
     by_name, runs, left_out = {found.entry.name: found for found in listings}, dict[str, Run](), []
+    labels = labels_among([by_name[name] for name in view.texts("run") if name in by_name])
     for name in view.texts("run"):
         try:
             if name not in by_name:
                 raise InputError("there is no such run")
             if len(runs) == _MOST_RUNS:
                 raise InputError(f"only {_MOST_RUNS} colours can be told apart")
-            runs[f"{chr(ord('A') + len(runs))}: {by_name[name].title}"] = library.open(by_name[name].entry)
+            runs[f"{chr(ord('A') + len(runs))}: {labels[name]}"] = library.open(by_name[name].entry)
         except InputError as error:
             left_out.append(f"{name} is left out: {str(error).rstrip('.')}.")
     return runs, left_out
@@ -198,7 +212,8 @@ def _facts(runs: dict[str, Run], left_out: list[str]) -> list[Component]:
         html.H2(f"{len(runs)} run{'s' * (len(runs) > 1)} overlaid"),
         widgets.warning_list([*left_out, *unfinished, *warnings]),
         widgets.table_card(_headlines(runs), headlines.EXPLANATION),
-        widgets.table_card(table, f"All other settings are equal.{older}")
+        widgets.card("Shared settings", None, widgets.terms(shared(runs)), csv="shared", id="shared-table"),
+        widgets.table_card(table, f"All other settings are equal.{older}", sortable=len(table.rows) > 8)
         if table.rows
         else widgets.card(table.title, widgets.note(alike + older), id="settings-table"),
     ]
@@ -224,11 +239,19 @@ def _picker(measure: str, along: str, view: View) -> list[Component]:
     ]
 
 
+def _legend(names: list[str]) -> list[str]:
+    """Without a trace's name that all begin with, and cut to fit above a small plot."""
+    parts = [name.partition(": ")[2].partition(APART) for name in names]
+    is_shared = len({stem for stem, _, _ in parts}) == 1 and all(apart for _, _, apart in parts)
+    texts = [f"{name[0]}: {part[2]}" if is_shared else name for name, part in zip(names, parts, strict=True)]
+    return [text if len(text) <= _LONGEST_LEGEND else f"{text[: _LONGEST_LEGEND - 1]}…" for text in texts]
+
+
 def _overlay(runs: dict[str, Run], quantity: _Quantity, along: str, view: View) -> plots.Figure:
     timelines = [Timeline(run, view.zoom(), along) for run in runs.values()]
     lines = [
-        shown.line(name[0], quantity.values(shown), plots.colour(place), _DASHES[place % len(_DASHES)], 1.7)
-        for place, (name, shown) in enumerate(zip(runs, timelines, strict=True))
+        shown.line(name, quantity.values(shown), plots.colour(place), _DASHES[place % len(_DASHES)], 1.7)
+        for place, (name, shown) in enumerate(zip(_legend(list(runs)), timelines, strict=True))
     ]
     made = timelines[0].figure(
         lines, quantity.unit, rangemode="normal" if "°C" in quantity.unit else "tozero"
@@ -250,4 +273,5 @@ def tables(library: Library, view: View) -> list[Table]:
             [name, window, *row] for window, row in enumerate(zip(shown.x.tolist(), *values, strict=True))
         ]
     keys = ["run", "window", ALONG[along], *(f"{each.title}: {each.unit}" for each in quantities.values())]
-    return [_headlines(runs), differences(runs)[0], raw_table("overlay", keys, rows)]
+    common = raw_table("shared", ("setting", "value"), [list(pair) for pair in shared(runs).items()])
+    return [_headlines(runs), differences(runs)[0], common, raw_table("overlay", keys, rows)]

@@ -131,7 +131,7 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
         ],
     )
     jobs = [job for job in library.launcher.jobs.all("slowdowns") if job.title == run.path.name]
-    if technique == "gpd" and jobs:
+    if technique == "gpd" and jobs and (jobs[0].state == "running" or not _has_all_slowdowns(run)):
         yield Part(
             "design.children",
             forms.job_version(jobs[0]),

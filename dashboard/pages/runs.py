@@ -8,6 +8,7 @@ from dash.development.base_component import Component
 
 from dashboard import forms, frame, headlines, panels, widgets
 from dashboard.frame import Notice, Part
+from dashboard.labels import APART
 from dashboard.library import Library, Listing
 from dashboard.view import View, address
 from emulator.studies.results import Cell, Column, Table
@@ -22,7 +23,7 @@ _COLUMNS = [
     *headlines.COLUMNS,
 ]
 _LOOKS: dict[str, dict[str, Any]] = {
-    "title": {"cellRenderer": "RunLink", "minWidth": 200, "flex": 4},
+    "title": {"cellRenderer": "RunLink", "minWidth": 240, "flex": 8},
     "state": {"cellRenderer": "RunState", "minWidth": 106, "tooltipField": "damage"},
     "started": {"minWidth": 160},
     "instructions": {"minWidth": 118},
@@ -52,7 +53,7 @@ def layout(library: Library, view: View) -> Component:
     options = {
         "rowSelection": {"mode": "multiRow", "enableClickSelection": True},
         "selectionColumnDef": {"width": 40},
-        "rowHeight": 34,
+        "rowHeight": 38,
         "headerHeight": 36,
         "animateRows": False,
         "localeText": {"noRowsToShow": "No run matches the search."},
@@ -139,7 +140,8 @@ def _row(found: Listing) -> dict[str, Any]:
             if column.format
             else {column.key: cell}
         )
-    return row | {"damage": found.damage}
+    stem, _, apart = found.title.partition(APART)
+    return row | {"damage": found.damage, "stem": stem, "apart": apart}
 
 
 def tables(library: Library, view: View) -> list[Table]:

@@ -43,7 +43,10 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
         ]
         return [
             html.H2("No studies yet"),
-            html.P("A study appears here when its command ends."),
+            html.P(
+                "A study appears here when its command ends. "
+                "For one that -o stored, start the dashboard with --study DIR."
+            ),
             html.Ul(lines),
         ]
 

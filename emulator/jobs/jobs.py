@@ -1,10 +1,12 @@
 """Processes that go on by themselves, and what each has last said. They outlive whoever started them."""
 
 import itertools
+import math
 import os
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -23,6 +25,7 @@ class Job:
         self.number, self.kind, self.title = number, kind, title
         self.started = datetime.now().astimezone().isoformat(timespec="milliseconds")  # as in a manifest
         self.start, self._is_cancelled = datetime.fromisoformat(self.started), False
+        self._seen_ended_s = 0.0
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         folders = {
             name: str(Path(text).absolute()) for name in _FOLDER_VARIABLES if (text := os.getenv(name))
@@ -52,6 +55,14 @@ class Job:
     def seconds(self) -> float:
         return (datetime.now().astimezone() - self.start).total_seconds()
 
+    def failed_before(self, time_s: float) -> bool:
+        """A command says why as it fails. Of one that was killed, only the time of noticing is known."""
+        if self.state != "failed":
+            return False
+        self._seen_ended_s = self._seen_ended_s or time.time()
+        was_killed = self._process.returncode < 0
+        return (self._seen_ended_s if was_killed else os.fstat(self._log.fileno()).st_mtime) < time_s
+
     def last_line(self) -> str:
         size = os.fstat(self._log.fileno()).st_size
         tail = os.pread(self._log.fileno(), _TAIL_BYTES, max(0, size - _TAIL_BYTES))
@@ -78,8 +89,15 @@ class Jobs:
                 job = Job(next(self._numbers), kind, title, arguments, folder)
             except (OSError, ValueError) as error:
                 raise InputError(f"{title} cannot be started: {error}") from None
+            self.forget_failures(kind, math.inf)
             self._jobs[job.number] = job
         return job
+
+    def forget_failures(self, kind: str, before_s: float) -> None:
+        """Once something later has been tried or has worked, they would seem to be about that."""
+        for job in self.all(kind):
+            if job.failed_before(before_s):
+                self._jobs.pop(job.number, None)
 
     def all(self, kind: str | None = None) -> list[Job]:
         """Those that run, and those that ended badly and have not been dismissed."""

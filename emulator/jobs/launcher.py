@@ -1,6 +1,5 @@
 """From what a page asks for to a command. It can name only bundled things and the traces folder's files."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,12 +7,18 @@ from importlib import resources
 from pathlib import Path
 
 from emulator.jobs.jobs import Job, Jobs
+from emulator.jobs.trace_folder import Found, TraceFolder
 from emulator.workloads import catalogue
+from monitor.avf.structures import DECLARED
 from monitor.base.errors import InputError
 from monitor.hardware.catalogue import BUNDLED
 
-_NO_TRACES = (".py", ".pyc", ".c", ".h", ".elf", ".toml", ".json", ".md", ".pvf", ".parquet", ".rows")
-_MOST_FILES = 5000
+GOVERNORS = {
+    "throttle": "caps a queue to hold an AVF limit",
+    "protect": "switches redundancy on above an AVF limit",
+    "lifetime": "lowers voltage and frequency to reach a target",
+}
+CACHES = tuple(name for name, each in DECLARED.items() if each.on_request)
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,9 @@ class Order:
     pace: str = ""
     seeds: str = ""
     vary: str = ""  # KEY=A,B, apart by spaces
+    governor: str = ""
+    caches: Sequence[str] = ()  # or "all"
+    truth: str = ""
 
 
 def machines() -> list[str]:
@@ -39,17 +47,19 @@ def machines() -> list[str]:
 class Launcher:
     def __init__(self, runs: Path, traces: Path) -> None:
         self.runs, self.traces, self.jobs = runs.absolute(), traces.absolute(), Jobs()
+        self.trace_folder = TraceFolder(self.traces)
         self._tried: set[str] = set()
 
     def choices(self) -> dict[str, str]:
-        """Every trace that can be named, with a description."""
+        """Every trace, with a description. One that lies under several names has the first."""
         workloads = {
             name + suffix: text + note
             for name, text in catalogue.descriptions().items()
             for suffix, note in (("", ""), (":train", " (short input)"))
         }
         workloads["synthetic"] = "Five made-up loops; no real program"
-        return self._files() | {
+        files = {trace.names[0]: _described(trace) for trace in self.trace_folder.contents().traces}
+        return files | {
             name: text for name, text in workloads.items() if not (self._folder() / name).is_file()
         }
 
@@ -57,8 +67,11 @@ class Launcher:
         """`command` is run, compare or sweep."""
         if not order.traces:
             raise InputError("Choose a workload or a trace.")
+        copies = [name for trace in self.trace_folder.contents().traces for name in trace.names]
         for kind, names, known in (
-            ("trace or workload", order.traces, self.choices()),
+            ("trace or workload", order.traces, [*self.choices(), *copies]),
+            ("built-in governor", [order.governor], ["", *GOVERNORS]),
+            ("cache or TLB", order.caches, ["all", *CACHES]),
             ("machine", [order.machine], machines()),
             ("built-in predictor", order.predictors, BUNDLED),
         ):
@@ -70,6 +83,9 @@ class Launcher:
             "runs": [str(self.runs)],
             "machine": [order.machine],
             "predictor": order.predictors,
+            "governor": [order.governor],
+            "structure": order.caches,
+            "truth": [order.truth],
             "set": _assignments(order.settings),
             "vary": _assignments(order.vary),
             **{name: [getattr(order, name).strip()] for name in ("instructions", "warmup", "pace", "seeds")},
@@ -98,19 +114,10 @@ class Launcher:
         """Where commands run, so that a run is named after its trace's place in the traces folder."""
         return self.traces if self.traces.is_dir() else Path(self.traces.anchor)
 
-    def _files(self) -> dict[str, str]:
-        found, inside = {}, self.traces.resolve()
-        for folder, folders, names in os.walk(self.traces):
-            folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
-            for name in sorted(names):
-                path = Path(folder, name)
-                if name.startswith(".") or name == "Makefile" or name.lower().endswith(_NO_TRACES):
-                    continue
-                if path.is_file() and path.resolve().is_relative_to(inside):
-                    found[str(path.relative_to(self.traces))] = f"File, {path.stat().st_size / 1e6:,.1f} MB"
-                if len(found) == _MOST_FILES:
-                    return found
-        return found
+
+def _described(trace: Found) -> str:
+    copies = f"; also as {', '.join(trace.names[1:])}" if trace.names[1:] else ""
+    return f"{trace.format} trace, {trace.size_bytes / 1e6:,.1f} MB{copies}"
 
 
 def slice_title(run: str, start_cycle: int) -> str:

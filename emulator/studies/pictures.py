@@ -60,7 +60,7 @@ def _draw_chart(chart: Chart, canvas: Figure, axes: Axes) -> None:
             handle = axes.bar(x, y, 0.8, bottom=stacked[x], color=colour)
             stacked[x] += np.nan_to_num(y)
         else:
-            is_apart = chart.kind == "points" or bool(series.intervals)
+            is_apart = chart.kind == "points" or (bool(series.intervals) and not series.joined)
             line = "none" if is_apart else "--" if series.dashed else "-"
             marked = is_apart or len(x) <= 20
             marker = _MARKERS[(place + place // len(COLOURS)) % len(_MARKERS)] if marked else ""
@@ -68,9 +68,12 @@ def _draw_chart(chart: Chart, canvas: Figure, axes: Axes) -> None:
         handles.append(handle)
         if series.intervals:
             low, high = np.transpose(series.intervals)
-            axes.errorbar(x, y, (y - low, high - y), fmt="none", ecolor="#333333", elinewidth=1, capsize=2)
+            ink = colour if series.joined and chart.kind == "lines" else "#333333"
+            axes.errorbar(x, y, (y - low, high - y), fmt="none", ecolor=ink, elinewidth=1, capsize=2)
         for label, *point in zip(series.labels, x, y, strict=False):
             axes.annotate(label, (point[0], point[1]), (4, 4), textcoords="offset points", fontsize=7)
+    for place, level in enumerate(chart.levels, len(chart.series)):
+        handles.append(axes.axhline(level.y, linestyle="--", color=COLOURS[place % len(COLOURS)]))
     for axis, drawn, set_scale in (
         (chart.x, axes.xaxis, axes.set_xscale),
         (chart.y, axes.yaxis, axes.set_yscale),
@@ -92,8 +95,8 @@ def _draw_chart(chart: Chart, canvas: Figure, axes: Axes) -> None:
         axes.set_xticks(range(len(names)), names, rotation=40 * crowded, ha="right" if crowded else "center")
     axes.grid(axis="y" if names else "both", alpha=0.3)
     axes.set_axisbelow(True)
-    if len(chart.series) > 1:
-        labels = [series.name for series in chart.series]
+    if len(handles) > 1:
+        labels = [series.name for series in chart.series] + [level.name for level in chart.levels]
         canvas.legend(handles, labels, loc="outside right center", frameon=False)  # type: ignore[call-overload]
 
 

@@ -20,6 +20,7 @@ class Column(_Part):
     title: str  # heads the table for people
     format: str = ""  # as for `format()`: ".1%" shows a fraction in percent. Empty for text.
     points: bool = False  # a difference of fractions, shown without its percent sign
+    printed: bool = True  # or it goes only to CSV
 
     def show(self, value: Cell) -> str:
         if value is None or isinstance(value, str):
@@ -33,6 +34,12 @@ class Table(_Part):
     columns: list[Column]
     rows: list[list[Cell]]
     printed: bool = True  # long tables go only to CSV and the dashboard
+
+    def for_people(self) -> "Table":
+        """Without the columns that go only to CSV."""
+        places = [place for place, column in enumerate(self.columns) if column.printed]
+        rows = [[row[place] for place in places] for row in self.rows]
+        return self.model_copy(update={"columns": [self.columns[place] for place in places], "rows": rows})
 
 
 class Axis(_Part):
@@ -48,6 +55,14 @@ class Series(_Part):
     labels: list[str] = []  # one beside each point
     dashed: bool = False
     intervals: list[tuple[float, float]] = []  # round each value; such points are not joined
+    joined: bool = False  # unless this says so
+
+
+class Level(_Part):
+    """A value that has no place along the x axis, drawn as a dashed line across the chart."""
+
+    name: str
+    y: float
 
 
 class Chart(_Part):
@@ -58,6 +73,7 @@ class Chart(_Part):
     x: Axis
     y: Axis
     series: list[Series]
+    levels: list[Level] = []
 
 
 class Region(_Part):
@@ -92,6 +108,15 @@ class DieMap(_Part):
         )
 
 
+class Option(_Part):
+    """Of the command that made a study, as it was given."""
+
+    name: str
+    values: tuple[str, ...] = Field(min_length=1)
+    is_default: bool = False
+    is_setting: bool = False  # one that --set changed, named by its key
+
+
 class Study(_Part):
     kind: FileStem  # the command's name
     title: str
@@ -100,3 +125,4 @@ class Study(_Part):
     figures: list[Annotated[Chart | DieMap, Field(discriminator="kind")]] = []
     notes: list[str] = []  # what a reader needs in order to quote the numbers
     warnings: list[str] = []
+    options: list[Option] = []

@@ -1,8 +1,10 @@
 """Stored studies: a folder with `study.json`, a CSV file for each table and a picture for each figure."""
 
 import csv
+import hashlib
 import io
 import json
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -33,6 +35,22 @@ def prepare_folder(folder: Path) -> None:
 def new_study_folder(runs: Path, kind: str) -> Path:
     prepare_folder(runs / STUDIES)
     return new_folder(runs / STUDIES, f"{datetime.now():%Y%m%d-%H%M%S}-{kind}")
+
+
+def name_elsewhere(folder: Path) -> str:
+    """What pages call a study outside the runs folder. It holds no path."""
+    whole = folder.resolve()
+    return f"{whole.name[:40]}-{hashlib.sha256(os.fsencode(whole)).hexdigest()[:8]}"
+
+
+def link_study(folder: Path, runs: Path) -> None:
+    """Lets the dashboard find it. The link is to its file, as one to its folder could make a loop."""
+    shelf = (runs / STUDIES).resolve()
+    if folder.resolve().parent != shelf:
+        with suppress(OSError):  # it is linked already, or the disk has no links; the study is stored
+            shelf.mkdir(parents=True, exist_ok=True)
+            target = os.path.relpath(folder.resolve() / STUDY_FILE, shelf)
+            (shelf / f"{name_elsewhere(folder)}.json").symlink_to(target)
 
 
 def write_study(study: Study, folder: Path, inputs: Sequence[Path] = ()) -> None:

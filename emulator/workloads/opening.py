@@ -32,7 +32,11 @@ def open_trace(
             from emulator.workloads.playlist import Playlist
 
             return Playlist(name) if "+" in name else Workload(name, on_progress)
-    stream = ByteStream(name)
+    return open_stream(ByteStream(name), length)
+
+
+def open_stream(stream: ByteStream, length: int | None = None) -> Trace:
+    """The stream is closed if it holds no trace."""
     try:
         return _recognise(stream, length)
     except BaseException:

@@ -264,9 +264,9 @@ def test_runs_are_searched_sorted_renamed_compared_and_deleted(site):
     row(page, "sort:train").get_by_role("checkbox").check()
     press(page, "Compare")
 
-    expect(page.locator("#settings-table tbody")).to_have_text("core.rob32192")
+    expect(page.locator("#settings-table tbody")).to_have_text(re.compile(r"^core\.rob32192\D+$"))
     expect(page.locator("#headlines-table")).to_contain_text(f"B: {HOSTILE}")
-    assert lines(page, "rob") == {"A": percents(small, "rob_avf"), "B": percents(large, "rob_avf")}
+    assert list(lines(page, "rob").values()) == [percents(small, "rob_avf"), percents(large, "rob_avf")]
     assert [x[-1] for x in lines(page, "ipc", "x").values()] == [0.3, 0.3]
     page.locator("button.run", has_text="synthetic").click()
     expect(page.locator("#facts")).to_contain_text("3 runs overlaid")
@@ -399,7 +399,7 @@ def test_a_released_run_shows_on_every_page_and_says_what_it_lacks(site):
     expect(page.locator("#ttf-1")).to_contain_text(f"{run.summary['lifetime']['nttf_years']['1']:#.3g} years")
     page.get_by_role("link", name="Compare").click()
     expect(page.locator("#settings-table")).to_contain_text("not stored in the runs of an earlier avfmon")
-    assert lines(page, "iq") == {"A": percents(new, "iq_avf"), "B": percents(run, "iq_avf")}
+    assert list(lines(page, "iq").values()) == [percents(run, "iq_avf"), percents(new, "iq_avf")]
 
 
 def test_the_list_scrolls_to_the_chosen_entry(site):

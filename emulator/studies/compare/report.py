@@ -5,7 +5,7 @@ from typing import Any
 from emulator.runs.columns import STRUCTURES
 from emulator.studies.compare.scores import ERROR_CAUSES
 from emulator.studies.compare.truths import ACE, CALIBRATED, MEASURED, TITLES
-from emulator.studies.results import Axis, Chart, Column, Series, Study, Table
+from emulator.studies.results import Axis, Chart, Column, Level, Series, Study, Table
 
 Entry = tuple[str, str, dict[str, Any]]  # structure, predictor, scores
 
@@ -48,9 +48,6 @@ def report(summary: dict[str, Any], warnings: list[str]) -> Study:
     everyone = [entry for entries in ranked.values() for entry in entries]
     explained = [entry for entry in everyone if entry[2]["causes"]]
     traces, seeds, truth = summary["traces"], summary["seeds"], summary.get("truth", ACE)
-    costed = {
-        name: [entry for entry in entries if entry[2]["state_bits"]] for name, entries in ranked.items()
-    }
     return Study(
         kind="compare",
         title=f"Predictors on {traces[0] if len(traces) == 1 else f'{len(traces)} traces'}"
@@ -66,9 +63,9 @@ def report(summary: dict[str, Any], warnings: list[str]) -> Study:
             *(_by_trace(structure, entries, traces) for structure, entries in ranked.items()),
         ],
         figures=[
-            *(_cost_chart(structure, entries) for structure, entries in costed.items() if entries),
-            *([_causes_chart(explained)] if explained else []),
-            *([_seeds_chart(everyone, seeds)] if everyone and len(seeds) > 1 else []),
+            *(_cost_chart(structure, entries, summary) for structure, entries in ranked.items()),
+            *([_causes_chart(everyone)] if explained else []),
+            *([_seeds_chart(everyone, seeds, truth)] if everyone and len(seeds) > 1 else []),
         ],
         notes=[
             *_method_notes(summary, truth),
@@ -212,36 +209,66 @@ def _by_trace(structure: str, entries: list[Entry], traces: list[str]) -> Table:
     )
 
 
-def _cost_chart(structure: str, entries: list[Entry]) -> Chart:
+def _cost_chart(structure: str, entries: list[Entry], summary: dict[str, Any]) -> Chart:
+    """A predictor that declares no state has no place on the axis, so it is a line across."""
+    maes = {name: 100 * scores["mae"] for _, name, scores in entries}
+    bits = {name: scores["state_bits"] for _, name, scores in entries if scores["state_bits"]}
+    name, truth = f"cost-{structure}", TITLES[summary.get("truth", ACE)]
+    if not bits:
+        return Chart(
+            kind="bars",
+            name=name,
+            title=f"{structure.upper()}: error",
+            explanation=f"From {truth}. No predictor here declares its state bits.",
+            x=Axis(title="Predictor"),
+            y=_MAE,
+            series=[Series(name="Predictors", x=list(maes), y=list(maes.values()))],
+            levels=_yardsticks(structure, summary),
+        )
+    undeclared = [Level(name=f"{who} (no state declared)", y=maes[who]) for who in maes if who not in bits]
     return Chart(
         kind="points",
-        name=f"cost-{structure}",
+        name=name,
         title=f"{structure.upper()}: error against hardware",
-        explanation="Lower and further left is better. State includes the bits added to ROB entries.",
+        explanation=f"From {truth}; lower and further left is better. "
+        "State includes the bits added to ROB entries.",
         x=Axis(title="State (bits)", log=True),
         y=_MAE,
         series=[
-            Series(
-                name="Predictors",
-                x=[scores["state_bits"] for _, _, scores in entries],
-                y=[100 * scores["mae"] for _, _, scores in entries],
-                labels=[name for _, name, _ in entries],
-            )
+            Series(name="Predictors", x=list(bits.values()), y=[maes[who] for who in bits], labels=list(bits))
         ],
+        levels=[*undeclared, *_yardsticks(structure, summary)],
     )
+
+
+def _yardsticks(structure: str, summary: dict[str, Any]) -> list[Level]:
+    """The other truths' errors, and the error that an exact predictor would show against a measurement."""
+    levels = [
+        Level(name=f"Error of {TITLES[name]}", y=100 * own[structure]["mae"])
+        for name, own in summary.get("references", {}).items()
+        if structure in own
+    ]
+    if measured := summary.get("measurement", {}).get(structure):
+        levels.append(Level(name="Noise of the measurement", y=100 * measured["noise"]))
+    return levels
 
 
 def _names(entries: list[Entry]) -> list[str]:
     return [f"{name} in {structure.upper()}" for structure, name, _ in entries]
 
 
-def _causes_chart(entries: list[Entry]) -> Chart:
+def _causes_chart(everyone: list[Entry]) -> Chart:
+    entries = [entry for entry in everyone if entry[2]["causes"]]
+    others = [entry for entry in everyone if not entry[2]["causes"]]
+    whole = Series(
+        name="Whole MAE; causes unknown", x=_names(others), y=[100 * own["mae"] for _, _, own in others]
+    )
     return Chart(
         kind="stacked",
         name="causes",
         title="Error by cause",
         explanation="The mean size of each cause. They can cancel, so a stack may be taller than the MAE.",
-        x=Axis(title="Sampling predictor"),
+        x=Axis(title="Predictor"),
         y=_MAE,
         series=[
             Series(
@@ -250,16 +277,18 @@ def _causes_chart(entries: list[Entry]) -> Chart:
                 y=[100 * scores["causes"][cause]["mae"] for _, _, scores in entries],
             )
             for cause, title in _CAUSE_TITLES.items()
-        ],
+        ]
+        + [whole] * bool(others),
     )
 
 
-def _seeds_chart(entries: list[Entry], seeds: list[int]) -> Chart:
+def _seeds_chart(entries: list[Entry], seeds: list[int], truth: str) -> Chart:
     return Chart(
         kind="points",
         name="seeds",
         title="Spread over seeds",
-        explanation="One point per seed. Predictors whose points overlap cannot be told apart here.",
+        explanation=f"Each seed's error from {TITLES[truth]}. "
+        "Predictors whose points overlap cannot be told apart.",
         x=Axis(title="Predictor"),
         y=_MAE,
         series=[

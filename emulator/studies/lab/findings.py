@@ -15,11 +15,11 @@ class Findings:
     def __init__(
         self, traces: list[str], tell: Callable[[str], None], open_program: OpenProgram | None = None
     ) -> None:
-        self.subjects, unopened = subjects(traces, open_program)
+        self._warned: dict[str, dict[str, None]] = defaultdict(dict)  # the traces, by warning
+        self.subjects, unopened = subjects(traces, open_program, self.warn)
         self.failures: list[dict[str, Any]] = [
             {"trace": name, "error": error} for name, error in unopened.items()
         ]
-        self._warned: dict[str, dict[str, None]] = defaultdict(dict)  # the traces, by warning
         self._has_result = False
         for error in unopened.values():
             tell(f"Left out: {error}")

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,17 @@ def is_program_file(name: str) -> bool:
     with suppress(OSError), Path(name).open("rb") as file:
         return bool(language_of(name)) or file.read(len(MAGIC)) == MAGIC
     return False
+
+
+def program_content(name: str) -> str:
+    """The same for one program's file under any path. Empty for anything else."""
+    if is_program_file(name):
+        with suppress(OSError):
+            content = Path(name).read_bytes()
+            has_headers = not content.startswith(MAGIC) and re.search(rb'include\s*"', content)
+            beside = os.fsencode(Path(name).parent.resolve()) if has_headers else b""
+            return hashlib.sha256(content + beside).hexdigest()
+    return ""
 
 
 def captured(name: str, runs: Path, on_progress: OnProgress) -> ProgramTrace:

@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from emulator.studies.lab.programs import ProgramTrace
+from emulator.studies.lab.programs import ProgramTrace, program_content
 from emulator.workloads import catalogue
 from emulator.workloads.opening import open_trace
 from emulator.workloads.playlist import Playlist
@@ -45,13 +45,24 @@ def _look_at(name: str, open_program: OpenProgram | None) -> tuple[str, str, Tra
 
 
 def subjects(
-    names: Iterable[str], open_program: OpenProgram | None = None
+    names: Iterable[str],
+    open_program: OpenProgram | None = None,
+    warn: Callable[[str], None] = lambda _: None,
 ) -> tuple[list[Subject], dict[str, str]]:
-    """The traces that open, and why the others do not."""
-    found, failures = {}, {}
+    """The traces that open, each once under whatever names, and why the others do not."""
+    found, failures, firsts = {}, {}, dict[str, str]()
     for name in dict.fromkeys(names):
         try:
-            found[name] = _look_at(name, open_program)
+            # A program is known before it is captured, as its path would make its trace another.
+            first = firsts.get(program := program_content(name) if open_program else "")
+            if not first:
+                opened = _look_at(name, open_program)
+                first = firsts.setdefault(opened[1], name)
+            if first != name:
+                warn(f"{name} is the same as {first}, and counts once.")
+                continue
+            found[name] = opened
+            firsts |= {program: name} if program else {}
         except InputError as error:
             failures[name] = str(error)
     if not found:

@@ -7,13 +7,15 @@ from dataclasses import replace
 from functools import reduce
 from typing import Any
 
+import numpy as np
+
 from emulator.machine import Machine, load_machine
 from emulator.replay.governed.execution import require_untimed
 from emulator.replay.governed.sources import hosted, kind_of
 from emulator.replay.options import Options
 from emulator.replay.predictors.sources import choose
 from emulator.replay.simulation import machine_for
-from emulator.runs import doubts
+from emulator.runs import columns, doubts
 from emulator.runs.reader import Run
 from emulator.studies.lab import preflight
 from emulator.studies.lab.cluster import Lab
@@ -24,7 +26,10 @@ from monitor.base.errors import InputError
 from monitor.hardware.predictors.source import Source
 
 MOST_POINTS = 20_000
-_KEPT = ("instructions", "cycles", "ipc", "structures", "predictors", "soft_errors", "lifetime", "warnings")
+_KEPT = (
+    *("instructions", "cycles", "ipc", "mpki", "windows", "structures", "predictors", "soft_errors"),
+    *("temperature_k", "lifetime", "service", "warnings"),
+)
 
 Design = tuple[dict[str, Any], Machine]  # the varied settings, and the whole machine
 
@@ -114,6 +119,26 @@ def _figures(run: Run, options: Options, sources: tuple[Source, ...]) -> Result:
     warnings = doubts.in_general(
         run.summary["warnings"], doubts.NO_VERDICT, doubts.UNKNOWN, doubts.CALIBRATED
     )
-    summary: Result = run.summary | {"warnings": warnings}
+    predictors = {
+        name: {
+            structure: score | {"mae_by_seed": _maes(run, name, structure, score, options.seeds)}
+            for structure, score in own.items()
+        }
+        for name, own in run.summary["predictors"].items()
+    }
+    summary: Result = run.summary | {"warnings": warnings, "predictors": predictors}
     kept = (*_KEPT, "governor") if options.governor else _KEPT
     return {"cpi": summary["cycles"] / summary["instructions"], **{key: summary[key] for key in kept}}
+
+
+def _maes(run: Run, name: str, structure: str, score: dict[str, Any], seeds: int) -> list[float | None]:
+    """The run's summary has the first seed's."""
+    truth = columns.calibrated(structure, "avf") if "mae_against" in score else f"{structure}_avf"
+    maes, cycles = [score["mae"]], run.column("cycles")
+    for turn in range(1, seeds):
+        errors = np.abs(
+            run.column(columns.estimate(columns.with_seed(name, turn), structure)) - run.column(truth)
+        )
+        known = ~np.isnan(errors)
+        maes.append(float(np.average(errors[known], weights=cycles[known])) if known.any() else None)
+    return maes
