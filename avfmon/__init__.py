@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from avfmon.functions.calibrate import calibrate
     from avfmon.functions.capture import capture
     from avfmon.functions.circuit import circuit
+    from avfmon.functions.combine import combine
     from avfmon.functions.compare import compare
     from avfmon.functions.convert import convert
     from avfmon.functions.export import export
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from avfmon.functions.predictors import predictors
     from avfmon.functions.profile import profile
     from avfmon.functions.pvf import pvf
+    from avfmon.functions.regions import regions
     from avfmon.functions.report import report
     from avfmon.functions.rtl import rtl
     from avfmon.functions.run import run
@@ -52,6 +54,7 @@ __all__ = [
     "calibrate",
     "capture",
     "circuit",
+    "combine",
     "compare",
     "convert",
     "design",
@@ -65,6 +68,7 @@ __all__ = [
     "predictors",
     "profile",
     "pvf",
+    "regions",
     "replay",
     "report",
     "rtl",

@@ -34,6 +34,7 @@ def replay(
     seed: int = 0,
     runs: PathName = "runs",
     calibration: PathName | None = None,
+    regions: PathName | None = None,
 ) -> Run:
     """Replay a trace as `avfmon run` does, store the run in a new folder under `runs`, and return it.
 
@@ -57,6 +58,7 @@ def replay(
         seed=seed,
         runs=runs,
         calibration=calibration,
+        regions=regions,
     )
     assert isinstance(done, Run)
     return done

@@ -22,6 +22,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 # Each is the function of that name in the module of that name.
 COMMANDS = (
     *("demo", "run", "dashboard", "report", "export", "machine", "workloads", "info", "convert"),
+    *("regions", "combine"),
     *("capture", "pvf", "profile", "inject", "calibrate"),
     *("predictors", "compare", "sweep", "train", "rtl"),
     *("thermal", "lifetime", "design", "variation", "threads", "circuit"),

@@ -14,6 +14,7 @@ _NOT_STORED = "not stored"
 
 def settings(run: Run) -> dict[str, str]:
     manifest, service = run.manifest, run.manifest.get("service") or {}
+    start = [manifest["pvs"][key] for key in ("int_registers", "fp_registers", "instructions")]
     how = {
         "trace": manifest["trace"].get("path") or manifest["trace"]["name"],  # files may share a name
         "machine": manifest.get("machine_file") or known_settings().nearest_preset(manifest["machine"])[0],
@@ -22,9 +23,7 @@ def settings(run: Run) -> dict[str, str]:
         **{key: manifest[key] for key in _HOW},
         "predictors": ", ".join(sorted(manifest["predictors"])),
         "pvs": manifest["pvs"]["source"],
-        "pvs.start": ", ".join(
-            f"{manifest['pvs'][key]:.3g}" for key in ("int_registers", "fp_registers", "instructions")
-        ),
+        "pvs.start": "each run's own" if None in start else ", ".join(f"{value:.3g}" for value in start),
         "pvf.granularity_bytes": (manifest["pvf"] or {}).get("granularity_bytes", 1),
         "continues": service.get("continues"),
         "time_scale": service.get("time_scale", 1.0),

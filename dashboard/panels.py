@@ -11,6 +11,7 @@ from dashboard.text import UNSETTLED, percent, points, years
 from dashboard.view import address
 from dashboard.widgets import badge, button, list_entry, note, tile
 from emulator.runs.reader import Run
+from emulator.runs.weighted import what_windows_are
 from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
 
 _LEAST_SHOWN = 0.0005  # less would read as 0.0%
@@ -168,4 +169,5 @@ def structure_note(run: Run, structure: str, predictor: str) -> str:
 
 def warnings(run: Run) -> list[Component]:
     state = [f"{_STATE_NOTES[run.state]} {run.manifest['error'] or ''}"] if run.state in _STATE_NOTES else []
+    state += filter(None, [what_windows_are(run.manifest)])
     return [html.Li(warning) for warning in (*state, *run.summary["warnings"])]

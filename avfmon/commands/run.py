@@ -10,6 +10,7 @@ from avfmon.commands import governor_options, options, service_options
 from avfmon.commands.console import print_json, print_table, say, warn
 from avfmon.commands.study_output import print_data
 from dashboard.text import UNSETTLED, percent, points, years
+from emulator.runs.columns import QUEUES
 
 if TYPE_CHECKING:
     from avfmon.results.run import Run
@@ -42,6 +43,15 @@ def run(
         list[str] | None,
         typer.Option(metavar="NAME|all", help="Add a cache or TLB: l1i, l1d, l2, llc, itlb, dtlb or stlb."),
     ] = None,
+    regions: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Replay only these, from `avfmon regions`.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler for the regions.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes for the regions, in place of threads.")
+    ] = None,
 ) -> None:
     """Replay traces and store a run for each.
 
@@ -50,8 +60,7 @@ def run(
 
     def show(done: "Run") -> None:
         if done.state != "interrupted":
-            (print_json if json else _print_summary)(done.summary)
-            warn(done.summary["trace"], done.summary["warnings"])
+            print_run(done.summary, json)
             return
         say(f"Stopped from the dashboard. The finished windows are in {done.path}")
         if not live:
@@ -78,10 +87,34 @@ def run(
         pace=pace,
         on_run=show,
         calibration=calibration,
+        regions=regions,
+        scheduler=scheduler,
+        workers=workers,
     )
     if isinstance(done, list) and (server := done[-1].server):
         say(f"Done. The page stays up at {server.url} until Ctrl-C.")
         server.wait()
+
+
+def print_run(summary: dict[str, Any], json: bool) -> None:
+    (print_json if json else _print_summary)(summary)
+    warn(summary["trace"], summary["warnings"])
+
+
+def _extent_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    counts = f"{summary['instructions']:,} instructions, {summary['cycles']:,} cycles"
+    if not (weighted := summary.get("weighted")):
+        return [("Replayed", f"{counts}, {summary['windows']:,} window{'s' * (summary['windows'] != 1)}")]
+    parts = f"{summary['windows']:,} {weighted['of'].removesuffix('s' * (summary['windows'] == 1))}"
+    rows = [
+        ("Replayed", f"{summary['replayed_instructions']:,} instructions with warm-ups, in {parts}"),
+        ("Weighted to", counts),
+    ]
+    if error := summary["error_estimate"]:
+        queues = ", ".join(f"{name.upper()} {points(error['avf'][name])}" for name in QUEUES)
+        relative = f"IPC {percent(error['ipc'])}, 1-TTF {percent(error['nttf_1'])}"
+        rows.append(("May be off by", f"{relative}; points of AVF: {queues}"))
+    return rows
 
 
 def _lifetime_rows(lifetime: dict[str, Any]) -> list[tuple[str, str]]:
@@ -114,6 +147,8 @@ def _print_predictors(summary: dict[str, Any]) -> None:
     of_bound, of_calibrated = [], []
     for name, structures in summary["predictors"].items():
         for key, score in structures.items():
+            if score["estimate"] is None and "weighted" in summary:
+                continue
             means = summary["structures"][key]
             cells = percent(score["estimate"]), points(score["mae"])
             if "sdc_estimate" in score:
@@ -167,15 +202,11 @@ def _print_summary(summary: dict[str, Any]) -> None:
     lifetime, dead = summary["lifetime"], summary["dead_fraction"]
     temperatures = {unit: kelvin for unit, kelvin in summary["temperature_k"].items() if kelvin}
     hottest = max(temperatures, key=temperatures.__getitem__, default=None)
-    windows = f"{summary['windows']:,} window{'s' * (summary['windows'] != 1)}"
     print_table(
         [
             ("Trace", summary["trace"]),
             ("Stored in", summary["run"]),
-            (
-                "Replayed",
-                f"{summary['instructions']:,} instructions, {summary['cycles']:,} cycles, {windows}",
-            ),
+            *_extent_rows(summary),
             ("IPC", f"{summary['ipc']:.3f}{_misses(summary['mpki'] or {})}"),
             (
                 "Deadness",

@@ -11,6 +11,7 @@ from avfmon.arguments import Count, PathName, Settings, count, optional_number, 
 from avfmon.calls import progress, public, tell, with_input_warnings
 from avfmon.changes import check_for_caches, check_for_replays, chosen_machine, machine_file
 from avfmon.defaults import DEFAULT_HOST, DEFAULT_PORT, DEFAULT_RUNS, MOST_PORT
+from avfmon.functions.in_regions import replay_in_regions
 from avfmon.functions.replays import GovernorName, PredictorNames, replay_options
 from avfmon.results.run import Run
 from emulator.replay.options import Options
@@ -46,6 +47,9 @@ def run(
     pace: float | None = None,
     on_run: Callable[[Run], object] | None = None,
     calibration: PathName | None = None,
+    regions: PathName | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
 ) -> Run | list[Run]:
     """Replay traces, and store each in a new folder under `runs`. One trace gives a `Run`, a list a list.
 
@@ -55,6 +59,8 @@ def run(
     called with each run as it ends. `governor` is a name, a file or a subclass of `Governor`.
     `calibration` is a file from `calibrate`, in place of the bundled one.
     `structures` adds caches and TLBs by name, or "all".
+    With `regions`, from the function of that name, only those are replayed and then weighted: in threads,
+    on a Dask `scheduler`, or in so many local `workers`.
     """
     names, folder, port = trace_names(traces), path(runs), count("--port", port, 0, MOST_PORT)
     loaded = chosen_machine(machine, settings)
@@ -76,9 +82,17 @@ def run(
         machine_file=machine_file(machine),
     )
     check_for_caches(settings, how.structures)
+    server, done = None, []
+    if regions is not None:
+        stored = replay_in_regions(names, path(regions), loaded, how, folder, scheduler, workers, live)
+        done.append(_opened(stored))
+        if on_run:
+            on_run(done[0])
+        return done[0] if isinstance(traces, str | bytes | os.PathLike) else done
+    if scheduler is not None or workers is not None:
+        raise InputError("--scheduler and --workers share out regions, so they need --regions")
     from emulator.replay.governed.replay import replay_of
 
-    server, done = None, []
     for name, trace in zip(names, _check_all(names, how), strict=True):
         with closing(trace or _open(name, how)) as opened:
             replay = replay_of(opened, loaded, how)
@@ -105,13 +119,17 @@ def _replayed(replay: "Replay", name: str, runs: Path) -> Run:
 
     try:
         with progress(name) as advance:
-            stored = Run(replay.run(runs, advance))
+            folder = replay.run(runs, advance)
     except GovernorError as error:
         raise GovernorError(f"{error}; the finished windows are in {replay.folder}") from error
     except KeyboardInterrupt:
         tell(f"Interrupted. The finished windows are in {replay.folder}" if replay.folder else "Interrupted.")
         raise
-    summary = open_quickly(stored.path).summary
+    return _opened(folder)
+
+
+def _opened(folder: Path) -> Run:
+    stored, summary = Run(folder), open_quickly(folder).summary
     stored.summary = summary | {"warnings": with_input_warnings(summary["warnings"])}
     return stored
 

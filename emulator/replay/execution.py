@@ -72,10 +72,14 @@ class Execution:
     ) -> Iterator[Analysed]:
         """Settles the PVS profile and trains the core. `others` see those blocks too. Returns the rest."""
         blocks = self.software.build(blocks, on_progress)
-        trainees = self._core.warm_up, self.software.warm_up, *others
-        blocks = after_warm_up(blocks, instructions, self._trace_name, *trainees)
+        blocks = after_warm_up(blocks, instructions, self._trace_name, self.train, *others)
         self.cold_start.begin()
         return blocks
+
+    def train(self, block: Block) -> None:
+        """No time passes. The PVS profile must be settled."""
+        self._core.warm_up(block)
+        self.software.warm_up(block)
 
     def timeline(
         self, blocks: Iterator[Analysed], caches: "CacheHistory | None" = None

@@ -50,6 +50,19 @@ def sampler_for(env: simpy.Environment, machine: Machine, trace: Trace, seed: in
     )
 
 
+def predictor_facts(predictors: Mapping[str, Built]) -> dict[str, Any]:
+    """For the manifest."""
+    return {
+        "predictors": {name: list(built.registers) for name, built in predictors.items()},
+        "calibrated_predictors": [
+            name
+            for name, built in predictors.items()
+            if isinstance(built.monitor, SamplingPredictor) and built.monitor.is_graded
+        ],
+        "state_bits": {name: built.state_bits() for name, built in predictors.items()},
+    }
+
+
 class PredictorPorts:
     def __init__(
         self,
@@ -91,15 +104,7 @@ class PredictorPorts:
                 self._causes += [(label, *output) for output in built.monitor.explain(name, wiring).items()]
 
     def facts(self) -> dict[str, Any]:
-        return {
-            "predictors": {name: list(built.registers) for name, built in self._built.items()},
-            "calibrated_predictors": [
-                name
-                for name, built in self._built.items()
-                if isinstance(built.monitor, SamplingPredictor) and built.monitor.is_graded
-            ],
-            "state_bits": {name: built.state_bits() for name, built in self._built.items()},
-        }
+        return predictor_facts(self._built)
 
     def warnings(self) -> list[str]:
         return [warning for built in self._built.values() for warning in built.warnings]

@@ -4,14 +4,18 @@ from pathlib import Path
 
 from emulator.replay.options import Options
 from emulator.runs.reader import Run
+from emulator.runs.weighted import why_no_replay
 from emulator.workloads.opening import open_trace
 from emulator.workloads.trace import Trace
+from monitor.base.errors import InputError
 from monitor.base.progress import OnProgress
 
 
 def options_of(run: Run) -> Options:
     """Those that decide its instructions."""
     manifest = run.manifest
+    if cause := why_no_replay(manifest):
+        raise InputError(f"{run.path}: {cause}")
     return Options(
         warmup=manifest["warmup"],
         instructions=manifest["instruction_limit"],

@@ -18,10 +18,14 @@ class StoredStructure(NamedTuple):
 
 def manifest_entry(structures: Iterable[Structure]) -> dict[str, Any]:
     """It describes those that not every run has."""
+    return manifest_entry_of({each.name: each for each in structures})
+
+
+def manifest_entry_of(structures: Mapping[str, Structure | StoredStructure]) -> dict[str, Any]:
     added = {
-        each.name: {"title": each.title, "own_measures": dict(each.own_measures)}
-        for each in structures
-        if each.name not in columns.STRUCTURES
+        name: {"title": each.title, "own_measures": dict(each.own_measures)}
+        for name, each in structures.items()
+        if name not in columns.STRUCTURES
     }
     return {_ADDED: added} if added else {}
 

@@ -50,6 +50,7 @@ class RunWriter:
         self._uncopied: list[Row] = []
         self._part_count = 0
         self._late: tuple[pa.Table, dict[str, float]] | None = None
+        self._summary: dict[str, Any] = {}
         self._guard, self._has_rows, self._closing = Lock(), Event(), Event()
         self._failure: Exception | None = None
         try:
@@ -86,6 +87,10 @@ class RunWriter:
     def add_structures(self, windows: pa.Table, unknown: dict[str, float]) -> None:
         """Those whose figures come after the last window. They are stored as the run becomes complete."""
         self._late = windows, unknown
+
+    def summarise_as(self, summary: dict[str, Any]) -> None:
+        """For a run whose summary, once it is complete, takes more than its windows."""
+        self._summary = summary | {"run": str(self.folder)}
 
     def __enter__(self) -> Self:
         return self
@@ -144,7 +149,8 @@ class RunWriter:
             write_late_columns(self.folder, late)
             manifest = with_structures(manifest, unknown)
             self._totals.add_structures(manifest, late)
-        manifest["summary"] = self._totals.summary(manifest, self.folder)
+        given = self._summary if manifest["state"] == "complete" else None
+        manifest["summary"] = given or self._totals.summary(manifest, self.folder)
         with replacing(self.folder / columns.MANIFEST) as file:
             # Indenting is many times slower, so only the last version gets it.
             indent = None if manifest["state"] == "running" else 1

@@ -12,6 +12,7 @@ from emulator.replay.feed import feed
 from emulator.replay.options import Options
 from emulator.replay.reopening import options_of, reopen, trace_path
 from emulator.runs.reader import Run
+from emulator.runs.weighted import why_no_replay
 from emulator.studies.lifetime.degraded import Slowdowns, degraded_sections, keep_slowdowns, kept_slowdowns
 from emulator.workloads.opening import open_trace
 from emulator.workloads.trace import Trace
@@ -33,6 +34,8 @@ def measure_slowdowns(
     on_progress: OnProgress = silent,
 ) -> Slowdowns:
     """For these sets of degraded groups. `trace` is where the trace is now. The run keeps them."""
+    if cause := why_no_replay(run.manifest):
+        raise TraceMissingError(f"{run.path}: {cause} to measure the slowdown of a degraded core")
     whole = run.summary["instructions"]
     manifest, length = run.manifest, min(whole, whole if instructions is None else instructions)
     options = replace(options_of(run), instructions=length)
