@@ -9,7 +9,7 @@ from dash.development.base_component import Component
 
 from dashboard import actions, downloads, frame, guard, panels
 from dashboard.library import Library
-from dashboard.pages import compare, lifetime, live, predictors, runs, studies, why
+from dashboard.pages import compare, design, lifetime, live, predictors, runs, studies, why
 from dashboard.view import View
 
 ASSETS = Path(__file__).parent / "assets"
@@ -19,6 +19,7 @@ _PAGES: dict[str, Any] = {
     "live": live,
     "why": why,
     "predictors": predictors,
+    "design": design,
     "compare": compare,
     "lifetime": lifetime,
     "studies": studies,

@@ -11,6 +11,9 @@ class View:
     def __init__(self, query: str = "") -> None:
         self._values = parse_qs(query.lstrip("?"), errors="surrogateescape")
 
+    def names(self) -> list[str]:
+        return list(self._values)
+
     def texts(self, key: str) -> list[str]:
         return list(dict.fromkeys(self._values.get(key, [])))
 

@@ -32,6 +32,7 @@ PICTURES = {
     "live": ("light", 1180),
     "why": ("dark", 1700),
     "predictors": ("light", 1300),
+    "design": ("light", 900),
     "compare": ("dark", 900),
     "lifetime": ("light", 1000),
     "studies": ("dark", 1100),
@@ -46,6 +47,7 @@ def addresses(runs: Path) -> dict[str, str]:
     return {name: name for name in PICTURES} | {
         "live": f"?run={run}",
         "why": f"why?run={run}&window=5&structure=iq&predictor=weighted",
+        "design": "design?start=iq-3&h2.counter_bits=7",
         "lifetime": f"lifetime?run={run}&spare=ifu%2Bbxu",
         "sweep": f"compare?study={next(runs.glob('studies/*-sweep')).name}",
     }

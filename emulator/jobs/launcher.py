@@ -65,6 +65,10 @@ class Launcher:
 
     def start(self, command: str, order: Order) -> Job:
         """`command` is run, compare or sweep."""
+        return self.jobs.start(command, ", ".join(order.traces), *self.command_line(command, order))
+
+    def command_line(self, command: str, order: Order, more: Sequence[str] = ()) -> tuple[list[str], Path]:
+        """And the folder that it runs in. `more` are options that no page has worded."""
         if not order.traces:
             raise InputError("Choose a workload or a trace.")
         copies = [name for trace in self.trace_folder.contents().traces for name in trace.names]
@@ -92,9 +96,7 @@ class Launcher:
         }
         flags = [f"--{name}={value}" for name, values in options.items() for value in values if value]
         traces = [f"./{name}" if name.startswith("-") else name for name in order.traces]
-        return self.jobs.start(
-            command, ", ".join(order.traces), ["avfmon", command, *flags, "--", *traces], self._folder()
-        )
+        return ["avfmon", command, *flags, *more, "--", *traces], self._folder()
 
     def cut_slice(self, run: str, start_cycle: int) -> Job:
         arguments = ["emulator.jobs.slicer", str(self.runs / run), str(start_cycle), str(self.traces)]
