@@ -1,5 +1,6 @@
 """avfmon inject"""
 
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,12 +12,22 @@ from avfmon.commands import lab_options, options, program_options, study_output
 from avfmon.commands.console import print_json, print_table, printable, warn
 from dashboard.text import percent
 from emulator.workloads.programs import MOST_INSTRUCTIONS
+from monitor.base.errors import InputError
 
 _OUTCOMES = {"masked": "Masked", "sdc": "Silent corruption", "crash": "Crash", "hang": "Hang"}
 
 
 class Parser(program_options.Parser):
     """In `--structure iq rob`, the second name is no argument of the program. Those follow `--`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for word in takewhile("--".__ne__, args):
+            if (option := word.partition("=")[0]) in ("--skip", "--from", "--instructions"):
+                raise InputError(
+                    f"{option} is for capture: inject runs the whole program, as a fault is judged by its "
+                    "output. Give it a smaller input"
+                )
+        return super().parse_args(ctx, args)
 
     def take_loose(self, given: dict[str, Any], words: tuple[str, ...]) -> int:
         if not given["structure"]:

@@ -7,4 +7,6 @@ _LANGUAGES = {"c": "c", "s": "assembler-with-cpp"} | dict.fromkeys(("cc", "cpp",
 def language_of(name: str) -> str | None:
     """Of a source file, by its ending."""
     _, dot, ending = name.rpartition(".")
+    if ending == "s":  # its comments may look like directives, so only .S is preprocessed
+        return "assembler" if dot else None
     return _LANGUAGES.get(ending.lower()) if dot else None

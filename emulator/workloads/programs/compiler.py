@@ -1,42 +1,37 @@
 """C and C++ sources to a static RV64 executable, with Zig's compiler and musl."""
 
 import importlib.util
+import os
 import re
 import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from emulator.workloads.programs import language_of
+from emulator.workloads.programs.compiler_flags import Flags
 from monitor.base.errors import InputError
 from monitor.base.input_warnings import warn_of_input
 
-# Unlike gcc, Zig would drop assertions at -O2, add checks at -O0, and refuse __DATE__.
-_OPTIONS = (
-    "-target",
-    "riscv64-linux-musl",
-    "-mcpu=baseline_rv64",
-    "-O2",
-    "-UNDEBUG",
-    "-fno-sanitize=undefined",
-    "-Wno-date-time",
-    "-static",
-    "-fno-color-diagnostics",
+_MOST_SECONDS = 1800  # the first link also builds the C and C++ libraries
+_HINTS = {
+    "undefined symbol: main$": "none of the sources has a main function",
+    "undefined symbol": "name all of the program's sources; an old inline function needs -fgnu89-inline",
+    "duplicate symbol": "name only one program's sources, and none that another includes",
+    "undeclared identifier '[A-Z_0-9]+'": "--cflag=-DNAME=VALUE defines what its Makefile would",
+    "unknown (target )?CPU": "avfmon runs only RV64GC, so leave out -march and -mcpu",
+    "file not found": "--cflag=-IFOLDER adds a folder of headers",
+    "(?i)unknown (clang option|argument)": "the compiler is Clang, so leave out flags that only GCC has",
+    "system library": "name that library's sources, or its RV64 archive with --cflag",
+}
+# A function that the source declares otherwise than the C library does, and the header that has it.
+_CONFLICT = re.compile(
+    r"error: (?:conflicting types for|static declaration of) '(\w+)'(?:(?!error:).)*?"
+    r"/generic-musl/([\w/]+\.h):\d+:\d+: note: previous declaration",
+    re.DOTALL,
 )
-# What old benchmarks do, and compilers once only warned of.
-_OLD_C = (
-    "-Wno-implicit-int",
-    "-Wno-implicit-function-declaration",
-    "-Wno-int-conversion",
-    "-Wno-incompatible-pointer-types",
-    "-Wno-incompatible-function-pointer-types",
-    "-Wno-return-mismatch",
-)
-_OPENMP = "-fopenmp"
-# GCC's names for what is built anyway. Zig takes them for the names of CPUs.
-_RV64GC = re.compile("-march=rv64(gc|imafdc)(_zicsr)?(_zifencei)?")
-_MOST_SECONDS = 900  # the first compilation also builds the C library
 
 
 def compile_c(source: Path, others: Sequence[Path] = (), flags: Sequence[str] = ()) -> bytes:
@@ -45,56 +40,56 @@ def compile_c(source: Path, others: Sequence[Path] = (), flags: Sequence[str] = 
         raise InputError(
             f'{source}: compiling C needs the compiler extra: in avfmon\'s folder, pip install ".[compiler]"'
         )
-    sources, words = [source, *others], [word for flag in flags for word in _words(flag)]
-    words = [word for word in words if not _RV64GC.fullmatch(word)]
-    if _OPENMP in words:
-        warn_of_input(f"{source}: There is one thread, so {_OPENMP} is dropped and its pragmas are ignored.")
+    given = Flags(flags)
+    if given.asks_for_openmp:
+        warn_of_input(f"{source}: There is one thread, so -fopenmp is dropped and its pragmas are ignored.")
+    sources = [source, *others, *given.sources]
     languages = [language_of(each.name) or "c" for each in sources]
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "ziglang",
-        "c++" if "c++" in languages else "cc",
-        *_OPTIONS,
-        *_OLD_C,
-    ]
-    command += ["-fcommon"] * bool(others)  # several files may define one variable
-    for language, each in zip(languages, sources, strict=True):
-        command += ["-x", language, str(each.absolute())]  # an absolute path cannot be taken for an option
+    driver = "c++" if "c++" in languages else "cc"
     with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder) / "program"
-        command += ["-x", "none", *(word for word in words if word != _OPENMP), "-o", str(output)]
-        try:
-            done = subprocess.run(
-                command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_MOST_SECONDS
-            )
-        except subprocess.TimeoutExpired:
-            raise InputError(f"{source}: compiling took more than {_MOST_SECONDS} s") from None
-        if done.returncode == 0 and output.is_file():
-            return output.read_bytes()
-    raise InputError(_first_error(done.stderr.decode(errors="replace"), sources))
+        objects = [Path(folder, f"{number}.o") for number in range(len(sources))]
+        own_flags = [given.to_compile(language, languages) for language in languages]
+        with ThreadPoolExecutor(os.cpu_count()) as threads:
+            redeclared = list(threads.map(_compile, sources, languages, own_flags, objects))
+        for each, names in zip(sources, redeclared, strict=True):
+            if names:
+                warn_of_input(f"{each}: Its own declaration of {', '.join(names)} replaces the C library's.")
+        program = Path(folder, "program")
+        if said := _zig([driver, *map(str, objects), *given.to_link()], program, source):
+            raise _refusal(said, source)
+        return program.read_bytes()
 
 
-def _words(flag: str) -> list[str]:
-    """Several flags may come as one, such as "-I include -O3", unless it holds quotes."""
-    parts = [flag] if re.search("[\"']", flag) else re.split(r"\s+(?=-)", flag.strip())
-    return [
-        word
-        for part in parts
-        for word in (part.split(None, 1) if re.match(r"-\w+\s", part) else [part])
-        if word
-    ]
+def _compile(source: Path, language: str, flags: list[str], output: Path) -> list[str]:
+    """Returns the functions that old C declares in its own way, as Dhrystone does `times`."""
+    # An absolute path cannot be taken for an option.
+    words = ["c++" if language == "c++" else "cc", *flags, "-c", str(source.absolute())]
+    if not (said := _zig(words, output, source)):
+        return []
+    headers = dict(_CONFLICT.findall(said)) if language == "c" else {}
+    if headers:
+        prelude = output.with_suffix(".h")
+        lines = [f"#define {name} library_{name}" for name in headers]
+        lines += [f"#include <{header}>" for header in headers.values()]
+        prelude.write_text("\n".join([*lines, *(f"#undef {name}" for name in headers), ""]))
+        said = _zig([*words, "-include", str(prelude)], output, source)
+    if said:
+        raise _refusal(said, source)
+    return list(headers)
 
 
-def _first_error(said: str, sources: Sequence[Path]) -> str:
-    for source in sources:
-        said = said.replace(str(source.absolute()), str(source))
-    line = next((line for line in said.splitlines() if "error:" in line), "the compiler made no program")
-    if "undefined symbol" in line:
-        line += "; name all of the program's sources"
-    elif "unknown CPU" in line:
-        line += "; avfmon runs only RV64GC, so leave out -march"
-    elif "file not found" in line:
-        line += "; --cflag=-IFOLDER adds a folder of headers"
-    return line if line.startswith(tuple(map(str, sources))) else f"{sources[0]}: {line}"
+def _zig(words: list[str], output: Path, source: Path) -> str:
+    """What it said if it failed, or else nothing."""
+    command = [sys.executable, "-P", "-m", "ziglang", *words, "-o", str(output)]
+    try:
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_MOST_SECONDS)
+    except subprocess.TimeoutExpired:
+        raise InputError(f"{source}: compiling took more than {_MOST_SECONDS} s") from None
+    return "" if done.returncode == 0 and output.is_file() else done.stderr.decode(errors="replace") + "\n"
+
+
+def _refusal(said: str, source: Path) -> InputError:
+    lines = said.replace(str(source.absolute()), str(source)).splitlines()
+    line = next((line for line in lines if "error:" in line), "the compiler made no program")
+    line += next((f"; {hint}" for sign, hint in _HINTS.items() if re.search(sign, line)), "")
+    return InputError(line if line.startswith(str(source)) else f"{source}: {line}")

@@ -11,6 +11,7 @@ from avfmon.cli import run_command
 from emulator.machine import load_machine
 from emulator.studies.injection import campaign_files
 from emulator.studies.injection.trials import Experiment
+from emulator.workloads.programs.compiler_flags import Flags
 from emulator.workloads.programs.demangling import readable_names
 from emulator.workloads.programs.program import load_program
 
@@ -47,6 +48,52 @@ def test_another_march_is_refused_with_what_to_do():
     Path("a.c").write_text("int main() {}")
     with pytest.raises(avfmon.InputError, match=r"rv64gc_zbb.*only RV64GC, so leave out -march"):
         avfmon.capture("a.c", "out", cflags="-march=rv64gc_zbb")
+
+
+@needs("compiler extra")
+def test_c_and_assembly_build_as_with_gcc():
+    """One base name twice, its own `times` and `getline`, and flags that would make that an error."""
+    files = {
+        "a/part.c": "#include <stdio.h>\n#include <sys/times.h>\n#include <omp.h>\nextern int times();\n"
+        "static getline(n) { return n + 1; }\n"
+        'main() { struct tms t; times(&t); printf("%d", doubled(plus_3(getline(omp_get_max_threads())))); }',
+        "b/part.c": "doubled(x) { return 2 * x; }",
+        "part.s": "# if this were preprocessed, it would fail\n.globl plus_3\nplus_3: addi a0, a0, 3\nret\n",
+    }
+    for name, text in files.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text)
+    summary = avfmon.capture(list(files), "out", cflags="-O0 -Wall -Werror -std=c++11 -l m").summary
+    assert summary["stdout"] == "10"
+    assert "Its own declaration of times, getline replaces" in summary["warnings"][0]
+
+
+@needs("compiler extra")
+def test_each_level_of_optimisation_is_its_own():
+    """Zig alone takes -O1 and -O3 for -O2."""
+    Path("a.c").write_text(
+        "volatile int seen; int cells[9]; int main(int n, char **words) { int sum = 0;"
+        "for (int i = 1; i < n; i++) cells[i] += cells[i - 1];"  # -O2 keeps the last in a register
+        "for (int i = 0; i < 99 * n; i++) if (n & 8) sum += seen; else seen = i; return sum + cells[n]; }"
+    )
+    built = [load_program("a.c", compiler_flags=[f"-O{level}"]).executable for level in "123"]
+    assert len({b"".join(segment.content for segment in each.segments) for each in built}) == 3
+
+
+def test_each_language_gets_its_own_standard_and_the_linker_its_own_flags():
+    flags = Flags(["-std=gnu89 -std=c++11 -I", "my include", "-L lib -lgomp -lz -O3", "libown.a", "more.c"])
+    c, cpp = (flags.to_compile(language, ["c", "c++"]) for language in ("c", "c++"))
+    assert [word for word in c + cpp if word.startswith("-std")] == ["-std=gnu89", "-std=c++11"]
+    assert c[c.index("-I") + 1] == "my include"
+    assert flags.to_link()[-4:] == ["-L", "lib", "-lz", "libown.a"]
+    assert not {"-lz", "libown.a"} & set(c)
+    assert (flags.sources, flags.asks_for_openmp, "-O3" in flags.to_link()) == ([Path("more.c")], True, False)
+
+
+@pytest.mark.parametrize("option", ["--skip=5", "--from", "--instructions"])
+def test_inject_says_why_it_takes_no_part(option, capsys):
+    assert run_command(["inject", "queens", option, "5"]) == 2
+    assert "is for capture: inject runs the whole program" in capsys.readouterr().err
 
 
 def test_cpp_functions_have_their_own_names():
