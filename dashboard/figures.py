@@ -3,6 +3,7 @@
 import numpy as np
 
 from dashboard import plots
+from dashboard.actuals import ACTUALS, BOUND, CALIBRATED, MEASURED, Scoring, column_of
 from dashboard.plots import GREY, Figure, colour
 from dashboard.timeline import MOST_POINTS, Numbers, Timeline, Zoom
 from emulator.runs import columns
@@ -12,18 +13,27 @@ from emulator.runs.reader import Run
 from emulator.runs.service import stored_settings
 from emulator.runs.structures import structures_of
 from emulator.studies.die_maps import regions
+from emulator.studies.injection.stored import Figures
 from emulator.studies.results import Axis, DieMap
 from monitor.aging.settings import MECHANISMS
 from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
 
-_BOUND, _ESTIMATE, _HVF, _ERROR = colour(0), colour(1), colour(2), "rgba(213,94,0,0.16)"
+_BOUND, _ESTIMATE, _ERROR = colour(0), colour(1), "rgba(213,94,0,0.16)"
+ACTUAL_COLOURS = {BOUND: _BOUND, CALIBRATED: colour(2), MEASURED: "#8E5BD0"}
+_PREDICTOR_COLOURS = (_ESTIMATE, colour(7), colour(3), colour(4), colour(5), colour(6))
+_PREDICTOR_DASHES = ("dot", "dash", "dashdot")  # for when the colours run out
+_MOST_MEASURED_POINTS = 200
+_BOUNDS = {"HVF": "dash", "Occupancy": "solid"}
+_LEGEND_ROW = 3  # entries
 _BEHIND = {"zorder": -1}
 _DASHES = ("solid", "solid", "solid", "dash", "dot")  # so that equal fields show through one another
-_NTTF_COLOURS = (colour(5), colour(2), colour(1), colour(3))
+NTTF_COLOURS = dict(zip(columns.NTTF_PERCENTS, map(colour, (5, 2, 1, 3)), strict=True))
 _PVS = {"instructions": "Instructions", "int_registers": "Integer registers", "fp_registers": "FP registers"}
 _AGE_UNITS = (("years", YEAR_S), ("days", 86400.0), ("s", 1.0), ("ms", 1e-3))
 _MOST_FUNCTIONS = 11
 OLDER_RUN = "This run was stored by an earlier avfmon, which kept no {}. Replay it to see them."
+_ALL_CORRECTED = "ECC corrects every upset in every structure."
+_RAN_AWAY = "After a thermal runaway, temperatures are unknown."
 
 
 def avf(run: Run, structure: str, predictor: str, zoom: Zoom = None, *, bounds: bool = False) -> Figure:
@@ -34,12 +44,88 @@ def avf(run: Run, structure: str, predictor: str, zoom: Zoom = None, *, bounds: 
         estimate = 100 * shown.column(columns.estimate(predictor, structure))
         band = {"fill": "tonexty", "fillcolor": _ERROR}
         lines.append(shown.line("Estimate", estimate, _ESTIMATE, "dot") | band)
-    if bounds:
-        lines.append(shown.line("HVF", 100 * shown.column(f"{structure}_hvf"), _HVF, "dash", 1.2) | _BEHIND)
-        lines.append(
-            shown.line("Occupancy", 100 * shown.column(f"{structure}_occupancy"), GREY, width=1.2) | _BEHIND
+    return _of_structure(shown, structure, lines, bounds)
+
+
+def scored(scoring: Scoring, structure: str, zoom: Zoom = None, *, bounds: bool = False) -> Figure:
+    """Every actual that the run has, of which the chosen one stands out, and the estimates."""
+    run, shown = scoring.run, Timeline(scoring.run, zoom)
+    known, watching = scoring.actuals(structure), scoring.watching(structure)
+    actuals = {
+        name: shown.line(
+            ACTUALS[name],
+            100 * shown.column(column_of(name, structure)),
+            ACTUAL_COLOURS[name],
+            width=2.4 if name == scoring.actual else 1.3,
         )
+        for name in (BOUND, CALIBRATED)
+        if name in known
+    }
+    lines = [actuals.pop(scoring.actual)] if scoring.actual in actuals else []
+    band = {"fill": "tonexty", "fillcolor": _ERROR} if lines and len(watching) == 1 else {}
+    for name in watching:
+        turn = list(run.manifest["predictors"]).index(name) // len(_PREDICTOR_COLOURS)
+        dash = _PREDICTOR_DASHES[turn % len(_PREDICTOR_DASHES)]
+        estimate = 100 * shown.column(columns.estimate(name, structure))
+        lines.append(shown.line(name, estimate, predictor_colour(run, name), dash) | band)
+    lines += actuals.values()
+    if scoring.measurement and MEASURED in known:
+        lines.append(_measured(scoring.measurement.points(structure), zoom))
+    made, governor = _of_structure(shown, structure, lines, bounds), run.manifest.get("governor")
+    if governor and governor["goal"] != "lifetime" and governor["structure"] == structure:
+        with_level(made, "Limit", 100 * governor["avf_limit"])
+    return made
+
+
+def beside_figures(made: Figure) -> Figure:
+    """Large figures name most lines by their colours, so those leave a legend that would crowd the plot."""
+    if len(made["data"]) + len(made["layout"].get("shapes", ())) > _LEGEND_ROW:
+        made["layout"]["legend2"] = {"visible": False}
+        for line in made["data"]:
+            line |= {} if line["name"] in _BOUNDS else {"legend": "legend2"}
+    return made
+
+
+def predictor_colour(run: Run, predictor: str) -> str:
+    """It stays, whichever others are shown."""
+    return _PREDICTOR_COLOURS[list(run.manifest["predictors"]).index(predictor) % len(_PREDICTOR_COLOURS)]
+
+
+def _measured(points: list[Figures], zoom: Zoom) -> Figure:
+    """Each stands in the middle of its cycles, which its arms span."""
+    first, last = (1e6 * end for end in zoom or (0, np.inf))
+    points = [each for each in points if first - each["cycles"] <= each["start_cycle"] <= last]
+    step = -(-len(points) // _MOST_MEASURED_POINTS) or 1  # by place, as picking by value would bias them
+    points, bars = points[::step], {"thickness": 1, "width": 0}
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "name": ACTUALS[MEASURED] + f" (1 in {step})" * (step > 1),
+        "x": [(each["start_cycle"] + each["cycles"] / 2) / 1e6 for each in points],
+        "y": [100 * each["measured"] for each in points],
+        "error_x": bars | {"array": [each["cycles"] / 2e6 for each in points]},
+        "error_y": bars
+        | {
+            "array": [100 * (each["interval"][1] - each["measured"]) for each in points],
+            "arrayminus": [100 * (each["measured"] - each["interval"][0]) for each in points],
+        },
+        "marker": {"size": 6, "color": ACTUAL_COLOURS[MEASURED]},
+    }
+
+
+def _of_structure(shown: Timeline, structure: str, lines: list[Figure], bounds: bool) -> Figure:
+    for name, dash in _BOUNDS.items() if bounds else ():
+        percents = 100 * shown.column(f"{structure}_{name.lower()}")
+        lines.append(shown.line(name, percents, GREY, dash, 1.2) | _BEHIND)
     return _about(structure, shown.figure(lines, "Share (%)" if bounds else "AVF (%)"))
+
+
+def with_level(made: Figure, name: str, y: float, line_colour: str = "#D62728") -> Figure:
+    """A limit or a target, across the plot."""
+    level = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": y, "y1": y, "name": name}
+    line = {"color": line_colour, "width": 1.5, "dash": "dash"}
+    made["layout"].setdefault("shapes", []).append({**level, "line": line, "showlegend": True})
+    return made
 
 
 def _about(structure: str, made: Figure) -> Figure:
@@ -132,9 +218,7 @@ def soft_errors(run: Run, zoom: Zoom = None) -> Figure:
         shown.line(f"All {rate.upper()}", np.asarray(fit), GREY, "solid" if rate == "sdc" else "dash", 2.4)
         for rate, fit in totals.items()
     ]
-    return (
-        shown.figure(lines, "FIT") if lines else plots.blank("ECC corrects every upset in every structure.")
-    )
+    return shown.figure(lines, "FIT") if lines else plots.blank(_ALL_CORRECTED)
 
 
 def temperatures(run: Run, zoom: Zoom = None) -> Figure:
@@ -153,7 +237,7 @@ def floorplan(run: Run, zoom: Zoom = None) -> Figure:
     shown = Timeline(run, zoom)
     celsius = np.array([shown.column(f"{unit}_temperature_k") for unit in UNITS]) - ZERO_CELSIUS_K
     if not celsius.size or np.isnan(celsius[:, -1]).any():
-        return plots.blank("After a thermal runaway, temperatures are unknown." if celsius.size else "")
+        return plots.blank(_RAN_AWAY if celsius.size else "")
     blocks = dict(zip(map(str.upper, UNITS), stored_settings(run).chip.floorplan(), strict=True))
     die = DieMap(
         name="floorplan",
@@ -181,18 +265,31 @@ def aging(run: Run, zoom: Zoom = None) -> Figure:
     return shown.figure(lines, f"Equivalent age ({name})")
 
 
-def lifetime(run: Run, zoom: Zoom = None, target_years: float | None = None) -> Figure:
+def lifetime(run: Run, zoom: Zoom = None, target_years: float | None = None, *, bold: str = "") -> Figure:
+    """`bold` is the n of the line that stands out."""
     shown = Timeline(run, zoom)
     lines = [
-        shown.line(f"{n}-TTF", shown.column(columns.nttf(n)), own, width=1.6)
-        for n, own in zip(columns.NTTF_PERCENTS, _NTTF_COLOURS, strict=True)
+        shown.line(f"{n}-TTF", shown.column(columns.nttf(n)), own, width=2.6 if n == bold else 1.3)
+        for n, own in NTTF_COLOURS.items()
     ]
-    lines.append(shown.line("MTTF", shown.column("mttf_years"), GREY, "dash", 1.6))
-    made = shown.figure(lines, "Years")
-    if target_years:
-        level = {"xref": "paper", "x0": 0, "x1": 1, "y0": target_years, "y1": target_years}
-        line = {"color": colour(0), "width": 2, "dash": "dot"}
-        made["layout"]["shapes"] = [
-            {"type": "line", **level, "line": line, "name": "Target", "showlegend": True}
-        ]
-    return made
+    lines.append(shown.line("MTTF", shown.column("mttf_years"), GREY, "dash", 1.3))
+    made = shown.figure(lines, "Relative years")
+    made["layout"] |= {"legend": plots.LEGEND_BESIDE, "margin": made["layout"]["margin"] | {"t": 8}}
+    return with_level(made, "Target", target_years) if target_years else made
+
+
+def absent(run: Run) -> dict[str, str]:
+    """The plots that would have nothing to show, and why."""
+    rates, reasons = run.manifest["machine"].get("soft_errors"), {}
+    if not window_functions(run):
+        reasons["running"] = no_functions(run)
+    if not rates:
+        reasons["soft-errors"] = OLDER_RUN.format("soft-error rates")
+    elif all(rates[structure] == "ecc" for structure in structures_of(run.manifest)):
+        reasons["soft-errors"] = _ALL_CORRECTED
+    if not any((run.column(f"pvs_{register}") < 1).any() for register in _PVS):
+        reasons["pvs"] = "They call everything live, throughout."
+    for place, keys in ((-1, ["floorplan"]), (0, ["temperatures", "aging"])):
+        if np.isnan(run.column(f"{UNITS[0]}_temperature_k", slice(place, place + 1 or None))).any():
+            reasons |= dict.fromkeys(keys, _RAN_AWAY)
+    return reasons

@@ -6,15 +6,16 @@ import numpy as np
 from dash import html
 from dash.development.base_component import Component
 
+from dashboard.actuals import BOUND, CALIBRATED, aim
 from dashboard.library import Entry, Listing
-from dashboard.text import UNSETTLED, percent, points, years
+from dashboard.text import LEAST_SHOWN, UNSETTLED, percent, points, years
 from dashboard.view import address
 from dashboard.widgets import badge, button, list_entry, note, tile
 from emulator.runs.reader import Run
 from emulator.runs.weighted import what_windows_are
 from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
 
-_LEAST_SHOWN = 0.0005  # less would read as 0.0%
+_AIMS = {BOUND: "the ACE bound", CALIBRATED: "calibrated AVF"}
 _STATE_NOTES = {
     "interrupted": "The replay was stopped before its end. These are its finished windows; "
     "for the rest, replay it again under Runs.",
@@ -91,7 +92,10 @@ def steering(listing: Listing) -> list[Component]:
     ]
 
 
-def verdict(run: Run, percent_failed: str, target_years: float) -> Component:
+def verdict(run: Run, percent_failed: str, target_years: float | None) -> Component:
+    """There is none without a target of the user's."""
+    if target_years is None:
+        return html.P(className="verdict")
     reached = run.summary["lifetime"]["nttf_years"][percent_failed]
     if reached is None:
         cause = "the die ran away thermally" if run.window_count else "no window has finished"
@@ -108,22 +112,19 @@ def verdict(run: Run, percent_failed: str, target_years: float) -> Component:
     return html.P(
         [
             html.Strong(f"{'✓ Meets' if is_met else '✗ Misses'} the {target_years:g}-year target{so_far}. "),
-            f"If this work repeats, {percent_failed}% of chips fail within {years(reached)} years.",
+            f"If this work repeats, {percent_failed}% of chips fail within {years(reached)} years. ",
+            "These years are relative.",
             unchecked,
         ],
         className=f"verdict {'met' if is_met else 'missed'}",
     )
 
 
-def headline(run: Run, predictor: str) -> list[Component]:
+def progress(run: Run) -> list[Component]:
     summary, done = run.summary, run.manifest["fraction_done"]
-    errors = summary["predictors"][predictor]
     latest = {unit: run.column(f"{unit}_temperature_k", slice(-1, None)) for unit in UNITS}
     kelvin = {unit: last[0] for unit, last in latest.items() if np.isfinite(last).any()}
     hottest = max(kelvin, key=kelvin.__getitem__, default=None)
-    one_percent_years = summary["lifetime"]["nttf_years"]["1"]
-    one_percent = "unknown" if one_percent_years is None else f"{years(one_percent_years)} years"
-    is_unsettled = summary["lifetime"]["settled"] is False
     windows = f"{summary['windows']:,} window{'s' * (summary['windows'] != 1)}"
     return [
         tile(
@@ -137,14 +138,24 @@ def headline(run: Run, predictor: str) -> list[Component]:
             "mean so far" if run.state == "running" else "mean",
         ),
         tile(
-            f"MAE of {predictor}",
-            [html.Span([html.Small(key.upper()), points(score["mae"])]) for key, score in errors.items()],
-            "points from the ACE bound, on average",
-        ),
-        tile(
             "Hottest unit",
             f"{hottest.upper()} {kelvin[hottest] - ZERO_CELSIUS_K:.1f} °C" if hottest else "unknown",
             f"{kelvin[hottest]:.1f} K, latest window" if hottest else "in the latest window",
+        ),
+    ]
+
+
+def headline(run: Run, predictor: str) -> list[Component]:
+    """The run's progress, with a predictor's errors and the 1-TTF."""
+    errors, life = run.summary["predictors"][predictor], run.summary["lifetime"]
+    one_percent = "unknown" if life["nttf_years"]["1"] is None else f"{years(life['nttf_years']['1'])} years"
+    is_unsettled = life["settled"] is False
+    return [
+        *progress(run),
+        tile(
+            f"MAE of {predictor}",
+            [html.Span([html.Small(key.upper()), points(score["mae"])]) for key, score in errors.items()],
+            f"points from {_AIMS[aim(run, predictor)]}, on average",
         ),
         tile(
             "1-TTF",
@@ -160,7 +171,7 @@ def structure_note(run: Run, structure: str, predictor: str) -> str:
     span = "So far" if run.state == "running" else "On average"
     means = run.summary["structures"][structure]
     bound = f"{span} {percent(means['avf'])} by the ACE bound"
-    if (means["unknown"] or 0) >= _LEAST_SHOWN:
+    if (means["unknown"] or 0) >= LEAST_SHOWN:
         bound += f" (including {percent(means['unknown'])} unknown)"
     if score := run.summary["predictors"][predictor].get(structure):
         return f"{bound}, {percent(score['estimate'])} estimated."

@@ -54,7 +54,7 @@ for (const plot of plots) {
 """
 
 
-def report(run: Run, predictor: str | None = None, target_years: float = live.TARGET_YEARS) -> str:
+def report(run: Run, predictor: str | None = None, target_years: float | None = None) -> str:
     """`predictor` is the one whose estimates are plotted; by default the run's first."""
     if not run.window_count:
         raise InputError(f"{run.path}: the run is {run.state} and has no finished window")
@@ -63,15 +63,16 @@ def report(run: Run, predictor: str | None = None, target_years: float = live.TA
         raise InputError(f"{run.path}: it has no predictor {predictor}; {suggestion(predictor, known)}")
     entry = Entry(run.path.name, run.summary["trace"], run.state, run.manifest["started"])
     listing = Listing(entry, (), read_control(run.path)._replace(paused=False, stop=False))
-    view = View(address("", predictor=predictor, target=target_years))
+    view = View(address("", predictor=predictor, target=target_years, also="hvf"))
     tables = [table for table in (_structures(run), _predictors(run), _functions(run)) if table.rows]
     settings = _table("settings", "Settings", {"Setting": "", "Value": ""}, differences.settings(run).items())
+    verdict = panels.verdict(run, live.TARGET_PERCENT, target_years)
     life, life_tables = _lifetime(run)
     body = html.Main(
         [
             html.Div(panels.title(run, listing), id="title"),
             html.Div(panels.headline(run, predictor), id="headline", className="tiles"),
-            html.Div(panels.verdict(run, live.TARGET_PERCENT, target_years), className="card"),
+            *([html.Div(verdict, className="card")] if target_years else []),
             html.Ul(panels.warnings(run), className="warnings"),
             *_timelines(run, view, predictor),
             html.Div([widgets.table_card(table, sortable=False) for table in tables], className="plots"),
@@ -109,7 +110,7 @@ def _timelines(run: Run, view: View, predictor: str) -> list[Component]:
         html.Div(
             [cards[key] for key in dict.fromkeys((*MAIN_STRUCTURES, *structures))], className="plots three"
         ),
-        html.Div([cards[key] for key in live.OTHERS], className="plots"),
+        html.Div([cards[key] for key in live.others_of(run)], className="plots"),
         widgets.note(f"{UNIT_NAMES} {MONITOR_NAMES}"),
     ]
 

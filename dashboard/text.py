@@ -1,5 +1,7 @@
 """Numbers as people read them, on the page and in the terminal."""
 
+from typing import Any
+
 from monitor.avf.structures import DECLARED
 
 MAIN_STRUCTURES = ("rob", "iq", "ldb")  # the HVF paper's, which pages show first
@@ -17,6 +19,7 @@ MECHANISM_NAMES = (
     "and bias instability (NBTI)."
 )
 UNSETTLED = "the run is too short or still warming"
+LEAST_SHOWN = 0.0005  # less would read as 0.0%
 
 
 def percent(fraction: float | None) -> str:
@@ -32,3 +35,19 @@ def years(value: float | None) -> str:
     if value is None:
         return "unknown"
     return f"{value:,.0f}" if 100 <= value < 1e7 else f"{value:#.3g}"
+
+
+def agreement(measured: dict[str, Any], calibrated: float | None) -> str:
+    """Where a structure's ACE bound and calibrated AVF lie, given its figures from a campaign."""
+    (low, high), bound = measured["interval"], measured["ace_bound"]
+
+    def side(avf: float) -> str:
+        return "above" if avf > high else "below" if avf < low else "inside"
+
+    times = (
+        f" ({bound / measured['measured']:.1f}× the measured)"
+        if bound > high and measured["measured"]
+        else ""
+    )
+    second = "" if calibrated is None else f", and calibrated AVF {side(calibrated)} it"
+    return f"The bound lies {side(bound)} the 95% interval{times}{second}."

@@ -22,7 +22,9 @@ def report(
         str | None,
         typer.Option(metavar="NAME", help="Plot this predictor's estimates; by default the first."),
     ] = None,
-    target_years: Annotated[float, typer.Option(metavar="YEARS", help="The life that 99% should reach.")] = 7,
+    target_years: Annotated[
+        float | None, typer.Option(metavar="YEARS", help="Give a verdict: do 99% reach these relative years?")
+    ] = None,
     json: options.Json = False,
 ) -> None:
     """Write a run as one HTML file that opens offline.

@@ -57,15 +57,6 @@ def run(
 
     Example: avfmon run gcc.champsimtrace.xz --instructions 100M --set core.rob=128 --live
     """
-
-    def show(done: "Run") -> None:
-        if done.state != "interrupted":
-            print_run(done.summary, json)
-            return
-        say(f"Stopped from the dashboard. The finished windows are in {done.path}")
-        if not live:
-            raise typer.Exit(130)
-
     done = avfmon.run(
         traces,
         predictors=predictor,
@@ -85,7 +76,7 @@ def run(
         live=live,
         port=port,
         pace=pace,
-        on_run=show,
+        on_run=lambda done: show_run(done, json, live),
         calibration=calibration,
         regions=regions,
         scheduler=scheduler,
@@ -94,6 +85,15 @@ def run(
     if isinstance(done, list) and (server := done[-1].server):
         say(f"Done. The page stays up at {server.url} until Ctrl-C.")
         server.wait()
+
+
+def show_run(done: "Run", json: bool, live: bool) -> None:
+    if done.state != "interrupted":
+        print_run(done.summary, json)
+        return
+    say(f"Stopped from the dashboard. The finished windows are in {done.path}")
+    if not live:
+        raise typer.Exit(130)
 
 
 def print_run(summary: dict[str, Any], json: bool) -> None:

@@ -237,12 +237,20 @@
     go(`/why?${new URLSearchParams([...named, ...kept])}`);
   }
 
+  // On the line through these points, and level beyond them.
+  function between(x, xs, ys) {
+    const next = xs.findIndex((each) => each > x);
+    if (next < 1) return ys.at(next);
+    return ys[next - 1] + ((ys[next] - ys[next - 1]) * (x - xs[next - 1])) / (xs[next] - xs[next - 1]);
+  }
+
   const HANDLERS = {
     plotly_relayout(change) {
-      if (!this.layout.meta?.timeline) return;
+      const { timeline, cycles_at } = this.layout.meta ?? {};
+      if (!timeline && !cycles_at) return;
       if (change["xaxis.autorange"]) set({ from: null, to: null });
       else if (Object.keys(change).some((key) => key.startsWith("xaxis.range"))) {
-        const [from, to] = this.layout.xaxis.range.map((end) => +end.toFixed(7));
+        const [from, to] = this.layout.xaxis.range.map((end) => +(cycles_at ? between(end, ...cycles_at) : end).toFixed(7));
         set({ from, to });
       }
     },

@@ -31,6 +31,7 @@ from pages import (
 from playwright.sync_api import expect
 
 import avfmon
+from dashboard.report import report
 from emulator.replay.options import Options
 from emulator.replay.slicing import cut_slice
 from emulator.runs.control import Control, write_control
@@ -92,19 +93,17 @@ def percents(run, column):
 
 def assert_shows(page, run, predictor="baseline"):
     stored = run.windows.to_pydict()
-    wait_for_points(page, len(run.windows), "rob", "iq", "ldb", "fields", "pvs", "aging", "lifetime")
+    wait_for_points(page, len(run.windows), "rob", "iq", "ldb", "fields", "aging", "lifetime")
     for structure in ("rob", "iq", "ldb"):
         columns = {
             "ACE bound": f"{structure}_avf",
-            "Estimate": f"estimate_{predictor}_{structure}",
-            "HVF": f"{structure}_hvf",
-            "Occupancy": f"{structure}_occupancy",
+            "Calibrated": f"{structure}_avf_calibrated",
+            predictor: f"estimate_{predictor}_{structure}",
         }
         assert lines(page, structure) == {
             name: percents(run, column) for name, column in columns.items() if column in stored
         }
     assert lines(page, "fields")["program counter"] == percents(run, "rob_field_program_counter_avf")
-    assert lines(page, "pvs")["Integer registers"] == percents(run, "pvs_int_registers")
     assert lines(page, "lifetime")["1-TTF"] == stored["nttf_1_years"]
     ages_s = np.mean([stored[f"lsu_{name}_age_s"] for name in ("em", "sm", "tddb", "tc", "nbti")], axis=0)
     assert lines(page, "aging")["LSU"] == pytest.approx(1000 * ages_s)
@@ -193,23 +192,22 @@ def test_the_live_page_says_what_is_stored_and_a_click_explains_a_window(site):
     run = site.replay()
     summary, page = run.summary, site.visit()
     assert_shows(page, run)
-    for text in (
-        f"IPC{summary['ipc']:.2f}",
-        f"ROB{100 * summary['predictors']['baseline']['rob']['mae']:.1f}LDB",
-        "1-TTFno verdict",
-    ):
-        expect(page.locator("#headline")).to_contain_text(text)
+    expect(page.locator("#headline")).to_contain_text(f"IPC{summary['ipc']:.2f}")
+    expect(page.locator("#lifetime-figures")).to_contain_text("provisional")
+    assert lines(page, "pvs")["Integer registers"] == percents(run, "pvs_int_registers")
     assert lines(page, "soft-errors")["ROB"] == run.windows["rob_sdc_fit"].to_pylist()
     last_c = run.windows["lsu_temperature_k"][-1].as_py() - 273.15
     expect(page.locator("#floorplan-plot")).to_contain_text(f"LSU{last_c:.1f}")
     assert lines(page, "running", "text")["Function"][:2] == ["generate_keys", "partition"]
-    expect(page.locator("#verdict")).to_contain_text("No verdict: the run is too short or still warming")
     page.locator(".short input").fill("99")
+    expect(page.locator("#verdict")).to_contain_text("No verdict: the run is too short or still warming")
     expect(page).to_have_url(re.compile("target=99"))
-    table = downloaded(page, page.locator("a.csv").first)
+    table = downloaded(page, page.locator("#rob-card [data-csv]"))
     assert [float(window["rob_avf"]) for window in table] == run.windows["rob_avf"].to_pylist()
     press(page, "iq-3")
     expect(page.locator("#rob-note")).to_contain_text("iq-3 has no monitor here")
+    press(page, "baseline")
+    page.wait_for_function(f"{plot('rob')}.data.length == 2 && {plot('ldb')}.data.length == 2")
     assert_shows(page, run, "iq-3")
     press(page, "Theme")
     expect(page.locator("body")).to_have_css("background-color", "rgb(17, 22, 28)")
@@ -239,8 +237,13 @@ def test_a_settled_run_gets_a_verdict(site):
     Path("loop").write_bytes(SLOW_LOOP)
     run = site.replay("loop", None, SLOW_MACHINE, warmup=500, repeat=5)
     page, years = site.visit(), f"{run.summary['lifetime']['nttf_years']['1']:#.3g} years"
-    expect(page.locator("#headline")).to_contain_text(years)
+    expect(page.locator("#lifetime-figures .value")).to_have_text(years)
+    expect(page.locator("#verdict")).to_have_text("")
+    assert not page.evaluate(f"{plot('lifetime')}?.layout?.shapes?.length")
+    assert "-year target" not in report(run) and "Meets the 7-year target" in report(run, target_years=7)
+    page.locator(".short input").fill("7")
     expect(page.locator("#verdict")).to_contain_text("Meets the 7-year target")
+    expect(page.locator("#verdict")).to_contain_text("years are relative")
     page.locator(".short input").fill("99")
     expect(page.locator("#verdict")).to_contain_text("Misses the 99-year target")
     page.get_by_role("link", name="Lifetime").click()
@@ -391,7 +394,10 @@ def test_a_released_run_shows_on_every_page_and_says_what_it_lacks(site):
     write_slice(run.path, cut_slice(run, run.windows["start_cycle"][peak].as_py()))
     page = site.visit("?run=old+one")
     assert_shows(page, run)
-    expect(page.locator("#soft-errors-plot")).to_contain_text("earlier avfmon")
+    expect(page.locator("#soft-errors-card")).to_be_hidden()
+    expect(page.locator("#absent")).to_contain_text("earlier avfmon")
+    press(page, "Calibrated")
+    expect(page.locator("#reading")).to_contain_text("no calibrated AVF, as an earlier avfmon stored it")
     page.get_by_role("link", name="Why").click()
     assert "ACE in the ROB" in lines(page, "pipeline")
     expect(page.locator("#functions-plot")).to_contain_text("names no functions")
@@ -426,7 +432,7 @@ def test_warnings_and_damage_are_shown(site):
     expect(page.locator("#title")).to_contain_text(name)
     expect(page.locator("#warnings")).to_contain_text("AVF equals HVF")
     expect(page.locator("#warnings")).to_contain_text("cut off")
-    expect(page.locator("#warnings")).to_be_in_viewport()
+    expect(page.locator("#warning-count")).to_be_in_viewport()
     expect(page.locator("#run-list a")).to_have_count(3)
     expect(page.locator("img")).to_have_count(0)
 
@@ -436,9 +442,11 @@ def test_warnings_and_damage_are_shown(site):
     expect(page.locator("#run-list .badge.damaged")).to_have_count(1)
     page.get_by_text("synthetic:branchy").click()
     expect(page.locator("#warnings")).to_contain_text("Thermal runaway")
-    expect(page.locator("#headline")).to_contain_text("1-TTFunknown")
-    expect(page.locator("#verdict")).to_contain_text("No verdict")
+    expect(page.locator("#lifetime-figures .value")).to_have_text("unknown")
+    expect(page.locator("#floorplan-card")).to_be_hidden()
     assert page.url == f"{site.url}?run={runaway.path.name}"
+    page.locator(".short input").fill("7")
+    expect(page.locator("#verdict")).to_contain_text("No verdict")
     page.goto(f"{site.url}?run=../runs/{runaway.path.name}")
     expect(page.locator("#message")).to_contain_text("No such run")
 
@@ -453,11 +461,14 @@ def test_the_demo_advances_and_its_page_outlives_a_stop(viewers):
     with serving("demo") as (demo, url):
         page = viewers.visit(url)
         wait_for_points(page, 2, "rob")
-        expect(page.locator("#warnings")).to_be_hidden()
+        expect(page.locator("#warnings-fold")).to_be_hidden()
+        expect(page.locator("#guide")).to_contain_text("Step 1 of 2")
+        assert list(lines(page, "rob")) == ["ACE bound", "baseline", "Calibrated"]
         expect(page.locator("#title")).to_contain_text("deadness: values")
         press(page, "Stop")
         answer(page, "Stop")
         expect(page.locator("#title")).to_contain_text("interrupted")
+        expect(page.locator("#guide")).to_contain_text("avfmon inject sort")
         viewers.leave()
         demo.send_signal(signal.SIGINT)
         assert demo.wait(60) == 130
