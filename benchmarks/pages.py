@@ -1,4 +1,4 @@
-"""The dashboard with long runs, many runs and many viewers. Pages are timed in Chromium."""
+"""The dashboard with long runs, many runs, large campaigns and many viewers. Pages are timed in Chromium."""
 
 import json
 import re
@@ -11,14 +11,24 @@ import urllib.request
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from threading import Event
 
+import numpy as np
 from measuring import AVFMON, print_ratio_header, print_row
 from playwright.sync_api import Browser, sync_playwright
 
 import avfmon
+from emulator.machine import load_machine
 from emulator.runs.writer import RunWriter
+from emulator.studies.injection.campaign import Campaign, run_campaign
+from emulator.studies.injection.campaign_files import write_campaign
+from emulator.studies.injection.report import study_of
+from emulator.studies.injection.request import Request
+from emulator.studies.lab.cluster import Lab
+from emulator.studies.store import new_study_folder, write_study
+from emulator.workloads.bundled import workload_program
 
 ROUNDS = 3
 VIEWERS = 10
@@ -60,8 +70,8 @@ def open_page(browser: Browser, runs: Path, tab: str, is_ready: str) -> float:
     with serving(runs) as url:
         page = browser.new_page(viewport={"width": 1440, "height": 900})
         page.set_default_timeout(600_000)
-        page.goto(f"{url}studies")
-        page.get_by_text("No studies yet").wait_for()
+        page.goto(f"{url}nowhere")
+        page.get_by_text("No such page").wait_for()
         started = time.perf_counter()
         page.get_by_role("link", name=tab, exact=True).click()
         page.wait_for_function(is_ready)
@@ -126,6 +136,39 @@ def many_runs(browser: Browser, run: avfmon.Run, scratch: Path) -> bool:
             )
     many_s, few_s = fastest(lambda: listed(500), lambda: listed(50))
     return ratio_row("List 500 runs", many_s, "50", few_s, 3)
+
+
+def repeated(campaign: Campaign, times: int, runs: Path) -> None:
+    """Each of a real campaign's faults so many times, through the real writers, beside its run."""
+    faults = np.repeat(campaign.faults, times)
+    faults["number"] = faults["number"] * times + np.arange(len(faults)) % times
+    # Shuffled within each structure, or the file would pack better than a real one.
+    order = np.lexsort((np.random.default_rng(0).random(len(faults)), faults["structure_code"]))
+    shuffled = faults[order]
+    shuffled["number"] = faults["number"]
+    large = replace(campaign, faults=shuffled, verdicts=np.repeat(campaign.verdicts, times)[order])
+    shutil.copytree(campaign.run.path, runs / campaign.run.path.name)
+    folder = new_study_folder(runs, "inject")
+    write_campaign(large.experiment, large.table(), 0, folder)
+    write_study(study_of(large), folder)
+
+
+def large_campaign(browser: Browser, scratch: Path) -> bool:
+    def opened(times: int) -> float:
+        is_ready = (
+            f"window.matches?.textContent.includes(' of {2000 * times:,} faults') && "
+            "[...document.querySelectorAll('.js-plotly-plot')].filter(plot => plot._fullData?.length)[5]"
+        )
+        return open_page(browser, scratch / f"{times} times", "Faults", is_ready)
+
+    request = Request(("iq", "rob", "ldb", "stb", "rf"), faults=2000)
+    campaign = run_campaign(
+        workload_program("sort", "train"), load_machine(), request, Lab(scratch / "struck")
+    )
+    for times in (100, 1):
+        repeated(campaign, times, scratch / f"{times} times")
+    large_s, small_s = fastest(lambda: opened(100), lambda: opened(1))
+    return ratio_row("Open a campaign of 1,000,000 faults", large_s, "10,000", small_s, 3)
 
 
 def follow(url: str, done: Event) -> int:
@@ -194,6 +237,7 @@ def main() -> int:
         met = [
             long_runs(browser, run, scratch),
             many_runs(browser, run, scratch),
+            large_campaign(browser, scratch),
             many_viewers(browser, scratch),
         ]
     return int(not all(met))

@@ -5,6 +5,7 @@ from typing import Any
 
 import flask
 
+from dashboard import campaigns
 from dashboard.library import Library, Listing
 from emulator.runs.control import LEAST_PACE
 from monitor.base.errors import InputError
@@ -52,6 +53,10 @@ def _act(library: Library, action: str, listings: list[Listing], value: Any) -> 
         library.launcher.cut_slice(listings[0].entry.name, value)
     elif action == "slowdowns" and listings:
         library.launcher.measure_slowdowns(listings[0].entry.name)
+    elif action == "stop-campaign":
+        campaigns.stop(library, str(value))
+    elif action == "story" and isinstance(value, list) and list(map(type, value)) == [str, str, int]:
+        campaigns.tell_story(library, *value)
     else:
         flask.abort(400)
 

@@ -9,7 +9,7 @@ from dash.development.base_component import Component
 
 from dashboard import actions, downloads, frame, guard, panels
 from dashboard.library import Library
-from dashboard.pages import compare, design, lifetime, live, predictors, runs, studies, why
+from dashboard.pages import compare, design, faults, lifetime, live, predictors, runs, studies, why
 from dashboard.view import View
 
 ASSETS = Path(__file__).parent / "assets"
@@ -18,13 +18,14 @@ _PAGES: dict[str, Any] = {
     "runs": runs,
     "live": live,
     "why": why,
+    "faults": faults,
     "predictors": predictors,
     "design": design,
     "compare": compare,
     "lifetime": lifetime,
     "studies": studies,
 }
-_OF_ONE_RUN = ("live", "why", "lifetime")
+_OF_ONE_RUN = ("live", "why", "faults", "lifetime")
 
 
 def create_app(

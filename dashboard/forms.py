@@ -1,6 +1,7 @@
 """The forms that start replays, comparisons and sweeps, and the list of jobs under way."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from dash import ALL, Dash, Input, Output, State, ctx, dcc, html, no_update
@@ -52,16 +53,21 @@ def settings_field(
     return html.Div([label, box, listed], className=f"field {name}", **data)
 
 
+def field_of(command: str, name: str, label: str, control: Any, **properties: Any) -> Component:
+    made = control(id={"form": command, "field": name}, **properties)
+    return html.Div([html.Span(label, className="label"), made], className=f"field {name}")
+
+
+def choice_of(
+    command: str, name: str, label: str, titles: dict[str, str], value: Any, **properties: Any
+) -> Component:
+    options = [{"label": text, "value": key} for key, text in titles.items()]
+    properties = {"clearable": False, "maxHeight": 360, "multi": isinstance(value, list)} | properties
+    return field_of(command, name, label, dcc.Dropdown, options=options, value=value, **properties)
+
+
 def form(library: Library, command: str, is_open: bool) -> Component:
-    def field(name: str, label: str, control: Any, **properties: Any) -> Component:
-        made = control(id={"form": command, "field": name}, **properties)
-        return html.Div([html.Span(label, className="label"), made], className=f"field {name}")
-
-    def choice(name: str, label: str, titles: dict[str, str], value: Any, **properties: Any) -> Component:
-        options = [{"label": text, "value": key} for key, text in titles.items()]
-        properties = {"clearable": False, "maxHeight": 360, "multi": isinstance(value, list)} | properties
-        return field(name, label, dcc.Dropdown, options=options, value=value, **properties)
-
+    field, choice = partial(field_of, command), partial(choice_of, command)
     is_run = command == "run"
     traces = {
         name: f"{name} – {text}" if is_run else name for name, text in library.launcher.choices().items()
@@ -91,12 +97,16 @@ def form(library: Library, command: str, is_open: bool) -> Component:
         ),
         html.Button(f"Start {_NOUNS[command]}", id=f"{command}-start", className="primary"),
     ]
+    return framed(command, _NOUNS[command], fields, _folder_note(library), is_open)
+
+
+def framed(command: str, noun: str, fields: list[Component], note: str, is_open: bool) -> Component:
     return html.Details(
         [
-            html.Summary(f"New {_NOUNS[command]}"),
+            html.Summary(f"New {noun}"),
             html.Div(fields, className="fields"),
             html.P(id=f"{command}-refusal", className="refusal", role="alert"),
-            widgets.note(_folder_note(library)),
+            widgets.note(note),
         ],
         open=is_open,
         className="card form",
@@ -117,17 +127,25 @@ def _folder_note(library: Library) -> str:
 
 
 def register(app: Dash, library: Library, command: str) -> None:
+    def begin(given: dict[str, Any]) -> None:
+        lists: Any = {name: as_texts(given.get(name)) for name in ("traces", "predictors", "caches")}
+        typed = ("machine", "governor", "truth", "settings", "vary", *_TEXTS)
+        texts: Any = {name: str(given.get(name) or "") for name in typed}
+        if not lists["predictors"]:
+            raise InputError("Choose at least one predictor.")
+        library.launcher.start(command, Order(**lists, **texts))
+
+    on_start(app, command, begin)
+
+
+def on_start(app: Dash, command: str, begin: Callable[[dict[str, Any]], None]) -> None:
+    """`begin` gets the form's values by field, and may refuse them."""
+
     def start(clicks: int | None, _: list[Any]) -> Any:
         if not clicks:
             return no_update
-        given = {state["id"]["field"]: state.get("value") for state in ctx.states_list[0]}
-        lists: Any = {name: _texts(given.get(name)) for name in ("traces", "predictors", "caches")}
-        typed = ("machine", "governor", "truth", "settings", "vary", *_TEXTS)
-        texts: Any = {name: str(given.get(name) or "") for name in typed}
         try:
-            if not lists["predictors"]:
-                raise InputError("Choose at least one predictor.")
-            library.launcher.start(command, Order(**lists, **texts))
+            begin({state["id"]["field"]: state.get("value") for state in ctx.states_list[0]})
         except InputError as error:
             return str(error)
         return ""
@@ -144,7 +162,7 @@ def register(app: Dash, library: Library, command: str) -> None:
     frame.in_browser(app, "nothing", cleared, Input(fields, "value"), prevent_initial_call=True)
 
 
-def _texts(value: object) -> list[str]:
+def as_texts(value: object) -> list[str]:
     return list(map(str, value)) if isinstance(value, list) else [str(value)] if value else []
 
 

@@ -24,6 +24,7 @@ COMMANDS = [
     "compare sort matrix compress --instructions 5M "
     + " ".join(f"--predictor {name}" for name in ("baseline", "iq-3", "iq-all", "weighted", "occupancy")),
     "sweep sort --instructions 2M --vary core.rob=32,64,128,192",
+    "inject sort --structure iq rob rf l1d --faults 2000",
     "variation --dies 2000 --runs runs",
 ]
 # The theme of each page's picture, and its height.
@@ -31,6 +32,7 @@ PICTURES = {
     "runs": ("light", 520),
     "live": ("light", 1180),
     "why": ("dark", 1700),
+    "faults": ("light", 1500),
     "predictors": ("light", 1300),
     "design": ("light", 900),
     "compare": ("dark", 900),
@@ -47,6 +49,7 @@ def addresses(runs: Path) -> dict[str, str]:
     return {name: name for name in PICTURES} | {
         "live": f"?run={run}",
         "why": f"why?run={run}&window=5&structure=iq&predictor=weighted",
+        "faults": "faults?structure=iq&fault=52",
         "design": "design?start=iq-3&h2.counter_bits=7",
         "lifetime": f"lifetime?run={run}&spare=ifu%2Bbxu",
         "sweep": f"compare?study={next(runs.glob('studies/*-sweep')).name}",

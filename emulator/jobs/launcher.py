@@ -59,9 +59,7 @@ class Launcher:
         }
         workloads["synthetic"] = "Five made-up loops; no real program"
         files = {trace.names[0]: _described(trace) for trace in self.trace_folder.contents().traces}
-        return files | {
-            name: text for name, text in workloads.items() if not (self._folder() / name).is_file()
-        }
+        return files | {name: text for name, text in workloads.items() if not (self.home / name).is_file()}
 
     def start(self, command: str, order: Order) -> Job:
         """`command` is run, compare or sweep."""
@@ -90,21 +88,26 @@ class Launcher:
             "governor": [order.governor],
             "structure": order.caches,
             "truth": [order.truth],
-            "set": _assignments(order.settings),
-            "vary": _assignments(order.vary),
+            "set": assignments(order.settings),
+            "vary": assignments(order.vary),
             **{name: [getattr(order, name).strip()] for name in ("instructions", "warmup", "pace", "seeds")},
         }
         flags = [f"--{name}={value}" for name, values in options.items() for value in values if value]
         traces = [f"./{name}" if name.startswith("-") else name for name in order.traces]
-        return ["avfmon", command, *flags, *more, "--", *traces], self._folder()
+        return ["avfmon", command, *flags, *more, "--", *traces], self.home
 
     def cut_slice(self, run: str, start_cycle: int) -> Job:
         arguments = ["emulator.jobs.slicer", str(self.runs / run), str(start_cycle), str(self.traces)]
         self._tried.add(title := slice_title(run, start_cycle))
         return self.jobs.start("slice", title, arguments, self.runs)
 
+    def tell_story(self, campaign: Path, structure: str, number: int) -> Job:
+        arguments = ["emulator.jobs.storyteller", str(campaign.absolute()), structure, str(number)]
+        self._tried.add(title := story_title(campaign, structure, number))
+        return self.jobs.start("story", title, arguments, campaign)
+
     def was_tried(self, title: str) -> bool:
-        """Of a slice. One that was cancelled or failed is not tried again unasked."""
+        """Of a slice or a story. One that was cancelled or failed is not tried again unasked."""
         return title in self._tried
 
     def measure_slowdowns(self, run: str) -> Job:
@@ -112,7 +115,8 @@ class Launcher:
         arguments = ["avfmon", "design", str(self.runs / run), "--technique=gpd", "--target=1"]
         return self.jobs.start("slowdowns", run, arguments, self.runs)
 
-    def _folder(self) -> Path:
+    @property
+    def home(self) -> Path:
         """Where commands run, so that a run is named after its trace's place in the traces folder."""
         return self.traces if self.traces.is_dir() else Path(self.traces.anchor)
 
@@ -126,7 +130,11 @@ def slice_title(run: str, start_cycle: int) -> str:
     return f"{run} from cycle {start_cycle:,}"
 
 
-def _assignments(text: str) -> list[str]:
+def story_title(campaign: Path, structure: str, number: int) -> str:
+    return f"fault {number} in {structure} of {campaign}"
+
+
+def assignments(text: str) -> list[str]:
     """Spaces beside an equals sign or in a list of values part nothing."""
     tight = re.sub(r"\s*([=,])\s*", r"\1", text.strip())
     return re.split(r"[\s;]+|,(?=[\w.]+=)", tight)
