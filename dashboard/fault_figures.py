@@ -231,15 +231,13 @@ def _harm_bars(parts: Parts) -> Figure:
     return plots.figure(
         [*bars, *(mark for mark in marks if any(value is not None for value in mark["x"]))],
         plots.axis("Share of faults", tickformat=".3~p", hoverformat=".4~p", range=[0, right]),
-        plots.axis(
-            "",
-            tickvals=places,
-            ticktext=list(map(plots.short_label, parts)),
-            range=[len(places) - 0.5, -0.5],
-            showgrid=False,
-            zeroline=False,
-            fixedrange=True,
-        ),
+        rows_axis(list(map(plots.short_label, parts))),
         barmode="stack",
         hovermode="closest",
     )
+
+
+def rows_axis(labels: list[str]) -> Figure:
+    """One row for each, from 0 at the top."""
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": labels, "range": [len(labels) - 0.5, -0.5]}
+    return plots.axis("", showgrid=False, zeroline=False, fixedrange=True, **ticks)

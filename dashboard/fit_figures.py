@@ -4,12 +4,12 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from dashboard import plots
-from dashboard.fault_figures import HARM_COLOURS, Panel
+from dashboard.fault_figures import HARM_COLOURS, Panel, rows_axis
 from emulator.runs.doubts import calibration_warnings
 from emulator.runs.reader import Run
 from emulator.studies.injection.core_fit import BOUND, CALIBRATED, MEASURED, CoreFit, Rate, core_fit
 from emulator.studies.injection.stored import Measurement
-from emulator.studies.results import Axis, Cell, Chart, Column, Series, Table
+from emulator.studies.results import Cell, Column, Table
 
 _TITLE = "The whole core's FIT"
 _NEVER_COUNTED = (
@@ -34,28 +34,49 @@ def fit_view(run: Run, measurement: Measurement | None = None) -> FitView | None
         f"Failures in 10⁹ hours, at {run.summary['soft_errors']['raw_fit_per_bit']:g} FIT per bit, "
         "which is an assumption. Detected are crashes, hangs and the alarms of parity or ECC."
     )
-    panel = Panel("fit", _TITLE, explanation, _figure(fit, explanation), _table(fit))
+    panel = Panel("fit", _TITLE, explanation, _figure(fit), _table(fit))
     return FitView(fit, panel, _notes(fit, run, bits))
 
 
-def _figure(fit: CoreFit, explanation: str) -> plots.Figure:
-    names = [f"{rate.structure} ({rate.basis})" for rate in fit.rates]
-    chart = Chart(
-        kind="stacked",
-        name="fit",
-        title=_TITLE,
-        explanation=explanation,
-        x=Axis(title=""),
-        y=Axis(title="FIT"),
-        series=[
-            Series(name="Silent", x=names, y=[rate.silent for rate in fit.rates]),
-            Series(name="Detected", x=names, y=[rate.detected for rate in fit.rates]),
-        ],
-    )
-    figure = plots.chart(chart)
-    for trace, harm in zip(figure["data"], ("sdc", "crash"), strict=True):
-        trace["marker"] = {"color": HARM_COLOURS[harm]}
-    return figure
+def _figure(fit: CoreFit) -> plots.Figure:
+    """A cache can have a thousand times a queue's FIT, so the scale is logarithmic, and has no place for 0."""
+    traces, places = [], range(len(fit.rates))
+    for kind, harm, symbol, shift in (
+        ("silent", "sdc", "circle", -0.14),
+        ("detected", "crash", "square", 0.14),
+    ):
+        values = [getattr(rate, kind) or None for rate in fit.rates]
+        intervals = [getattr(rate, f"{kind}_interval") for rate in fit.rates]
+        above, below = (
+            [
+                abs(ends[end] - value) if ends and value else 0
+                for value, ends in zip(values, intervals, strict=True)
+            ]
+            for end in (1, 0)
+        )
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "markers",
+                "name": kind.capitalize(),
+                "x": values,
+                "y": [place + shift for place in places],
+                "hoverinfo": "x+name",
+                "marker": {"color": HARM_COLOURS[harm], "symbol": symbol, "size": 8},
+                "error_x": {
+                    "array": above,
+                    "arrayminus": below,
+                    "thickness": 1,
+                    "width": 0,
+                    "color": HARM_COLOURS[harm],
+                },
+            }
+        )
+    if not fit.silent + fit.detected:
+        return plots.blank("Every structure has a FIT of 0.")
+    names = [plots.inert(f"{rate.structure} ({rate.basis})") for rate in fit.rates]
+    scale = plots.axis("FIT, where it is above 0", type="log", dtick=1, tickformat=",~g", hoverformat=",.3~g")
+    return plots.figure(traces, scale, rows_axis(names), hovermode="closest")
 
 
 def _table(fit: CoreFit) -> Table:

@@ -191,7 +191,7 @@ def _in_structures(
         campaign = run_campaign(program, machine, request, lab, announcer)
         study, folder = study_of(campaign), output or announcer.folder
         write_campaign(campaign.experiment, campaign.table(), request.seed, folder, *inputs)
-        made = stored(study, folder, None, inputs)
+        made = stored(study, folder, lab.runs, inputs)
     if campaign.is_stopped:  # a script must not take part of a campaign for all of it
         tell(f"Stopped. Its first {len(campaign.faults):,} faults are stored in {folder}")
         raise KeyboardInterrupt

@@ -180,8 +180,8 @@ def _fit(run: Run | None, measurement: Measurement | None) -> list[Component]:
         return [widgets.note(f"{cause}, so there is no FIT of the whole core.")]
     fit, panel = shown.fit, shown.panel
     tiles = [
-        widgets.tile("Silent FIT", f"{fit.silent:,.3f}", "wrong output, and no sign of it"),
-        widgets.tile("Detected FIT", f"{fit.detected:,.3f}", "crashes, hangs and alarms"),
+        widgets.tile("Silent FIT", _rounded(fit.silent), "wrong output, and no sign of it"),
+        widgets.tile("Detected FIT", _rounded(fit.detected), "crashes, hangs and alarms"),
         *(
             widgets.tile(title, str(len(names)), ", ".join(names))
             for basis, title in ((MEASURED, "Measured"), (CALIBRATED, "Calibrated"), (BOUND, "By the bound"))
@@ -204,8 +204,12 @@ def _fit(run: Run | None, measurement: Measurement | None) -> list[Component]:
     return [
         html.H2("FIT"),
         html.Div(tiles, className="tiles"),
-        html.Div([_card(panel), table], className="plots fit"),
+        html.Div([_card(panel, _AXES_PX + _ROW_PX * len(fit.rates)), table], className="plots fit"),
     ]
+
+
+def _rounded(fit: float) -> str:
+    return f"{fit:,.0f}" if fit >= 100 else f"{fit:.3g}"
 
 
 def _fault(view: View, measurement: Measurement, structure: str) -> int | None:

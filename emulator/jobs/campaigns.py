@@ -1,4 +1,4 @@
-"""From the faults page's form to `avfmon inject`. It can name only workloads and the traces folder's programs."""
+"""From a page's form to `avfmon inject`. It can name only workloads and the traces folder's programs."""
 
 import shlex
 from collections.abc import Sequence

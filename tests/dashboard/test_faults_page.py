@@ -84,7 +84,9 @@ def test_its_figures_are_those_of_the_json(served, visit):
     fit = {row["structure"]: row for row in csv_of(page, "fit")}
     assert [float(fit[name]["silent_fit"]) for name in structures] == each(structures, "sdc_fit")
     assert (fit["iq"]["basis"], fit["ldb"]["basis"]) == ("measured", "calibrated")
-    assert lines(page, "fit")["Silent"] == [float(row["silent_fit"]) for row in fit.values()][:-1]
+    assert (
+        lines(page, "fit", "x")["Silent"] == [float(row["silent_fit"]) or None for row in fit.values()][:-1]
+    )
     expect(page.locator("#fit-table")).to_contain_text("leaves out free_list")
 
 
@@ -166,9 +168,11 @@ def test_runs_without_a_campaign_and_campaigns_without_a_run_show(served, visit)
     shutil.copytree(TESTS / "stored/campaign-format-1-study", served.runs / "studies/earlier")
     page = visit("run=run-format-1-caches")
     errors = avfmon.open_run(served.runs / "run-format-1-caches").summary["soft_errors"]
-    silent = dict(zip(lines(page, "fit", "x")["Silent"], lines(page, "fit")["Silent"], strict=True))
+    plotted = lines(page, "fit", "x")["Silent"]
+    silent = dict(zip(page.evaluate(f"{plot('fit')}.layout.yaxis.ticktext"), plotted, strict=True))
     assert silent["l1d (bound)"] == errors["structures"]["l1d"]["sdc_fit"]
     assert silent["rob (calibrated)"] == errors["calibrated"]["structures"]["rob"]["sdc_fit"]
+    assert page.locator("#measured").is_hidden()
     page.locator("#run-list a[href$='run=run-format-1']").click()
     expect(page.locator("#fit")).to_contain_text("no soft-error rates")
     page.locator("#run-list a[href$='study=earlier']").click()

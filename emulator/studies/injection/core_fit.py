@@ -57,9 +57,9 @@ def core_fit(
             detected = bound["due_fit"] + bound["false_due_fit"]
             rates.append(Rate(name, protection, BOUND, bound["sdc_fit"], detected))
         elif name in RENAMING:
-            left_out[name] = "only faults give its AVF; name it in `inject --structure`"
+            left_out[name] = "no bound, so it takes inject --structure"
         elif _has(machine, name):
-            left_out[name] = "not asked for; name it in `--structure` of `run` or `inject`"
+            left_out[name] = "not named in --structure of run or inject"
     return CoreFit(rates, left_out)
 
 

@@ -1,6 +1,8 @@
 """A stored campaign's figures, for pages and reports. Only its study is read, and none of its faults."""
 
+import os
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -59,14 +61,14 @@ def _read(folder: Path, _absolute: Path, written_ns: int) -> Measurement:
 
 
 def measurements(runs: Path) -> list[Measurement]:
-    """Those of a folder of runs that can be read, the newest first."""
+    """Those of a folder of runs that can be read, the newest first. One stored with `-o` has a link there."""
+    shelf = runs / STUDIES
 
     def readable() -> Iterator[Measurement]:
-        for path in (runs / STUDIES).glob(f"*/{FAULTS_FILE}"):
-            try:
+        linked = (Path(os.path.realpath(link)).with_name(FAULTS_FILE) for link in shelf.glob("*.json"))
+        for path in (*shelf.glob(f"*/{FAULTS_FILE}"), *filter(os.path.isfile, linked)):
+            with suppress(InputError):  # the list of studies says that it is damaged
                 yield read_measurement(path.parent)
-            except InputError:
-                continue  # the list of studies says that it is damaged
 
     return sorted(readable(), key=lambda found: found.written_ns, reverse=True)
 

@@ -11,6 +11,7 @@ from random_programs import random_program
 
 import avfmon
 from avfmon.cli import run_command
+from dashboard.fault_figures import campaign_panels
 from emulator.studies.injection import rounds, underway
 from emulator.studies.injection.stored import measurement_of, measurements
 
@@ -78,6 +79,16 @@ def test_a_stopped_campaign_stores_its_whole_passes_and_is_resumed(seen, monkeyp
     whole = avfmon.inject("random.elf", **OPTIONS).summary
     assert "120 of 240 faults are kept" in capsys.readouterr().err
     assert rows_of(stopped.folder) == [row for row in rows_of(whole["study"]) if row["number"] < 60]
+
+
+def test_one_stored_elsewhere_is_found_from_its_run_and_drawn(seen):
+    summary = avfmon.inject("random.elf", output="out", **OPTIONS).summary
+    measurement, run = measurement_of(Path(summary["run"])), avfmon.open_run(summary["run"])
+    assert [point["interval"] for point in measurement.points("rf")] == [
+        summary["structures"]["rf"]["interval"]
+    ]
+    assert [path.suffix for path in RUNS.glob("studies/[!.]*")] == [".json"]
+    assert [panel.name for panel in campaign_panels(measurement, run)] == ["avf", "outcomes", "fields-iq"]
 
 
 def test_one_stopped_before_its_first_pass_leaves_no_study(seen, monkeypatch):
