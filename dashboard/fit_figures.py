@@ -39,7 +39,7 @@ def fit_view(run: Run, measurement: Measurement | None = None) -> FitView | None
 
 
 def _figure(fit: CoreFit) -> plots.Figure:
-    """A cache can have a thousand times a queue's FIT, so the scale is logarithmic, and has no place for 0."""
+    """A cache can have a thousand times a queue's FIT, so the scale is logarithmic, and lacks 0."""
     traces, places = [], range(len(fit.rates))
     for kind, harm, symbol, shift in (
         ("silent", "sdc", "circle", -0.14),

@@ -249,7 +249,8 @@ def _outcome_card(panel: Panel) -> Component:
 
 def _parts_of(measurement: Measurement, structure: str) -> list[Panel]:
     figures = measurement.structures[structure]
-    return [fault_figures.by_field(structure, figures), fault_figures.by_function(structure, figures)]
+    by_function = [fault_figures.by_function(structure, figures)] if figures["functions"] else []
+    return [fault_figures.by_field(structure, figures), *by_function]
 
 
 def _within(measurement: Measurement, structure: str, here: dict[str, Any]) -> list[Component]:
@@ -259,6 +260,11 @@ def _within(measurement: Measurement, structure: str, here: dict[str, Any]) -> l
     return [
         fault_list.chips("Structure", "structure", names, structure, anew),
         html.Div([_card(panel, height_px) for panel in shown], className="plots"),
+        *(
+            []
+            if shown[1:]
+            else [widgets.note("The program has no symbols, so nothing is split by function.")]
+        ),
     ]
 
 

@@ -3,8 +3,11 @@
 import json
 import shutil
 import subprocess
+from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import pyarrow.parquet as pq
 import pytest
@@ -15,8 +18,18 @@ from playwright.sync_api import expect
 from random_programs import random_program
 
 import avfmon
+from emulator.workloads.programs.elf import parse_executable
 
 SMALL = ["core.iq=12", "core.rob=24", "core.ldb=6", "core.stb=6", "memory.latency_cycles=20"]
+
+
+def with_two_functions(name, content):
+    executable = parse_executable(name, content)
+    code, functions = executable.code, ["", "early", "<b>late"]
+    middle = code[len(code) // 2]
+    return replace(
+        executable, functions=functions, _starts=[code.start, middle], _extents=[(middle, 1), (code.stop, 2)]
+    )
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +41,8 @@ def served(tmp_path_factory):
         program.write_bytes(random_program(1, 200))
         (home / "traces" / "notes.elf").write_text("no program")
         options = {"structure": ["iq", "rob", "rename_map"], "faults": 300, "settings": SMALL, "workers": 1}
-        summary = avfmon.inject(program, runs=runs, **options).summary
+        with patch("emulator.workloads.programs.program.parse_executable", with_two_functions):
+            summary = avfmon.inject(program, runs=runs, **options).summary
         yield SimpleNamespace(
             url=url, runs=runs, program=program, summary=summary, tabs=Viewers(browser, url)
         )
@@ -46,6 +60,12 @@ def visit(served):
 
 def csv_of(page, name):
     return downloaded(page, page.locator(f"[data-csv={name}]").first)
+
+
+def saved(page, name):
+    with page.expect_download() as download:
+        page.locator(f'button[data-save*=\'"{name}-plot", "svg\']').click()
+    return download.value.path().read_text("utf-8")
 
 
 def each(parts, key):
@@ -81,6 +101,8 @@ def test_its_figures_are_those_of_the_json(served, visit):
     assert [int(row["crash_faults"]) for row in csv_of(page, "fields-rob")] == [
         outcomes["crash"] for outcomes in each(rob["fields"], "outcomes")
     ]
+    for name in ("avf", "narrowing", "fit", "fields-rob"):
+        assert saved(page, name).startswith("<?xml")
     fit = {row["structure"]: row for row in csv_of(page, "fit")}
     assert [float(fit[name]["silent_fit"]) for name in structures] == each(structures, "sdc_fit")
     assert (fit["iq"]["basis"], fit["ldb"]["basis"]) == ("measured", "calibrated")
@@ -99,9 +121,9 @@ def test_the_list_is_filtered_and_paged_and_a_click_tells_a_story(served, visit)
     fault = next(row for row in harmful if row["outcome"] == "sdc")
     press(page.get_by_role("group", name="Outcome"), "Silent")
     press(page.get_by_role("group", name="Field"), fault["field"])
-    alike = [
-        str(row["number"]) for row in harmful if (row["outcome"], row["field"]) == ("sdc", fault["field"])
-    ]
+    press(page.get_by_role("group", name="Function"), fault["function"])
+    chosen = itemgetter("outcome", "field", "function")
+    alike = [str(row["number"]) for row in harmful if chosen(row) == chosen(fault)]
     expect(listed(page)).to_have_text(alike[:10])
     assert [row["number"] for row in csv_of(page, "faults")] == alike
 
@@ -116,6 +138,7 @@ def test_the_list_is_filtered_and_paged_and_a_click_tells_a_story(served, visit)
     expect(page.get_by_role("button", name="First effect")).to_have_attribute("aria-pressed", "true")
     assert lines(page, "story", "x")["First effect"][0] == told["effect"]["cycle"] + 0.5
     assert told["effect"]["instruction"]["pc"] in [row["pc"] for row in csv_of(page, "story")]
+    assert "First effect" in saved(page, "story")
     kept = json.loads(Path(served.summary["study"], f"stories/iq-{fault['number']}.json").read_text())
     assert kept["facts"]["text"] == told["text"]
 
