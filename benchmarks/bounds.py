@@ -8,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-FUZZ_TESTS = Path(__file__).parents[1] / "tests" / "test_trace_fuzz.py"
+FUZZ_TESTS = Path(__file__).parents[1] / "tests" / "emulator" / "workloads" / "test_trace_fuzz.py"
 
 if __name__ == "__main__":
     environment = {"AVFMON_FUZZ_ROUNDS": "500", **os.environ, "NUMBA_BOUNDSCHECK": "1"}

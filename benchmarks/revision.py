@@ -150,6 +150,15 @@ def compare_costs(before: Checkout, now: Checkout) -> bool:
     return all(met)
 
 
+def exported(revision: str, scratch: Path) -> Path:
+    """A new folder with the source of that revision."""
+    if subprocess.run(["git", "-C", ROOT, "archive", "-o", scratch / "source.tar", revision]).returncode:
+        sys.exit(2)
+    (scratch / "source").mkdir()
+    subprocess.run(["tar", "-xf", scratch / "source.tar", "-C", scratch / "source"], check=True)
+    return scratch / "source"
+
+
 def main() -> None:
     if len(sys.argv) != 2:
         sys.exit(__doc__)
@@ -157,13 +166,8 @@ def main() -> None:
         sys.exit("set AVFMON_DATA to the folder that holds champsim/ and hotspot/")
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
-        if subprocess.run(
-            ["git", "-C", ROOT, "archive", "-o", scratch / "source.tar", sys.argv[1]]
-        ).returncode:
-            sys.exit(2)
-        (scratch / "source").mkdir()
-        subprocess.run(["tar", "-xf", scratch / "source.tar", "-C", scratch / "source"], check=True)
-        checkouts = Checkout(scratch / "source", scratch / "before"), Checkout(ROOT, scratch / "now")
+        source = exported(sys.argv[1], scratch)
+        checkouts = Checkout(source, scratch / "before"), Checkout(ROOT, scratch / "now")
         passed = [compare_results(*checkouts), compare_costs(*checkouts)]
     sys.exit(not all(passed))
 

@@ -20,9 +20,9 @@ _DECORATION = re.compile("\x1b\\[[0-9;?]{0,20}[A-Za-z]|\ufeff")  # terminal colo
 def _decoded(chunks: Iterable[bytes]) -> Iterator[str]:
     # The formats are ASCII, which UTF-16 and UTF-32 only pad with zero bytes.
     decoder = codecs.getincrementaldecoder("utf-8")("ignore")
-    return (
-        decoder.decode(chunk.translate(None, b"\0")).replace("\N{NO-BREAK SPACE}", " ") for chunk in chunks
-    )
+    for chunk in chunks:
+        unpadded = chunk.translate(None, b"\0") if 0 in chunk else chunk
+        yield decoder.decode(unpadded).replace("\N{NO-BREAK SPACE}", " ")
 
 
 def text_of(data: bytes) -> str:
@@ -47,7 +47,7 @@ class Lines:
     """A malformed line is damage if the trace goes on after it, and otherwise the place where it was cut."""
 
     def __init__(self, name: str, chunks: Iterable[str], end: str) -> None:
-        self._name, self._chunks, self._end = name, chunks, end
+        self._name, self._chunks, self.end = name, chunks, end
         self.number = 0
         self.is_unterminated = False  # the current line
         self.fault: InputError | None = None
@@ -55,20 +55,33 @@ class Lines:
         self._idle_chunks = 0
 
     def __iter__(self) -> Iterator[str]:
+        for piece in self.pieces():
+            for line in piece.split(self.end)[:-1]:
+                self.number += 1
+                yield line.rstrip()
+
+    def pieces(self) -> Iterator[str]:
+        """Many lines at a time, each with its end. The caller counts them in `number`."""
         rest = ""
         for chunk in self._chunks:
             text = rest + chunk
-            *whole, rest = text.split(self._end)
-            is_plain = len(text) <= LONGEST_LINE_CHARACTERS and text.isascii() and "\x1b" not in text
-            for line in whole:
-                self.number += 1
-                yield line.rstrip() if is_plain else self._cleaned(line)
+            stop = self._end_of_whole_lines(text)
+            rest = text[stop:]
+            yield _cleaned(text[:stop])
             if len(rest) > LONGEST_LINE_CHARACTERS:
-                break
+                cause = f"it is longer than the limit of {LONGEST_LINE_CHARACTERS:,} characters"
+                raise self.error(cause, self.number + 1)
             self._check_progress()
         if rest:
-            self.number, self.is_unterminated = self.number + 1, True
-            yield self._cleaned(rest)
+            self.is_unterminated = True
+            yield _cleaned(rest) + self.end
+
+    def _end_of_whole_lines(self, text: str) -> int:
+        """Or of those before the first that is too long."""
+        stop = 0
+        while (end := text.rfind(self.end, stop, stop + LONGEST_LINE_CHARACTERS + 1)) >= 0:
+            stop = end + 1
+        return stop
 
     def error(self, cause: str, number: int | None = None) -> InputError:
         return InputError(f"{self._name}: line {number or self.number:,}: {cause}")
@@ -95,9 +108,6 @@ class Lines:
                 self._last_accepted,
             )
 
-    def _cleaned(self, line: str) -> str:
-        if len(line) > LONGEST_LINE_CHARACTERS:
-            raise self.error(f"it is longer than the limit of {LONGEST_LINE_CHARACTERS:,} characters")
-        if "\x1b" in line or not line.isascii():
-            line = _DECORATION.sub("", line)
-        return line.rstrip()
+
+def _cleaned(text: str) -> str:
+    return text if text.isascii() and "\x1b" not in text else _DECORATION.sub("", text)

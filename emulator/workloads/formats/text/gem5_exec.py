@@ -6,9 +6,18 @@ from typing import NamedTuple
 
 from emulator.riscv.assembly import LONGEST_CHARACTERS
 from emulator.workloads.formats.declaration import LogFormat
+from emulator.workloads.formats.text.familiar import MADE_UP, PASSED_OVER, RETIRES, FamiliarLines, Meaning
 from emulator.workloads.formats.text.gem5 import Gem5Trace, Sites
-from emulator.workloads.formats.text.grammar import GEM5_EXEC, GEM5_EXEC_SITE, HEX
-from emulator.workloads.formats.text.program import LONGEST_NAME_CHARACTERS, TRAP_RETURNS, Program, Site, Step
+from emulator.workloads.formats.text.grammar import GEM5_EXEC, GEM5_EXEC_SITE, GEM5_EXEC_SYNTAX, HEX
+from emulator.workloads.formats.text.program import (
+    LONGEST_NAME_CHARACTERS,
+    TRAP_RETURNS,
+    Program,
+    Site,
+    Step,
+    Steps,
+    Stretch,
+)
 from emulator.workloads.formats.text.text_trace import MADE_UP_ADDRESSES, OTHER_THREADS
 from emulator.workloads.streams.lines import Lines, remembering
 from monitor.base.instructions import SYSTEM_CALL
@@ -20,6 +29,7 @@ _WHERE = re.compile(
 )
 _ADDRESS = re.compile(rf"\bA=0x({HEX}{{1,16}})\b")
 _ADDRESS_SPACE = re.compile(r"A\d+")
+_TICK = " 0123456789"
 _LONGEST_HANDLER_INSTRUCTIONS = 1 << 16
 _LONGEST_CPU_CHARACTERS = 200
 _MADE_UP_FUNCTION_BYTES = 0x10440  # not a power of two, so that functions spread over a cache's sets
@@ -49,7 +59,7 @@ class _Place(NamedTuple):
 
 class ExecTrace(Gem5Trace):
     format = "gem5-exec"
-    _site_pattern = GEM5_EXEC_SITE
+    _site_pattern, _syntax = GEM5_EXEC_SITE, GEM5_EXEC_SYNTAX
 
     def _examine(self, head: Lines) -> None:
         instructions, self._logs_data = [], False
@@ -60,37 +70,46 @@ class ExecTrace(Gem5Trace):
                     instructions.append((head.number, fields[1].strip()[:LONGEST_CHARACTERS]))
         self._examine_disassembly(head, instructions)
 
-    def _steps(self, lines: Lines, program: Program) -> Iterator[Step]:
-        sites = Sites(program)
-        for logged in self._retired(_whole_instructions(_logged(lines, program, sites), sites)):
+    def _steps(self, lines: Lines, program: Program) -> Iterator[Steps]:
+        sites, familiar = Sites(program), self._familiar(lines, program)
+        for logged in self._retired(_whole_instructions(_logged(familiar, program, sites), sites)):
+            if isinstance(logged, Stretch):
+                yield logged
+                continue
             data = logged.site.addresses(logged.address)
             if data and logged.address is None:
                 program.warn(_SOME_ADDRESSES, logged.site.pc)
             yield Step(logged.site, data)
 
-    def _retired(self, instructions: Iterable[_Logged]) -> Iterator[_Logged]:
+    def _retired(self, instructions: Iterable[_Logged | Stretch]) -> Iterator[_Logged | Stretch]:
         """gem5 prints an instruction that traps like any other, so only what follows it tells."""
-        held: list[_Logged | None] = []
-        interrupted: dict[int, int] = {}  # by pc, the place in `held` of those that a handler may restart
-        last = None
+        held: list[_Logged | Stretch | None] = []
+        interrupted: dict[int, tuple[int, Site]] = {}  # by pc, those in `held` that a handler may restart
+        last, count = None, 0
         for logged in instructions:
+            if isinstance(logged, Stretch):
+                held.append(logged)
+                last, count = None, count + len(logged)
+                if not interrupted or count - 1 > _LONGEST_HANDLER_INSTRUCTIONS:
+                    yield from filter(None, held)
+                    held, interrupted, count = [], {}, 0
+                continue
             pc = logged.site.pc
             if last and not last.site.leads_to(pc):
                 if pc == last.site.pc or self._is_unfinished(last):
                     held[-1] = None
                 else:
-                    interrupted[last.site.pc] = len(held) - 1
+                    interrupted[last.site.pc] = len(held) - 1, last.site
             elif last and last.site.decoded.opcode.name in TRAP_RETURNS:
                 if pc in interrupted:
-                    held[interrupted.pop(pc)] = None
-                elif interrupted:
-                    newest_pc = next(reversed(interrupted))
-                    if (newest := held[interrupted[newest_pc]]) and newest.site.leads_to(pc):
-                        del interrupted[newest_pc]  # it did retire, and a later return must not undo that
-            if not interrupted or len(held) > _LONGEST_HANDLER_INSTRUCTIONS:
+                    held[interrupted.pop(pc)[0]] = None
+                elif interrupted and (newest := next(reversed(interrupted.values()))[1]).leads_to(pc):
+                    del interrupted[newest.pc]  # it did retire, and a later return must not undo that
+            if not interrupted or count > _LONGEST_HANDLER_INSTRUCTIONS:
                 yield from filter(None, held)
-                held, interrupted = [], {}
+                held, interrupted, count = [], {}, 0
             held.append(last := logged)
+            count += 1
         yield from filter(None, held)
 
     def _is_unfinished(self, logged: _Logged) -> bool:
@@ -119,12 +138,13 @@ def _place(field: str) -> _Place | None:
     )
 
 
-def _logged(lines: Lines, program: Program, sites: Sites) -> Iterator[_Logged]:
+def _logged(familiar: FamiliarLines, program: Program, sites: Sites) -> Iterator[_Logged | Stretch]:
+    lines = familiar.lines
     symbol_pcs: dict[str, int] = {}
     cpu_of, place_of = remembering(_cpu), remembering(_place)
     first_thread = None
     last: Site | None = None
-    for line in lines:
+    for line in familiar:
         if not (found := GEM5_EXEC.search(line)):
             continue
         fields = _fields(found)
@@ -133,10 +153,17 @@ def _logged(lines: Lines, program: Program, sites: Sites) -> Iterator[_Logged]:
             lines.reject("not a whole gem5 Exec line")
             continue
         lines.accept()
-        after_tick = line[: found.start()].lstrip(" 0123456789")  # which recurs, and so can be remembered
+        after_tick = line[: found.start()].lstrip(_TICK)  # which recurs, and so can be remembered
+        results = fields[2] if len(fields) > 2 else ""
+        first_result, ends = len(line) + 1 - len(results), familiar.current_ends()
+        # Whether only the tick and the results are left out of its template.
+        recurs = line.isascii() and after_tick[:1] not in ("", "T") and (not ends or ends[0] > first_result)
         thread = cpu_of(after_tick), found["thread"]
         if thread != (first_thread := first_thread or thread):
             program.warn(OTHER_THREADS, " T".join(first_thread))
+            if recurs:
+                familiar.learn(Meaning(PASSED_OVER))
+            familiar.pass_over()
             continue
         pc, symbol, offset, micro_pc = place
         if pc is None:
@@ -146,17 +173,30 @@ def _logged(lines: Lines, program: Program, sites: Sites) -> Iterator[_Logged]:
                 first_pc = last.next_pc or first_pc
             pc = symbol_pcs.setdefault(symbol, first_pc) + offset
         last = site = sites.at(pc, text, "" if symbol.startswith("$") else symbol)
-        results = fields[2] if len(fields) > 2 else ""
         address = _ADDRESS.search(results) if "A=" in results else None
         yield _Logged(
             site, int(address[1], 16) & program.address_mask if address else None, "D=" in results, micro_pc
         )
+        if micro_pc >= 0 or site.decoded.opcode.name in TRAP_RETURNS:
+            continue
+        if recurs and address and first_result + address.end() in ends:
+            familiar.learn(Meaning(RETIRES, address=ends.index(first_result + address.end())), site)
+        elif recurs and not address and (not site.made_up_addresses or program.has_warned(_SOME_ADDRESSES)):
+            familiar.learn(Meaning(RETIRES, address=MADE_UP), site)
+        familiar.successors = site.successors
+        if stretch := familiar.follow(held_back=2):  # one for its micro-operations, and one for a trap
+            yield stretch
 
 
-def _whole_instructions(lines: Iterable[_Logged], sites: Sites) -> Iterator[_Logged]:
+def _whole_instructions(lines: Iterable[_Logged | Stretch], sites: Sites) -> Iterator[_Logged | Stretch]:
     """Join micro-operations. An atomic access may have a fence before it and after it."""
-    whole, has_own_line = None, False
+    whole: _Logged | None = None
+    has_own_line = False
     for part in lines:
+        if isinstance(part, Stretch):
+            yield from filter(None, (whole, part))
+            whole = None
+            continue
         if whole and part.site.pc == whole.site.pc and part.micro_pc > whole.micro_pc:
             site = whole.site
             if site.decoded.opcode.name == "fence":

@@ -2,6 +2,8 @@
 
 import re
 
+from emulator.workloads.formats.text.scanning import Syntax
+
 HEX = "[0-9a-fA-F]"
 SPIKE_HART = r"core *(?P<hart>\d{1,9}): +"
 _PC_AND_ENCODING = rf"0x(?P<pc>{HEX}{{8,16}}) +\(0x(?P<encoding>{HEX}{{4,16}})\)"
@@ -16,7 +18,13 @@ GEM5_FETCH = re.compile(
     r":(?P<micro_pc>\d{1,9}):(?P<sequence>\d{1,18}):(?P<text>.*)"
 )
 
+# Where their lines vary: in values and addresses, in those and FetchSeq and CPSeq, and in every number.
+SPIKE_LISTING_SYNTAX = Syntax(marks=("core", " ("))
+SPIKE_COMMIT_SYNTAX = SPIKE_LISTING_SYNTAX._replace(prefixes=("0x",), opening=")", widths=(7, 8, 15, 16))
+GEM5_EXEC_SYNTAX = Syntax(marks=(" :",), prefixes=("=0x", "Seq="), widths=(16,), skips_tick=True)
+GEM5_PIPEVIEW_SYNTAX = Syntax(marks=("iew:",), prefixes=(":",), base=10, widths=(9, 18), skips_tick=True)
+
 # What tells one instruction from another, for counting them quickly.
-SPIKE_SITE = re.compile(r"0x(\w{8,16} +\(0x\w+)\)")
+SPIKE_SITE = re.compile(r"0x(\w{8,16}+ +\(0x\w++)\)")
 GEM5_EXEC_SITE = re.compile(r" : ((?:0x|@).{1,1100}? : [^:\n]*)")
 GEM5_FETCH_SITE = re.compile(r"O3PipeView:fetch:\d+:(\w+):\d+:\d+:(.*)")

@@ -4,7 +4,10 @@ import re
 from collections import deque
 from collections.abc import Iterator
 
+import numpy as np
+
 from emulator.workloads.formats.text import program
+from emulator.workloads.formats.text.scanning import Scanner, Syntax
 from emulator.workloads.streams.compression import zstd
 from monitor.base.errors import InputError
 
@@ -17,7 +20,8 @@ _LONGEST_REST_CHARACTERS = 1 << 12
 class _Count:
     """Never more than the distinct instructions so far."""
 
-    def __init__(self, instruction: re.Pattern[str], line_end: str) -> None:
+    def __init__(self, instruction: re.Pattern[str], syntax: Syntax, line_end: str) -> None:
+        self._scanner = Scanner(syntax, "\n", np.dtype(np.int32))  # by template: 1 + the instructions in it
         self._instruction, self._line_end = instruction, line_end
         self.seen: set[int] = set()
         self.lines = self.most_executed = 0
@@ -43,19 +47,36 @@ class _Count:
         return len(self.seen) - before
 
     def _scan(self, text: str) -> None:
+        scanner = self._scanner
+        scanner.scan(text + "\n")
+        templates = scanner.templates
+        new = scanner.first_rows(scanner.facts[templates] == 0)
+        if 2 * len(new) > len(templates) or not templates.all():
+            self.most_executed += self._note(text)
+            return
+        for row in new:
+            scanner.facts[templates[row]] = 1 + self._note(scanner.line(row))
+        self.most_executed += int(scanner.facts[templates].sum()) - len(templates)
+
+    def _note(self, text: str) -> int:
         found = self._instruction.findall(text)
-        self.most_executed += len(found)
         self.seen.update(map(hash, found))
+        return len(found)
 
 
 def within_limit(
-    name: str, chunks: Iterator[str], instruction: re.Pattern[str], line_end: str, length: int | None
+    name: str,
+    chunks: Iterator[str],
+    instruction: re.Pattern[str],
+    syntax: Syntax,
+    line_end: str,
+    length: int | None,
 ) -> Iterator[str]:
     """The same chunks. While a large program keeps showing new code, they are read ahead and held packed.
 
     `instruction` captures what tells one from another. No more than `length` will be replayed.
     """
-    count, held, held_bytes = _Count(instruction, line_end), deque[bytes](), 0
+    count, held, held_bytes = _Count(instruction, syntax, line_end), deque[bytes](), 0
     try:
         for chunk in chunks:
             new = count.add(chunk)

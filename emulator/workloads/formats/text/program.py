@@ -7,15 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.riscv.decode import Decoded
+from emulator.riscv.opcodes import OPCODE_NUMBERS
 from emulator.riscv.shapes import Shapes
 from monitor.base.instructions import Block
+from monitor.base.jit import Array
 
 # For accesses whose address is unknown. They share a cache line, but no load sees a store.
 _MADE_UP_LOAD, _MADE_UP_STORE = 0x40, 0x48
+MADE_UP = np.array([_MADE_UP_LOAD, _MADE_UP_STORE], np.uint64)
 TRAP_RETURNS = ("mret", "sret")
 MOST_SITES = 1 << 20  # each takes about 1 kB
 LONGEST_NAME_CHARACTERS = 1024  # of a function; the rest is dropped
-_UNNAMED_HARTS = (
+UNNAMED_HARTS = (
     "The log seems to mix several harts or threads without naming them, first at pc {:#x}. They are replayed "
     "as one, which makes every figure wrong; record one at a time."
 )
@@ -56,6 +59,25 @@ class Site:
         return self.made_up_addresses if address is None else (address,) * len(self.made_up_addresses)
 
 
+# What is known of each site, for working on many instructions at once.
+SITE = np.dtype(
+    [
+        *((name, "u8") for name in ("pc", "next_pc", "successor_1", "successor_2")),
+        *((name, "?") for name in ("goes_anywhere", "goes_straight_on", "is_reliable", "loads", "stores")),
+        ("opcode", "u2"),
+    ],
+    align=True,
+)
+
+
+def leads_to(sites: Array, pcs: Array) -> Array:
+    return np.asarray(sites["goes_anywhere"] | (pcs == sites["successor_1"]) | (pcs == sites["successor_2"]))
+
+
+def is_one_of(sites: Array, *names: str) -> Array:
+    return np.asarray(np.logical_or.reduce([sites["opcode"] == OPCODE_NUMBERS[name] for name in names]))
+
+
 Row = tuple[int, ...]  # the fields of TIMING from fetch to drained, then redirect
 
 
@@ -67,7 +89,48 @@ class Step(NamedTuple):
     after_gap: bool = False  # something that the log does not show may have come before it
     timing: Row = ()
     squashed: Sequence[tuple[Site, Row]] = ()
-    continues: bool = False  # it is a further micro-operation of the instruction before
+
+
+class Recorded(NamedTuple):
+    """What a timed log adds to a stretch."""
+
+    timings: Array  # a Row each
+    after_gap: Array
+    starts: Array  # of each one's squashed instructions, and then their count
+    squashed: Array  # their shapes
+    squashed_timings: Array
+
+
+@dataclass(slots=True)
+class Stretch:
+    """Retired instructions that need no warning. Unless `recorded` says so, none comes after a gap."""
+
+    shapes: Array
+    starts: Array  # of each one's data, and then its length
+    data: Array
+    recorded: Recorded | None = None
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    def part(self, first: int, stop: int) -> "Stretch":
+        starts, recorded = self.starts[first : stop + 1], self.recorded
+        if recorded:
+            places = recorded.starts[first : stop + 1]
+            own, squashed = slice(first, stop), slice(places[0], places[-1])
+            recorded = Recorded(
+                recorded.timings[own],
+                recorded.after_gap[own],
+                places - places[0],
+                recorded.squashed[squashed],
+                recorded.squashed_timings[squashed],
+            )
+        return Stretch(
+            self.shapes[first:stop], starts - starts[0], self.data[starts[0] : starts[-1]], recorded
+        )
+
+
+Steps = Step | Stretch
 
 
 class Program:
@@ -77,6 +140,8 @@ class Program:
         self._functions = functions
         self._function_numbers = {name: number for number, name in enumerate(functions)}
         self._warnings: dict[str, str] = {}
+        self.sites: list[Site] = []  # by shape
+        self._table, self._tabled = np.zeros(0, SITE), 0
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -86,6 +151,9 @@ class Program:
         """Once for each template."""
         if template not in self._warnings:
             self._warnings[template] = template.format(*first_case)
+
+    def has_warned(self, template: str) -> bool:
+        return template in self._warnings
 
     def site(
         self,
@@ -108,7 +176,23 @@ class Program:
         if shape >= MOST_SITES:
             raise LimitError(too_many_sites())
         made_up = (_MADE_UP_LOAD,) * (opcode.load_bytes > 0) + (_MADE_UP_STORE,) * (opcode.store_bytes > 0)
-        return Site(shape, pc, decoded, next_pc, successors, is_reliable, made_up)
+        self.sites.append(Site(shape, pc, decoded, next_pc, successors, is_reliable, made_up))
+        return self.sites[-1]
+
+    def table(self) -> Array:
+        """Of SITE, by shape."""
+        if (count := len(self.sites)) > self._tabled:
+            if count > len(self._table):
+                self._table = np.concatenate([self._table, np.zeros(count, SITE)])
+            self._table[self._tabled : count] = [_table_row(site) for site in self.sites[self._tabled :]]
+            self._tabled = count
+        return self._table
+
+    def without_addresses(self, shapes: Array) -> Stretch:
+        sites = self.table()
+        accesses = np.column_stack([sites["loads"][shapes], sites["stores"][shapes]]).ravel()
+        starts = np.concatenate([[0], accesses.cumsum()[1::2]])
+        return Stretch(shapes, starts, MADE_UP[np.flatnonzero(accesses) & 1])
 
     def block(self, steps: Sequence[Step], next_pc: int | None) -> Block:
         pcs = [step.site.pc for step in steps[1:]] + [steps[-1].site.next_pc if next_pc is None else next_pc]
@@ -119,33 +203,43 @@ class Program:
         )
 
 
+def _table_row(site: Site) -> tuple[int, ...]:
+    successors, opcode = site.successors or (0,), site.decoded.opcode
+    return (
+        site.pc, site.next_pc, successors[0], successors[-1], not site.successors, site.goes_straight_on,
+        site.is_reliable, opcode.load_bytes > 0, opcode.store_bytes > 0, OPCODE_NUMBERS[opcode.name],
+    )  # fmt: skip
+
+
 class Turns:
     """Notices harts that take turns in a log which does not name them.
 
     A trap handler goes back by a trap return. Only another hart's turn ends in a leap to where one broke off.
     """
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
+    def __init__(self) -> None:
         self._broken_off: set[int] = set()
 
-    def leap(self, expected: Iterable[int], pc: int) -> None:
-        """The log goes to `pc`, though the program would have gone to one of `expected`."""
-        if pc in self._broken_off:
-            self._program.warn(_UNNAMED_HARTS, pc)
+    def leap(self, expected: Iterable[int], pc: int) -> bool:
+        """Whether it ends a turn that the log goes to `pc`, and not to one of `expected`."""
+        ends_a_turn = pc in self._broken_off
         self.expect(expected)
+        return ends_a_turn
 
     def expect(self, pcs: Iterable[int]) -> None:
         self._broken_off.update(pcs)
 
 
-def with_gaps(steps: Iterable[Step]) -> Iterator[Step]:
-    """Mark each step that the one before it cannot have led to."""
+def with_gaps(steps: Iterable[Steps], sites: Sequence[Site] = ()) -> Iterator[Steps]:
+    """Mark each step that the one before it cannot have led to. A stretch's shapes are among `sites`."""
     successors: tuple[int, ...] = ()
     for step in steps:
-        is_gap = successors and step.site.pc not in successors and not step.continues
-        yield step._replace(after_gap=True) if is_gap else step
-        successors = step.site.successors
+        if isinstance(step, Step):
+            yield step._replace(after_gap=True) if successors and step.site.pc not in successors else step
+            successors = step.site.successors
+        else:
+            yield step
+            successors = sites[step.shapes[-1]].successors
 
 
 def is_rv64_only(decoded: Decoded) -> bool:

@@ -8,18 +8,24 @@ from itertools import repeat
 from emulator.riscv.decode import FIRST_FP_REGISTER, Decoded, decode
 from emulator.riscv.shapes import value_registers
 from emulator.workloads.formats.declaration import LogFormat
+from emulator.workloads.formats.text import familiar as fast
+from emulator.workloads.formats.text.familiar import FamiliarLines, Meaning
 from emulator.workloads.formats.text.grammar import (
     HEX,
     SPIKE_COMMIT,
+    SPIKE_COMMIT_SYNTAX,
     SPIKE_HART,
     SPIKE_INSTRUCTION,
+    SPIKE_LISTING_SYNTAX,
     SPIKE_SITE,
 )
 from emulator.workloads.formats.text.program import (
     LONGEST_NAME_CHARACTERS,
+    UNNAMED_HARTS,
     Program,
     Site,
     Step,
+    Steps,
     Turns,
     is_rv64_only,
 )
@@ -29,7 +35,7 @@ from emulator.workloads.formats.text.text_trace import (
     STORES_LIVE,
     TextTrace,
 )
-from emulator.workloads.streams.lines import Lines, remembering
+from emulator.workloads.streams.lines import Lines
 
 _ANY_LINE = re.compile(SPIKE_HART + "(?P<rest>.*)")
 _LIKE_AN_INSTRUCTION = re.compile(rf"core *\d+: +(?:\d+ +){{0,2}}0x|^[0-3] 0x{HEX}+ \(")
@@ -68,7 +74,7 @@ def _decode(digits: str, xlen: int) -> Decoded:
     return decode(int(digits, 16) & 0xFFFFFFFF, xlen)
 
 
-def _candidate_lines(lines: Lines) -> Iterator[str]:
+def _candidate_lines(lines: Iterable[str]) -> Iterator[str]:
     """Other output is spared the patterns, which are slow to fail."""
     return (line for line in lines if "core" in line or (" (" in line and "0x" in line))
 
@@ -76,10 +82,9 @@ def _candidate_lines(lines: Lines) -> Iterator[str]:
 class _Hart:
     """The first hart of a log, and its code."""
 
-    def __init__(self, program: Program, xlen: int) -> None:
-        self._program, self._xlen = program, xlen
+    def __init__(self, program: Program, xlen: int, familiar: FamiliarLines) -> None:
+        self._program, self._xlen, self._familiar = program, xlen, familiar
         self._name: str | None = None
-        self._is_speaking = True
         self._sites: dict[tuple[str, str, bool], Site] = {}
         self._symbols, self._symbol_pcs = {0: ""}, [0]
         self._announced: str | None = None
@@ -88,14 +93,18 @@ class _Hart:
     def is_named(self) -> bool:
         return self._name is not None
 
+    @property
+    def awaits_symbol_pc(self) -> bool:
+        return self._announced is not None
+
     def owns(self, name: str | None) -> bool:
         """A line without a name is from the hart that was last named."""
         if name is not None:
             self._name = self._name or name
-            self._is_speaking = name == self._name
-            if not self._is_speaking:
+            self._familiar.is_speaking = name == self._name
+            if name != self._name:
                 self._program.warn(OTHER_THREADS, f"core {self._name}")
-        return self._is_speaking
+        return self._familiar.is_speaking
 
     def remark(self, line: str) -> str:
         """What a line of this hart says, or nothing. A symbol names the next instruction."""
@@ -104,7 +113,14 @@ class _Hart:
             return ""
         if symbol := _SYMBOL.match(found["rest"]):
             self._announced = symbol[1][:LONGEST_NAME_CHARACTERS]
+            if not self._familiar.current_ends():
+                needs = fast.LISTED if self._announced.startswith(".L") else fast.LISTED_WITH_SYMBOL
+                self._familiar.learn(Meaning(fast.SYMBOL, continues_trace=False, listing=needs))
         return found["rest"]
+
+    def listing(self, instruction: re.Match[str]) -> int:
+        has_symbol = int(instruction["pc"], 16) & self._program.address_mask in self._symbols
+        return fast.LISTED_WITH_SYMBOL if has_symbol else fast.LISTED
 
     def locate_symbol(self, instruction: re.Match[str]) -> None:
         if self._announced is None:
@@ -132,7 +148,8 @@ class _Hart:
 
 def _register_bytes(head: Lines, pattern: re.Pattern[str]) -> int:
     """Older versions print an RV32 pc as 64 bits, with its sign extended."""
-    seen = {(found["pc"].lower(), found["encoding"]) for line in head if (found := pattern.search(line))}
+    lines = {line[: line.index(")") + 1] if line.count(")") == 1 else line for line in head}  # most recur so
+    seen = {(found["pc"].lower(), found["encoding"]) for found in map(pattern.search, lines) if found}
     if any(len(pc) == 8 for pc, _ in seen):
         return 4
     # A compressed encoding may be valid for both widths.
@@ -144,20 +161,24 @@ def _register_bytes(head: Lines, pattern: re.Pattern[str]) -> int:
 
 class InstructionTrace(TextTrace):
     format, deadness = "spike-log", "dataflow"
-    _site_pattern = SPIKE_SITE
+    _site_pattern, _syntax = SPIKE_SITE, SPIKE_LISTING_SYNTAX
 
     def _examine(self, head: Lines) -> None:
         self.register_bytes = _register_bytes(head, SPIKE_INSTRUCTION)
         self.warnings += [_NO_ADDRESSES, _NO_VALUES, STORES_LIVE]
 
-    def _steps(self, lines: Lines, program: Program) -> Iterator[Step]:
-        hart = _Hart(program, 8 * self.register_bytes)
+    def _steps(self, lines: Lines, program: Program) -> Iterator[Steps]:
+        familiar = self._familiar(lines, program)
+        hart = _Hart(program, 8 * self.register_bytes, familiar)
         held: Step | None = None  # it is printed before it runs, so it may yet trap
         trapped = False
-        for line in _candidate_lines(lines):
+        for line in _candidate_lines(familiar):
             if found := SPIKE_INSTRUCTION.search(line):
                 lines.accept()
                 if not hart.owns(found["hart"]):
+                    familiar.learn(Meaning(fast.PASSED_OVER, fast.OTHER_HART))
+                    if not hart.awaits_symbol_pc:
+                        familiar.pass_over()
                     continue
                 hart.locate_symbol(found)
                 site = hart.site(found)
@@ -165,6 +186,11 @@ class InstructionTrace(TextTrace):
                 if held and (held.site is not site or site.leads_to(site.pc)):
                     yield held
                 held, trapped = Step(site, site.addresses(None), trapped), False
+                familiar.learn(Meaning(fast.RETIRES, listing=hart.listing(found)), site)
+                familiar.successors = site.successors
+                if stretch := familiar.follow(held_back=1):
+                    yield from (held, stretch)
+                    held = None
             elif _LIKE_AN_INSTRUCTION.search(line) and not SPIKE_COMMIT.search(line):
                 lines.reject("not a whole Spike instruction line")
             elif exception := _EXCEPTION.match(remark := hart.remark(line)):
@@ -184,19 +210,18 @@ class InstructionTrace(TextTrace):
 
 class CommitTrace(TextTrace):
     format, deadness = "spike-commit", "values"
-    _site_pattern = SPIKE_SITE
+    _site_pattern, _syntax = SPIKE_SITE, SPIKE_COMMIT_SYNTAX
 
     def _examine(self, head: Lines) -> None:
         self.register_bytes = _register_bytes(head, SPIKE_COMMIT)
         self.warnings.append(STORES_LIVE)
 
-    def _steps(self, lines: Lines, program: Program) -> Iterator[Step]:
-        hart = _Hart(program, 8 * self.register_bytes)
-        registers = _Registers(program)
-        commit_of = remembering(SPIKE_COMMIT.search)
-        for line in _candidate_lines(lines):
-            # Most lines begin as an earlier one did, up to the end of the encoding.
-            if found := commit_of(line[: line.find(")") + 1]) or SPIKE_COMMIT.search(line):
+    def _steps(self, lines: Lines, program: Program) -> Iterator[Steps]:
+        familiar = self._familiar(lines, program)
+        hart = _Hart(program, 8 * self.register_bytes, familiar)
+        registers = _Registers(program, familiar)
+        for line in _candidate_lines(familiar):
+            if found := SPIKE_COMMIT.search(line):
                 effects = line[found.end() :]
                 if not _EFFECTS.fullmatch(effects) or (
                     lines.is_unterminated and self._lacks_result(found, effects)
@@ -205,74 +230,110 @@ class CommitTrace(TextTrace):
                     continue
                 lines.accept()
                 if hart.owns(found["hart"]):
-                    yield registers.retire(hart, found, effects)
+                    yield registers.retire(hart, found)
+                elif found["hart"] and _precedes_numbers(found):
+                    familiar.learn(Meaning(fast.PASSED_OVER, fast.OTHER_HART))
             elif found := SPIKE_INSTRUCTION.search(line):
+                meaning = Meaning(fast.PASSED_OVER, fast.OTHER_HART, continues_trace=False)
                 if hart.owns(found["hart"]):
                     hart.locate_symbol(found)
+                    meaning = meaning._replace(hart=fast.FIRST_HART, listing=hart.listing(found))
+                if _precedes_numbers(found) and "(0x" not in line[found.end() :]:
+                    familiar.learn(meaning)
             elif _LIKE_AN_INSTRUCTION.search(line):
                 lines.reject("not a whole Spike commit line")
             else:
                 hart.remark(line)
+            if not hart.awaits_symbol_pc and (stretch := familiar.follow()):
+                yield stretch
 
     def _lacks_result(self, commit: re.Match[str], effects: str) -> bool:
         decoded = _decode(commit["encoding"], 8 * self.register_bytes)
         return decoded.rd != 0 and not _WRITE.search(effects)
 
 
+def _precedes_numbers(instruction: re.Match[str]) -> bool:
+    """Whether all of the match is in its line's template."""
+    return instruction.string.index(")") + 1 == instruction.end() and instruction.string.isascii()
+
+
 class _Registers:
     """The register values, as far as the logged writes show them."""
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
-        self._values = {0: 0}
-        self._successors: tuple[int, ...] = ()
+    def __init__(self, program: Program, familiar: FamiliarLines) -> None:
+        self._program, self._familiar = program, familiar
+        self._values, self._is_known = familiar.registers, familiar.is_known
         self._turns: Turns | None = None
 
-    def retire(self, hart: _Hart, commit: re.Match[str], effects: str) -> Step:
-        writes = {}
-        for name, value in _WRITE.findall(effects):
-            writes[_REGISTERS[name]] = int(value, 16) & self._program.address_mask
-        site = hart.site(commit, True, writes)
-        decoded = site.decoded
-        after_gap = bool(self._successors) and site.pc not in self._successors
+    def retire(self, hart: _Hart, commit: re.Match[str]) -> Step:
+        familiar, is_known, mask = self._familiar, self._is_known, self._program.address_mask
+        logged = list(_WRITE.finditer(commit.string, commit.end()))
+        writes = {_REGISTERS[write[1]]: int(write[2], 16) & mask for write in logged}
+        site = with_values = hart.site(commit, True, writes)
+        decoded, access = site.decoded, _ACCESS.search(commit.string, commit.end())
+        after_gap = bool(familiar.successors) and site.pc not in familiar.successors
         if not self._turns:
-            self._turns = Turns(self._program)
+            self._turns = Turns()
             self._turns.expect([site.pc])  # where every hart starts
         if after_gap:  # the missing lines may have written any of them
-            self._values = {0: 0}
-            if not hart.is_named:
-                self._turns.leap(self._successors, site.pc)
-        values = self._values
-        data: tuple[int, ...] = ()
-        if operands := value_registers(decoded):
-            try:
-                data = tuple([values[register] for register in operands])
-            except KeyError:
-                site = hart.site(commit)
+            familiar.forget_registers()
+            if not hart.is_named and self._turns.leap(familiar.successors, site.pc):
+                self._program.warn(UNNAMED_HARTS, site.pc)
+        operands = value_registers(decoded)
+        data = tuple([self._values[register] for register in operands if is_known[register]])
+        if len(data) < len(operands):
+            site, data = hart.site(commit), ()
         if site.made_up_addresses:
-            data = site.addresses(self._address(site, effects)) + data
-        self._successors = site.successors
+            data = site.addresses(self._address(site, access)) + data
+        familiar.successors = site.successors
         if decoded.opcode.name == "jalr" and (target := self._base_plus_offset(site)) is not None:
-            self._successors = (target & ~1,)
-        values.pop(decoded.rd, None)
-        values.update(writes)
-        values[0] = 0
+            familiar.successors = (target & ~1,)
+        is_known[decoded.rd] = False
+        for register, value in writes.items():
+            self._values[register], is_known[register] = value, True
+        self._values[0], is_known[0] = 0, True
+        if len(logged) <= 1 and _precedes_numbers(commit):
+            self._teach(commit, logged[0] if logged else None, access, with_values, site)
         return Step(site, data, after_gap)
 
-    def _address(self, site: Site, effects: str) -> int | None:
+    def _teach(
+        self,
+        commit: re.Match[str],
+        write: re.Match[str] | None,
+        access: re.Match[str] | None,
+        with_values: Site,
+        site: Site,
+    ) -> None:
+        ends, operands = self._familiar.current_ends(), (*value_registers(site.decoded), 0, 0)
+        if all(found.end() in ends for found in (write, access) if found):
+            meaning = Meaning(
+                fast.RETIRES,
+                fast.FIRST_HART if commit["hart"] else fast.UNNAMED,
+                address=ends.index(access.end()) if access else fast.FROM_BASE,
+                written=_REGISTERS[write[1]] if write else 0,
+                written_value=ends.index(write.end()) if write else 0,
+                operand_1=operands[0],
+                operand_2=operands[1],
+                shape_without_values=-1 if site is with_values else site.shape,
+                jumps_by_base=site.decoded.opcode.name == "jalr",
+            )
+            self._familiar.learn(meaning, with_values)
+
+    def _address(self, site: Site, access: re.Match[str] | None) -> int | None:
         """Older versions log no accesses."""
-        if access := _ACCESS.search(effects):
+        if access:
             return int(access[1], 16) & self._program.address_mask
         if (address := self._base_plus_offset(site)) is None:
             self._program.warn(_SOME_ADDRESSES, site.pc)
         return address
 
     def _base_plus_offset(self, site: Site) -> int | None:
-        base = self._values.get(site.decoded.rs1)
-        return None if base is None else (base + site.decoded.immediate) & self._program.address_mask
+        if not self._is_known[base := site.decoded.rs1]:
+            return None
+        return (self._values[base] + site.decoded.immediate) & self._program.address_mask
 
 
 FORMATS = (
-    LogFormat("Spike logs", CommitTrace, SPIKE_COMMIT, ("0x",)),
+    LogFormat("Spike logs", CommitTrace, SPIKE_COMMIT, tuple(f"{before} 0x" for before in "0123456789 ")),
     LogFormat("Spike logs", InstructionTrace, SPIKE_INSTRUCTION, ("0x",)),
 )

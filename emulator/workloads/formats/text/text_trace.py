@@ -2,17 +2,19 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 
 from emulator.riscv.shapes import REGISTER_FILES
 from emulator.workloads.formats.stream_trace import StreamTrace
+from emulator.workloads.formats.text.collecting import Collected
+from emulator.workloads.formats.text.familiar import FamiliarLines
 from emulator.workloads.formats.text.lookahead import within_limit
-from emulator.workloads.formats.text.program import LimitError, Program, Step, with_gaps
+from emulator.workloads.formats.text.program import LimitError, Program, Site, Step, Steps, with_gaps
+from emulator.workloads.formats.text.scanning import Syntax
 from emulator.workloads.streams.byte_stream import ByteStream
 from emulator.workloads.streams.lines import Lines, line_end, text_chunks
-from monitor.base.instructions import BLOCK_INSTRUCTIONS, SYSTEM_CALL, Block, linked
+from monitor.base.instructions import BLOCK_INSTRUCTIONS, Block, linked
 
 STORES_LIVE = (
     "The log does not say which memory is a device or is read from outside, so every store counts as live."
@@ -37,13 +39,13 @@ _UNRELIABLE = (
     "Some operands are misprinted or missing, first at pc {:#x}. Such an instruction may lack a dependence, "
     "and is taken to read every register."
 )
-_BLOCK_SQUASHED = 1 << 20  # so many end a block early, to bound its memory
 _CUT_OFF = "The log is cut off: {:,} whole instructions were read."
 
 
 class TextTrace(StreamTrace):
     register_files = REGISTER_FILES
     _site_pattern: re.Pattern[str]
+    _syntax: Syntax
 
     def __init__(self, stream: ByteStream, head: str, length: int | None = None) -> None:
         """`head` is how the log begins. The stream is still at its start."""
@@ -57,8 +59,10 @@ class TextTrace(StreamTrace):
         # A trial over the head, so that a run which stops early is warned too.
         program = Program(8 * self.register_bytes, [""])
         whole_lines = Lines(stream.name, [head[: head.rfind(self._line_end) + 1]], self._line_end)
-        for _ in islice(self._checked_steps(whole_lines, program), BLOCK_INSTRUCTIONS):
-            pass
+        count = 0
+        for steps in self._checked_steps(whole_lines, program):
+            if (count := count + (1 if isinstance(steps, Step) else len(steps))) >= BLOCK_INSTRUCTIONS:
+                break
         self.warnings += program.warnings
 
     @abstractmethod
@@ -66,7 +70,7 @@ class TextTrace(StreamTrace):
         """Settle the register width, the deadness and the format's own warnings."""
 
     @abstractmethod
-    def _steps(self, lines: Lines, program: Program) -> Iterator[Step]:
+    def _steps(self, lines: Lines, program: Program) -> Iterator[Steps]:
         """The retired instructions in program order."""
 
     def blocks(self) -> Iterator[Block]:
@@ -78,44 +82,51 @@ class TextTrace(StreamTrace):
         self._is_unread = False
         name, end = self._stream.name, self._line_end
         length = None if self.deadness == "values" else self._length  # values are analysed from the end
-        chunks = within_limit(name, text_chunks(self._stream), self._site_pattern, end, length)
+        chunks = within_limit(name, text_chunks(self._stream), self._site_pattern, self._syntax, end, length)
         lines = Lines(name, chunks, end)
         program = Program(8 * self.register_bytes, self.functions)
-        steps: list[Step] = []
-        count = squashed = 0
-        for step in self._checked_steps(lines, program):
-            if len(steps) == BLOCK_INSTRUCTIONS or squashed >= _BLOCK_SQUASHED:
-                yield self._block(program, steps, step.site.pc)
-                steps, squashed = [], 0
-            steps.append(step)
-            count += 1
-            squashed += len(step.squashed)
+        collected, earlier = Collected(program, BLOCK_INSTRUCTIONS), 0
+        steps: Steps | None
+        for steps in self._checked_steps(lines, program):
+            while steps is not None:
+                if collected.is_full:
+                    following = steps.site if isinstance(steps, Step) else program.sites[steps.shapes[0]]
+                    yield self._block(program, collected, following.pc)
+                    collected, earlier = Collected(program, BLOCK_INSTRUCTIONS), earlier + len(collected)
+                steps = collected.add(steps)
         self._finish()
-        if not steps:
+        if not collected:
             raise lines.fault or lines.error("the log ends before any instruction has retired")
         if lines.fault or self._stream.cut_off:
-            program.warn(_CUT_OFF, count)
-        yield self._block(program, steps, None)
+            program.warn(_CUT_OFF, earlier + len(collected))
+        yield self._block(program, collected, None)
 
-    def _checked_steps(self, lines: Lines, program: Program) -> Iterator[Step]:
+    def _checked_steps(self, lines: Lines, program: Program) -> Iterator[Steps]:
         try:
-            for step in with_gaps(self._steps(lines, program)):
-                site = step.site
-                if step.after_gap and not self.is_timed:  # a timed log always has them, and says so
-                    program.warn(_GAP, site.pc)
-                if site.decoded.opcode.name == "unknown":
-                    program.warn(_NOT_MODELLED, site.pc)
-                elif not site.is_reliable and self.deadness != "none":
-                    program.warn(_UNRELIABLE, site.pc)
+            for step in with_gaps(self._steps(lines, program), program.sites):
+                if isinstance(step, Step):
+                    if step.after_gap:
+                        program.warn(_GAP, step.site.pc)
+                    if warning := self._warning_of(step.site):
+                        program.warn(warning, step.site.pc)
                 yield step
         except LimitError as error:
             raise lines.error(str(error)) from None
 
-    def _block(self, program: Program, steps: Sequence[Step], next_pc: int | None) -> Block:
-        block = program.block(steps, next_pc)
-        if self.deadness != "none":  # like a system call, what is unseen may have read anything
-            unseen = [step.after_gap or not step.site.is_reliable for step in steps]
-            block.instructions["operation"][unseen] = SYSTEM_CALL
+    def _warning_of(self, site: Site) -> str | None:
+        """For when it retires."""
+        if site.decoded.opcode.name == "unknown":
+            return _NOT_MODELLED
+        return None if site.is_reliable or self.deadness == "none" else _UNRELIABLE
+
+    def _familiar(self, lines: Lines, program: Program) -> FamiliarLines:
+        def is_quiet(site: Site) -> bool:
+            return not (warning := self._warning_of(site)) or program.has_warned(warning)
+
+        return FamiliarLines(lines, self._syntax, program.address_mask, is_quiet)
+
+    def _block(self, program: Program, collected: Collected, next_pc: int | None) -> Block:
+        block = collected.block(next_pc, self.deadness != "none")
         if self.deadness == "dataflow":  # which keeps every store live; the class still holds its size
             block.instructions["access_bytes"] = 0
         return replace(block, fraction_read=self._stream.fraction_read, warnings=program.warnings)
