@@ -103,7 +103,7 @@ class ScannedLines(Scanner):
 
     def __init__(self, lines: Lines, syntax: Syntax, facts_type: np.dtype[Any]) -> None:
         super().__init__(syntax, lines.end, facts_type)
-        self.lines, self.row, self.lines_before = lines, 0, 0
+        self.lines, self.row, self.lines_before, self.template = lines, 0, 0, 0
 
     def __iter__(self) -> Iterator[str]:
         for _ in self.pieces():
@@ -149,7 +149,7 @@ def _scan(
         row.number, row.start, row.first_value = lines, place, found
         while state.skips_tick and (text[place] == _SPACE or _DIGITS[text[place]] < 10):
             place += 1
-        size = recent = 0
+        size, recent = 0, np.int64(0)
         is_marked, is_open = False, state.is_open != 0
         while text[np.uint64(place)] != end:
             byte = text[np.uint64(place)]
@@ -164,14 +164,14 @@ def _scan(
                     is_open |= signs[k].role == _OPENING
                     has_prefix |= signs[k].role == _PREFIX
             if has_prefix and is_open:
-                stop, value = place, 0
+                stop, value = place, np.int64(0)
                 while _DIGITS[text[np.uint64(stop)]] < base:
                     stop, value = stop + 1, value * base + np.int64(_DIGITS[text[np.uint64(stop)]])
                 after = text[stop]
                 if stop > place and (after == end or after in (_SPACE, _COLON, _CARRIAGE_RETURN)):
                     key[size], key[size + 1] = _NUMBER, state.widths[min(stop - place, _MOST_DIGITS)] | 0x80
                     values[found], value_ends[found] = value, stop - row.start
-                    size, place, found, recent = size + 2, stop, found + 1, 0
+                    size, place, found, recent = size + 2, stop, found + 1, np.int64(0)
         place += 1
         if is_marked:
             for k in range(8):
