@@ -7,13 +7,13 @@ from typing import Any
 from dash import Dash, Input, Output, dcc, html
 from dash.development.base_component import Component
 
-from dashboard import actions, downloads, frame, guard, panels
+from dashboard import actions, downloads, frame, guard, panels, reporting
 from dashboard.library import Library
 from dashboard.pages import compare, design, faults, lifetime, live, predictors, runs, studies, why
+from dashboard.static_page import ASSETS as ASSETS
 from dashboard.view import View
 
-ASSETS = Path(__file__).parent / "assets"
-# Each has `layout`, `register` and `tables`.
+# Each has `layout`, `register` and `tables`, and `sections` if it has a report of its own.
 _PAGES: dict[str, Any] = {
     "runs": runs,
     "live": live,
@@ -56,6 +56,8 @@ def create_app(
         page.register(app, library)
     actions.register(app.server, library)
     downloads.register(app.server, library, {name: page.tables for name, page in _PAGES.items()})
+    reports = {name: getattr(page, "sections", reporting.of_the_run) for name, page in _PAGES.items()}
+    reporting.register(app.server, library, reports)
     guard.protect(app.server, token)
     return app
 
@@ -70,6 +72,7 @@ def _bar() -> Component:
         [
             html.H1(html.A("avfmon", href="/runs")),
             html.Div(tabs, className="tabs"),
+            html.Button("Report", id="report", title="Download what is in view as one HTML file"),
             html.Button("Theme", id="theme", title="Switch between light and dark"),
             html.P("The server does not answer. Start avfmon dashboard again.", id="offline", role="alert"),
         ]

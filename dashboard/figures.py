@@ -146,7 +146,7 @@ def fields(run: Run, queue: str, zoom: Zoom = None) -> Figure:
         lines.append(shown.line(name.replace("_", " "), percents, colour(place), dash, 1.4))
     made = _about(queue, shown.figure(lines, "AVF of the field (%)"))
     made["layout"]["legend"] = plots.LEGEND_BESIDE
-    return made
+    return plots.captioned(made, f"ACE bound of each field of the {queue.upper()}")
 
 
 def pvs(run: Run, zoom: Zoom = None) -> Figure:

@@ -182,6 +182,13 @@ class Library:
         return Listing(entry, stamp, control, facts, setup=setup)
 
 
+def listing_of(run: Run) -> Listing:
+    """Of a run anywhere, for a report."""
+    entry = Entry(run.path.resolve().name, run.summary["trace"], run.state, run.manifest["started"])
+    control = read_control(run.path)._replace(paused=False, stop=False)
+    return Listing(entry, (), control, setup=facets.setup_of(run.manifest))
+
+
 def labels_among(listings: list[Listing]) -> dict[str, str]:
     """What tells these runs apart, by their folders' names."""
     by_name = {each.entry.name: each for each in sorted(listings, key=_start_s)}

@@ -1,97 +1,67 @@
-"""A run as one HTML file that needs nothing else: the live page's figures, its lifetime and its settings."""
+"""A run in a report: the live page's figures, its lifetime and its settings."""
 
-import base64
-import html as markup
 from collections.abc import Iterable
 from typing import Any
 
-from dash import dcc, html
+from dash import html
 from dash.development.base_component import Component
-from plotly.io.json import to_json_plotly
-from plotly.offline import get_plotlyjs
 
-from dashboard import differences, panels, study_panels, widgets
-from dashboard.app import ASSETS
-from dashboard.library import Entry, Listing
+from dashboard import differences, governed, panels, static_page, study_panels, widgets
+from dashboard.actuals import scoring_of
+from dashboard.library import Listing, listing_of
 from dashboard.pages import lifetime, live
+from dashboard.static_page import Section
 from dashboard.text import MAIN_STRUCTURES, MECHANISM_NAMES, MONITOR_NAMES, UNIT_NAMES
 from dashboard.timeline import MOST_POINTS
 from dashboard.view import View, address
 from emulator.runs import columns
-from emulator.runs.control import read_control
 from emulator.runs.reader import Run
 from emulator.runs.structures import MEASURES, measure_titles, structures_of
 from emulator.studies.results import Cell, Column, Table
-from emulator.studies.store import csv_text
 from monitor.base.errors import InputError, suggestion
 
 _MOST_FUNCTIONS = 30
 _BOUND, _MAE = MEASURES["avf"], "MAE (points)"
 _KEYS = {_BOUND: "true_avf", _MAE: "mae"}  # in CSV files; other keys follow their titles
-_PAGE = """<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'unsafe-inline' 'unsafe-eval' data: blob:">
-<title>{title} · avfmon</title><style>{style}</style><script>{plotly}</script></head>
-<body>{body}<script>const CONFIG = {config};{script}</script></body></html>
-"""
-_SCRIPT = """
-const plots = [...document.querySelectorAll("[data-figure]")];
-let isFollowing = false;
-for (const plot of plots) {
-  const { data, layout } = JSON.parse(plot.dataset.figure);
-  Plotly.newPlot(plot, data, layout, { ...CONFIG, responsive: true });
-  if (!layout.meta?.timeline) continue;
-  plot.on("plotly_relayout", async (change) => {
-    if (isFollowing || !Object.keys(change).some((key) => key.startsWith("xaxis."))) return;
-    isFollowing = true;
-    const zoom = change["xaxis.autorange"] ? change : { "xaxis.range": plot.layout.xaxis.range };
-    const others = plots.filter((other) => other !== plot && other.layout.meta?.timeline);
-    await Promise.all(others.map((other) => Plotly.relayout(other, structuredClone(zoom))));
-    isFollowing = false;
-  });
-}
-"""
 
 
 def report(run: Run, predictor: str | None = None, target_years: float | None = None) -> str:
     """`predictor` is the one whose estimates are plotted; by default the run's first."""
+    return static_page.page([section(run, listing_of(run), view_of(run, predictor, target_years))])
+
+
+def view_of(run: Run, predictor: str | None, target_years: float | None) -> View:
     if not run.window_count:
         raise InputError(f"{run.path}: the run is {run.state} and has no finished window")
     known = run.manifest["predictors"]
     if (predictor := (predictor or next(iter(known))).lower()) not in known:
         raise InputError(f"{run.path}: it has no predictor {predictor}; {suggestion(predictor, known)}")
-    entry = Entry(run.path.name, run.summary["trace"], run.state, run.manifest["started"])
-    listing = Listing(entry, (), read_control(run.path)._replace(paused=False, stop=False))
-    view = View(address("", predictor=predictor, target=target_years, also="hvf"))
+    return View(address("", predictor=predictor, target=target_years, also="hvf"))
+
+
+def section(run: Run, listing: Listing, view: View, has_lifetime: bool = True) -> Section:
+    """`view` is the live page's."""
+    predictors, target_years = scoring_of(run, view).predictors, max(view.number("target") or 0, 0)
     tables = [table for table in (_structures(run), _predictors(run), _functions(run)) if table.rows]
     settings = _table("settings", "Settings", {"Setting": "", "Value": ""}, differences.settings(run).items())
-    verdict = panels.verdict(run, live.TARGET_PERCENT, target_years)
-    life, life_tables = _lifetime(run)
-    body = html.Main(
-        [
-            html.Div(panels.title(run, listing), id="title"),
-            html.Div(panels.headline(run, predictor), id="headline", className="tiles"),
-            *([html.Div(verdict, className="card")] if target_years else []),
-            html.Ul(panels.warnings(run), className="warnings"),
-            *_timelines(run, view, predictor),
-            html.Div([widgets.table_card(table, sortable=False) for table in tables], className="plots"),
-            html.Div(live.fit_cards(run), className="plots"),
-            *life,
-            html.Details([html.Summary("Every setting"), widgets.table_card(settings, sortable=False)]),
-            widgets.note(f"Replayed {panels.when(entry)} by avfmon {run.manifest.get('avfmon_version')}."),
-        ]
-    )
-    return _PAGE.format(
-        title=markup.escape(listing.title),
-        style=(ASSETS / "style.css").read_text("utf-8"),
-        plotly=get_plotlyjs(),
-        body=_static(
-            body, {table.name: table for table in (*tables, *live.fit_tables(run), *life_tables, settings)}
+    verdict = panels.verdict(run, view.choice("n", columns.NTTF_PERCENTS, live.TARGET_PERCENT), target_years)
+    life, life_tables = _lifetime(run) if has_lifetime else ([], [])
+    content = [
+        html.Div(panels.title(run, listing), id="title"),
+        html.Div(panels.headline(run, predictors[0]), id="headline", className="tiles"),
+        *([html.Div(verdict, className="card")] if target_years else []),
+        html.Ul(panels.warnings(run), className="warnings"),
+        *_timelines(run, view, ", ".join(predictors)),
+        html.Div([widgets.table_card(table, sortable=False) for table in tables], className="plots"),
+        html.Div([*live.fit_cards(run), *governed.table_cards(run)], className="plots"),
+        *life,
+        html.Details([html.Summary("Every setting"), widgets.table_card(settings, sortable=False)]),
+        widgets.note(
+            f"Replayed {panels.when(listing.entry)} by avfmon {run.manifest.get('avfmon_version')}."
         ),
-        config=to_json_plotly(widgets.PLOT_CONFIG),
-        script=(ASSETS / "saving.js").read_text("utf-8") + _SCRIPT,
-    )
+    ]
+    linked = [*tables, *live.fit_tables(run), *governed.tables(run), *life_tables, settings]
+    return Section(listing.title, content, linked, run.summary["warnings"])
 
 
 def _timelines(run: Run, view: View, predictor: str) -> list[Component]:
@@ -172,28 +142,3 @@ def _functions(run: Run) -> Table:
         for name, own in longest[:_MOST_FUNCTIONS]
     )
     return _table("functions", "The longest-running functions", formats, rows)
-
-
-def _static(node: Any, tables: dict[str, Table]) -> str:
-    """Dash components as HTML. A CSV link carries its table."""
-    if isinstance(node, list | tuple):
-        return "".join(_static(child, tables) for child in node)
-    if not isinstance(node, Component):
-        return "" if node is None else markup.escape(str(node))
-    properties = node.to_plotly_json()["props"]  # type: ignore[no-untyped-call]
-    children, tag = properties.pop("children", None), type(node).__name__.lower()
-    if properties.get("data-save", "").endswith('"pdf"]'):  # that takes the server
-        return ""
-    if isinstance(node, dcc.Graph):
-        figure = to_json_plotly(properties["figure"], engine="json")
-        tag, properties = "div", {"id": properties["id"], "data-figure": figure}
-    if style := properties.get("style"):
-        properties["style"] = "; ".join(map(": ".join, style.items()))
-    if name := properties.pop("data-csv", None):
-        content = base64.b64encode(csv_text(tables[name]).encode("utf-8", "backslashreplace")).decode()
-        properties |= {"href": f"data:text/csv;base64,{content}", "download": f"{name}.csv"}
-    attributes = "".join(
-        f' {"class" if key == "className" else key}="{markup.escape(str(value))}"'
-        for key, value in properties.items()
-    )
-    return f"<{tag}{attributes}>{_static(children, tables)}</{tag}>"

@@ -13,6 +13,7 @@ from dashboard.downloads import raw_table
 from dashboard.frame import Notice, Part
 from dashboard.library import Library
 from dashboard.shelf import Shelved
+from dashboard.static_page import Section
 from dashboard.view import View, address
 from emulator.studies.results import Cell, Chart, DieMap, Study, Table
 
@@ -133,14 +134,29 @@ def shelf_tables(library: Library, view: View, studies: list[Shelved]) -> list[T
     return tables_of(library.studies.open(required(library, studies, view)))
 
 
+def shelf_sections(library: Library, view: View, studies: list[Shelved]) -> list[Section]:
+    """Of the study that a page shows."""
+    shelved = required(library, studies, view)
+    study = library.studies.open(shelved)
+    return [section(study, shelved.title, f"avfmon {study.kind} · {written(shelved)} · {shelved.name}")]
+
+
+def section(study: Study, title: str, facts: str) -> Section:
+    return Section(title, _whole(study, title, facts), tables_of(study), study.warnings)
+
+
 def study_part(library: Library, shelved: Shelved) -> Part:
     def make() -> list[Component]:
         study = library.studies.open(shelved)
         facts = f"avfmon {study.kind} · {written(shelved)} · {shelved.elsewhere or shelved.name}"
-        notes = map(widgets.note, (facts, *study.notes, *_unplotted(study)))
-        return [html.Div([html.H2(shelved.title), *notes]), _options_card(study), *cards(study)]
+        return _whole(study, shelved.title, facts)
 
     return Part("study.children", shelved, make)
+
+
+def _whole(study: Study, title: str, facts: str) -> list[Component]:
+    notes = map(widgets.note, (facts, *study.notes, *_unplotted(study)))
+    return [html.Div([html.H2(title), *notes]), _options_card(study), *cards(study)]
 
 
 def _unplotted(study: Study) -> list[str]:

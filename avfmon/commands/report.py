@@ -11,11 +11,13 @@ from avfmon.commands.console import print_json, printable, warn
 
 
 def report(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="A run's folder.")],
+    run: Annotated[
+        list[Path], typer.Argument(metavar="RUN|STUDY...", help="Folders of runs, studies and campaigns.")
+    ],
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="FILE.html", help="By default the run's name, in this folder."
+            "--output", "-o", metavar="FILE.html", help="By default the first one's name, in this folder."
         ),
     ] = None,
     predictor: Annotated[
@@ -26,12 +28,23 @@ def report(
         float | None, typer.Option(metavar="YEARS", help="Give a verdict: do 99% reach these relative years?")
     ] = None,
     json: options.Json = False,
+    spare: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="UNIT|GROUP", help="Add each run's life with a cold spare of it; repeat for more."
+        ),
+    ] = None,
+    degrade: Annotated[
+        list[str] | None, typer.Option(metavar="GROUP", help="The same with a group that may degrade.")
+    ] = None,
 ) -> None:
-    """Write a run as one HTML file that opens offline.
+    """Write runs and studies as one HTML file that opens offline.
 
     Example: avfmon report runs/20270105-093000-gcc -o gcc.html
     """
-    result = avfmon.report(run, output, predictor=predictor, target_years=target_years)
+    result = avfmon.report(
+        run, output, predictor=predictor, target_years=target_years, spare=spare, degrade=degrade
+    )
     if json:
         print_json(result.summary)
     else:

@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from avfmon.arguments import PathName, optional_number, optional_path, path
+from avfmon.arguments import Names, PathName, PathNames, optional_number, optional_path, paths, texts
 from avfmon.calls import public
 from avfmon.results.result import Result, result
 from monitor.base.atomic import saving
@@ -12,30 +12,41 @@ from monitor.base.errors import InputError
 
 @public
 def report(
-    run: PathName,
+    run: PathNames,
     output: PathName | None = None,
     *,
     predictor: str | None = None,
     target_years: float | None = None,
+    spare: Names = None,
+    degrade: Names = None,
 ) -> Result:
-    """Write a run as one HTML file that opens offline, by default under the run's name in this folder.
+    """Write runs and stored studies as one HTML file that opens offline, by default named after the first.
 
-    It plots the estimates of `predictor`, or of the first. `target_years` is the life that 99% should reach,
-    and without it there is no verdict.
+    One run is shown whole, and several are overlaid. Any study, a campaign too, follows them.
+    Of one run, it plots the estimates of `predictor`, or of the first. `target_years` is the life that 99%
+    should reach, and without it there is no verdict. With `spare` or `degrade`, as in `lifetime`, it ends
+    with each run's life under that protection.
     """
-    folder, years = path(run), optional_number("--target-years", target_years)
-    target = optional_path(output) or Path(f"{folder.resolve().name}.html")
+    folders, years = paths(run), optional_number("--target-years", target_years)
+    if not folders:
+        raise InputError("give at least one run or study")
+    first = folders[0].parent if folders[0].is_file() else folders[0]
+    target = optional_path(output) or Path(f"{first.resolve().name}.html")
     if target.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{target}: report writes HTML, so the name must end in .html")
     if years is not None and not 0 < years < math.inf:
         raise InputError(f"--target-years must be above 0, not {years:g}")
-    from dashboard import report as page
-    from emulator.runs.quick import open_quickly
+    from dashboard import reporting, static_page
 
-    opened = open_quickly(folder)
+    sections, runs = reporting.of_folders(folders, predictor, years, texts(spare), texts(degrade))
     with saving(target) as file:
-        file.write(page.report(opened, predictor, years).encode("utf-8", "backslashreplace"))
-    summary = {"run": str(folder), "output": str(target), "windows": opened.window_count}
-    return result(
-        "report", opened.summary["trace"], summary, warnings=opened.summary["warnings"], path=target
-    )
+        file.write(static_page.page(sections).encode("utf-8", "backslashreplace"))
+    summary = {
+        "run": str(runs[0].path) if runs else None,
+        "output": str(target),
+        "windows": sum(each.window_count for each in runs),
+        "sections": [section.title for section in sections],
+    }
+    subject = runs[0].summary["trace"] if len(runs) == len(folders) == 1 else target.name
+    warnings = dict.fromkeys(warning for section in sections for warning in section.warnings)
+    return result("report", subject, summary, warnings=list(warnings), path=target)

@@ -1,5 +1,5 @@
-// A figure's SVG and PDF links. The server draws what is plotted now (see paper/). A report has no server,
-// so there Plotly draws the SVG, in the same measures.
+// The Report button, and a figure's SVG and PDF links. The server draws what is plotted now (see paper/).
+// A report has no server, so there Plotly draws the SVG, in the same measures.
 (() => {
   const PX_PER_PT = 4 / 3;
   const WIDTH_PX = 3.4 * 96;
@@ -13,15 +13,18 @@
   // What the figure is of: the heading of its page or of its part of a report, and any conditions around it.
   function subjectOf(plot) {
     const headings = [...plot.closest("article, #body, main").querySelectorAll("h2")];
-    const heading = words(headings.find((each) => !each.closest("[hidden]")));
+    const heading = plot.layout.meta?.subject ?? words(headings.find((each) => !each.closest("[hidden]")));
     return [heading, plot.closest("[data-conditions]")?.dataset.conditions].filter(Boolean).join(" · ");
+  }
+
+  async function fileIn(response) {
+    if (response.ok) return response.blob();
+    window.avfmon.ask({ title: "That was not done", text: await response.text(), confirm: "OK", isNews: true });
   }
 
   async function fromServer(asked, form) {
     const headers = { "Content-Type": "application/json" };
-    const response = await fetch(`/figure/${form}`, { method: "POST", headers, body: JSON.stringify(asked) });
-    if (response.ok) return response.blob();
-    window.avfmon.ask({ title: "That was not done", text: await response.text(), confirm: "OK", isNews: true });
+    return fileIn(await fetch(`/figure/${form}`, { method: "POST", headers, body: JSON.stringify(asked) }));
   }
 
   const inert = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll("%{", "&#37;{");
@@ -55,19 +58,29 @@
     return new Blob([svg], { type: "image/svg+xml" });
   }
 
-  document.addEventListener("click", async ({ target }) => {
-    const button = target.closest("button[data-save]");
-    const [id, form] = JSON.parse(button?.dataset.save ?? "[]");
-    const box = button?.closest(".card").querySelector(`[id="${id}"]`);
+  async function figureFile(button) {
+    const [id, form] = JSON.parse(button.dataset.save);
+    const box = button.closest(".card").querySelector(`[id="${id}"]`);
     const plot = box?.querySelector(".js-plotly-plot") ?? box;
-    if (!plot?.data) return;
+    if (!plot?.data) return [];
     const title = plot.layout.meta?.caption ?? words(button.closest("header").querySelector("h3"));
     const asked = { figure: { data: plot.data, layout: plot.layout }, title, subject: subjectOf(plot) };
-    button.disabled = true;
-    const file = await (window.avfmon ? fromServer : fromPlotly)(asked, form).finally(() => (button.disabled = false));
-    if (!file) return;
     const stem = `${asked.subject.slice(0, 60)} ${title.slice(0, 60)}`.toLowerCase().match(/[a-z0-9]+/g)?.join("-") ?? "figure";
-    const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: `${stem}.${form}` });
+    return [await (window.avfmon ? fromServer : fromPlotly)(asked, form), `${stem}.${form}`];
+  }
+
+  async function reportFile() {
+    const response = await fetch(`/report/${document.querySelector("[data-page]").dataset.page}${location.search}`);
+    return [await fileIn(response), response.headers.get("Content-Disposition")?.split('"')[1]];
+  }
+
+  document.addEventListener("click", async ({ target }) => {
+    const button = target.closest("button[data-save], button#report");
+    if (!button) return;
+    button.disabled = true;
+    const [file, name] = await (button.dataset.save ? figureFile : reportFile)(button).finally(() => (button.disabled = false));
+    if (!file) return;
+    const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(file), download: name });
     link.click();
     setTimeout(URL.revokeObjectURL, 60_000, link.href);
   });

@@ -82,13 +82,13 @@ def parts(library: Library, view: View, design: Blueprint, works: bool) -> Itera
         lambda: list(map(forms.job_line, jobs, doing)),
     )
     if shelved := stored(library, asked):
-        yield Part("study.children", ("design", shelved), lambda: _shown(library, shelved, design.name))
+        yield Part("study.children", ("design", shelved), lambda: shown(library, shelved, design.name))
     else:
         text = "This design has no scores with these choices yet." * (works and not jobs)
         yield Part("study.children", text, lambda: widgets.note(text))
 
 
-def _shown(library: Library, shelved: Shelved, name: str) -> list[Component]:
+def shown(library: Library, shelved: Shelved, name: str) -> list[Component]:
     study = library.studies.open(shelved)
     unwatched = {f"cost-{each}" for each in WATCHED if each not in study.summary["predictors"].get(name, {})}
     study = study.model_copy(

@@ -1,6 +1,6 @@
 """The compare page: runs overlaid, with the settings in which they differ, and stored sweeps."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from dashboard.downloads import raw_table
 from dashboard.frame import Notice, Part
 from dashboard.labels import APART
 from dashboard.library import Library, Listing, labels_among, version
+from dashboard.static_page import Section
 from dashboard.text import STRUCTURE_TITLES
 from dashboard.timeline import ALONG, Numbers, Timeline
 from dashboard.view import View
@@ -178,7 +179,7 @@ def _runs(library: Library, listings: list[Listing], view: View) -> tuple[dict[s
                 raise InputError("there is no such run")
             if len(runs) == _MOST_RUNS:
                 raise InputError(f"only {_MOST_RUNS} colours can be told apart")
-            runs[f"{chr(ord('A') + len(runs))}: {labels[name]}"] = library.open(by_name[name].entry)
+            runs[lettered(len(runs), labels[name])] = library.open(by_name[name].entry)
         except InputError as error:
             left_out.append(f"{name} is left out: {str(error).rstrip('.')}.")
     return runs, left_out
@@ -198,6 +199,10 @@ def _toggle(found: Listing, names: list[str], view: View) -> Component:
     )
 
 
+def _heading(runs: dict[str, Run]) -> str:
+    return f"{len(runs)} run{'s' * (len(runs) > 1)} overlaid"
+
+
 def _facts(runs: dict[str, Run], left_out: list[str]) -> list[Component]:
     table, unstored = differences(runs)
     older = f" {unstored} more settings are not stored in the runs of an earlier avfmon." if unstored else ""
@@ -209,7 +214,7 @@ def _facts(runs: dict[str, Run], left_out: list[str]) -> list[Component]:
     ]
     alike = "Tick another run in the list." if len(runs) == 1 else "These runs have the same settings."
     return [
-        html.H2(f"{len(runs)} run{'s' * (len(runs) > 1)} overlaid"),
+        html.H2(_heading(runs)),
         widgets.warning_list([*left_out, *unfinished, *warnings]),
         widgets.table_card(_headlines(runs), headlines.EXPLANATION),
         widgets.card("Shared settings", None, widgets.terms(shared(runs)), csv="shared", id="shared-table"),
@@ -256,14 +261,46 @@ def _overlay(runs: dict[str, Run], quantity: _Quantity, along: str, view: View) 
     made = timelines[0].figure(
         lines, quantity.unit, rangemode="normal" if "°C" in quantity.unit else "tozero"
     )
-    made["layout"] |= {"meta": {"timeline": True}, "uirevision": repr(list(runs))}
+    traces = ", ".join(dict.fromkeys(str(run.summary["trace"]) for run in runs.values()))
+    made["layout"] |= {"meta": {"timeline": True, "subject": traces}, "uirevision": repr(list(runs))}
     return made
 
 
 def tables(library: Library, view: View) -> list[Table]:
     if view.text("study"):
         return study_panels.shelf_tables(library, view, library.studies.all("sweep"))
-    runs, _ = _runs(library, library.listings(), view)
+    return _tables(_runs(library, library.listings(), view)[0], view)
+
+
+def sections(library: Library, view: View) -> list[Section]:
+    if view.text("study"):
+        return study_panels.shelf_sections(library, view, library.studies.all("sweep"))
+    runs, left_out = _runs(library, library.listings(), view)
+    return [section(runs, view, left_out)] if runs else []
+
+
+def lettered(place: int, label: str) -> str:
+    return f"{chr(ord('A') + place)}: {label}"
+
+
+def section(runs: dict[str, Run], view: View, left_out: Sequence[str] = ()) -> Section:
+    """The runs' names are `lettered`."""
+    measure, along = view.choice("measure", _MEASURES), view.choice("along", ALONG, "instructions")
+    cards = [
+        widgets.card(
+            quantity.title,
+            widgets.note(quantity.explanation),
+            widgets.graph(key, _overlay(runs, quantity, along, view)),
+        )
+        for key, quantity in _quantities(measure, _titles(runs.values())).items()
+    ]
+    windows = widgets.note(["Drag to zoom all plots. Every window: ", widgets.csv_link("overlay")])
+    content = [*_facts(runs, list(left_out)), windows, html.Div(cards, className="plots three")]
+    warnings = dict.fromkeys(warning for run in runs.values() for warning in run.summary["warnings"])
+    return Section(_heading(runs), content, _tables(runs, view), list(warnings))
+
+
+def _tables(runs: dict[str, Run], view: View) -> list[Table]:
     measure, along = view.choice("measure", _MEASURES), view.choice("along", ALONG, "instructions")
     quantities, rows = _quantities(measure, _titles(runs.values())), list[list[Cell]]()
     for name, run in runs.items():

@@ -14,6 +14,7 @@ from dashboard.designer.blueprint import Blueprint, Keys
 from dashboard.designer.editor import PAGE
 from dashboard.frame import Part
 from dashboard.library import Library
+from dashboard.static_page import Section
 from dashboard.text import MONITOR_NAMES
 from dashboard.view import View, address
 from emulator.studies.results import Table
@@ -159,3 +160,17 @@ def tables(library: Library, view: View) -> list[Table]:
     built = _build(design := blueprint.read(view))
     shelved = scores.stored(library, scores.trial(library, view, design))
     return [*built.tables(), *(study_panels.tables_of(library.studies.open(shelved)) if shelved else [])]
+
+
+def sections(library: Library, view: View) -> list[Section]:
+    """Once it is scored."""
+    view, _ = _started(view)
+    built = _build(design := blueprint.read(view))
+    if not (shelved := scores.stored(library, scores.trial(library, view, design))):
+        return []
+    cards = [
+        widgets.card(f"{design.name}.toml", None, html.Pre(built.toml)),
+        *(widgets.table_card(table, _NOTES[table.name], sortable=False) for table in built.tables()),
+    ]
+    content = [*scores.shown(library, shelved, design.name), widgets.warning_list(built.cautions())]
+    return [Section(design.name, [*content, html.Div(cards, className="plots")], tables(library, view))]

@@ -23,6 +23,7 @@ from dashboard.fault_figures import Panel
 from dashboard.fit_figures import fit_view
 from dashboard.frame import Part
 from dashboard.library import Library, version
+from dashboard.static_page import Section
 from dashboard.view import View, address
 from emulator.runs.reader import Run
 from emulator.studies.injection.core_fit import BOUND, CALIBRATED, MEASURED
@@ -282,3 +283,36 @@ def tables(library: Library, view: View) -> list[Table]:
     if fault is not None and (story := read_story(measurement.folder, choice.structure, fault)):
         found.append(fault_story.table(story, view.text("moment")))
     return found
+
+
+def sections(library: Library, view: View) -> list[Section]:
+    subject = campaigns.required(library, campaigns.subjects(library), view)
+    run = _run(library, view, subject)
+    if subject.measurement:
+        return [section(subject.measurement, run, f"Faults in {subject.title}")]
+    if subject.progress or not (run and (fit := fit_view(run))):
+        return []
+    return [Section(subject.title, [*_title(subject, run, False), *_fit(run, None)], [fit.panel.table])]
+
+
+def section(measurement: Measurement, run: Run | None, title: str) -> Section:
+    """With the fields and functions of every structure, and no single faults."""
+    measured = _measured(Subject(None, measurement=measurement), run)
+    fit = fit_view(run, measurement) if run else None
+    outcomes = [fault_figures.by_structure(measurement.structures)]
+    for structure in measurement.structures:
+        for panel in _parts_of(measurement, structure):
+            table = panel.table.model_copy(update={"name": f"{structure}-{panel.table.name}"})
+            outcomes.append(panel._replace(name=f"{structure}-{panel.name}", table=table))
+    content = [
+        html.Div([html.H2(title), widgets.note(_facts(measurement))]),
+        widgets.warning_list(measurement.study.warnings),
+        widgets.table_card(measured[0].table, sortable=False),
+        html.Div(list(map(_card, measured)), className="plots"),
+        *_fit(run, measurement),
+        html.H2("Outcomes"),
+        _outcome_card(outcomes[0]),
+        html.Div(list(map(_outcome_card, outcomes[1:])), className="plots"),
+    ]
+    tables = [panel.table for panel in (*measured, *outcomes, *([fit.panel] if fit else []))]
+    return Section(title, content, tables, measurement.study.warnings)

@@ -1,7 +1,7 @@
 """The lifetime page: a run's chip under other protection and conditions, and the design choice."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -10,10 +10,12 @@ from dash.development.base_component import Component
 
 from dashboard import forms, frame, panels, study_panels, widgets
 from dashboard.frame import Notice, Part
-from dashboard.library import Library, version
+from dashboard.library import Library, Listing, version
+from dashboard.static_page import Section
 from dashboard.text import MECHANISM_NAMES, UNIT_NAMES, years
 from dashboard.view import View, address
 from emulator.runs.reader import Run
+from emulator.runs.service import require_a_window
 from emulator.studies.lifetime import degraded
 from emulator.studies.lifetime.chips import chip_under
 from emulator.studies.lifetime.design_study import design_study
@@ -146,13 +148,17 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
 
 
 def _under(asked: _Asked, content: list[Component]) -> Component:
+    return widgets.under(_conditions(asked), content)
+
+
+def _conditions(asked: _Asked) -> str:
     conditions = [
         asked.spares and f"spare {', '.join(asked.spares).upper()}",
         asked.degraded and f"{', '.join(asked.degraded).upper()} may degrade",
         asked.vdd_v is not None and f"{asked.vdd_v:g} V",
         asked.ambient_c is not None and f"{asked.ambient_c:g} °C ambient",
     ]
-    return widgets.under(" · ".join(each for each in conditions if isinstance(each, str)), content)
+    return " · ".join(each for each in conditions if isinstance(each, str))
 
 
 def _protection(run: Run, asked: _Asked) -> list[Component]:
@@ -201,6 +207,10 @@ def _life(run: Run, asked: _Asked) -> list[Component]:
         study, as_run = _study(run, asked)
     except InputError as error:
         return [widgets.warning_list([f"{error}. Lower the voltage or the ambient temperature."])]
+    return _life_cards(run, asked, study, as_run)
+
+
+def _life_cards(run: Run, asked: _Asked, study: Study, as_run: dict[str, float]) -> list[Component]:
     is_unsettled = study.summary["settled"] is False
     tiles = [
         widgets.tile(
@@ -213,7 +223,11 @@ def _life(run: Run, asked: _Asked) -> list[Component]:
         for metric, value in years_by_metric(study.summary).items()
     ]
     unmeasured = asked.degraded and not study.summary["slowdown"]
-    advice = ["The slowdown is unknown until it is measured, under Design choice."] if unmeasured else []
+    advice = (
+        ["The slowdown is unknown until it is measured, under the Lifetime page's Design choice."]
+        if unmeasured
+        else []
+    )
     doubts = _slowdown_warnings(run) if asked.degraded and not unmeasured else []
     figures = [study_panels.figure_card(figure, 270) for figure in study.figures]
     failed = [widgets.table_card(table) for table in study.tables if table.name in ("failed", "life-left")]
@@ -276,3 +290,32 @@ def tables(library: Library, view: View) -> list[Table]:
     with suppress(InputError):  # slowdowns may be unmeasured
         found += study_panels.tables_of(_design(run, view))
     return found
+
+
+def sections(library: Library, view: View) -> list[Section]:
+    listing, run = frame.opened(library, view)
+    asked = _asked(run, view)
+    life, bare = _section(run, listing, asked), asked._replace(spares=[], degraded=[])
+    with suppress(InputError):  # slowdowns may be unmeasured
+        designs = study_panels.tables_of(_design(run, view))
+        content = [*life.content, html.H3("Design choice"), _under(bare, _design_cards(run, view))]
+        life = life._replace(content=content, tables=[*life.tables, *designs])
+    return [life]
+
+
+def section(run: Run, listing: Listing, spares: Sequence[str], degrading: Sequence[str]) -> Section:
+    return _section(run, listing, _Asked(None, None, list(spares), list(degrading)))
+
+
+def _section(run: Run, listing: Listing, asked: _Asked) -> Section:
+    require_a_window(run)
+    study, as_run = _study(run, asked)
+    title, conditions = f"Lifetime of {listing.title}", _conditions(asked)
+    heading = html.Div([html.H2(title), html.P(conditions or "As it was run")])
+    content = [heading, _under(asked, _life_cards(run, asked, study, as_run))]
+    return Section(
+        f"{title} · {conditions}" if conditions else title,
+        content,
+        study_panels.tables_of(study),
+        study.warnings,
+    )

@@ -9,6 +9,7 @@ from dash.development.base_component import Component
 from dashboard import forms, frame, panels, study_panels, widgets
 from dashboard.frame import Part
 from dashboard.library import Library
+from dashboard.static_page import Section
 from dashboard.text import MONITOR_NAMES
 from dashboard.view import View
 from emulator.studies.results import Table
@@ -82,3 +83,7 @@ def _defined(terms: dict[str, str]) -> list[Component]:
 
 def tables(library: Library, view: View) -> list[Table]:
     return study_panels.shelf_tables(library, view, library.studies.all("compare"))
+
+
+def sections(library: Library, view: View) -> list[Section]:
+    return study_panels.shelf_sections(library, view, library.studies.all("compare"))

@@ -9,6 +9,7 @@ from dashboard import frame, study_panels
 from dashboard.frame import Part
 from dashboard.library import Library
 from dashboard.shelf import Shelved
+from dashboard.static_page import Section
 from dashboard.view import View
 from emulator.studies.results import Table
 
@@ -55,3 +56,7 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
 
 def tables(library: Library, view: View) -> list[Table]:
     return study_panels.shelf_tables(library, view, _studies(library))
+
+
+def sections(library: Library, view: View) -> list[Section]:
+    return study_panels.shelf_sections(library, view, _studies(library))

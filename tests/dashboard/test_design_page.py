@@ -136,3 +136,19 @@ def test_a_design_is_scored_and_its_scores_are_never_another_s(visit, server):
     expect(page.locator("#study")).to_have_text("This design has no scores with these choices yet.")
     page.get_by_label("Mark, bits").fill("2")
     expect(page.locator("#score-rob .value")).to_contain_text(f"{100 * own['mae']:.2f} points")
+
+
+def test_a_page_s_report_opens_offline_and_its_figures_download(visit, run):
+    page = visit(f"lifetime?run={run.path.name}&spare=lsu")
+    shown = lines(page, "metrics")
+    assert any(word.endswith("spare LSU") for word in words_in(figure_file(page, "metrics", "SVG")))
+    report = visit(saved(page, page.locator("#report")).absolute().as_uri())
+    drawn = report.evaluate(
+        "document.querySelector('#metrics-plot').data.map(trace => [trace.name, trace.y])"
+    )
+    assert dict(drawn) == shown
+    assert shown["As set here"][-1] == avfmon.lifetime(run, spare="lsu").summary["mttf_years"]
+    svg = figure_file(report, "metrics", "SVG")
+    assert float(ElementTree.parse(svg).getroot().get("width")) == pytest.approx(3.4 * 96, abs=1)
+    words = " ".join(words_in(svg))
+    assert all(text in words for text in ("MTTF against nTTF", ODD_NAME, "spare LSU", "Years", "As run"))
