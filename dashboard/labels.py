@@ -12,7 +12,7 @@ _MOST_FACETS = 3
 class Rank(IntEnum):
     """When a facet is named."""
 
-    DESIGN = 0  # if it differs from any other's: the machine, a governor, a setting
+    DESIGN = 0  # if it differs from a namesake's, or from that of most: a machine, a governor, a setting
     METHOD = 1  # if it differs from that of a namesake: predictors, the seed, the length
     DETAIL = 2  # if nothing else tells two apart
 
@@ -32,10 +32,10 @@ class Described(NamedTuple):
 
 def labels(described: Mapping[str, Described]) -> dict[str, str]:
     """By the same keys. No two are equal."""
-    anywhere, found = _varying(described.values()), {}
+    standing_out, found = _standing_out(list(described.values())), {}
     for stem, namesakes in _grouped(described, lambda name: described[name].stem).items():
         among = _varying(described[name] for name in namesakes)
-        words = {name: _words(described[name], among, anywhere) for name in namesakes}
+        words = {name: _words(described[name], among, standing_out(described[name])) for name in namesakes}
         for alike in _grouped(namesakes, words.__getitem__).values():
             ends = _told_apart({name: described[name] for name in alike})
             for name in alike:
@@ -65,19 +65,36 @@ def _varying(described: Iterable[Described]) -> dict[str, Rank]:
     return {key: facet.rank for (key, facet), count in counts.items() if count < len(every)}
 
 
-def _words(own: Described, among: dict[str, Rank], anywhere: dict[str, Rank]) -> str:
+def _standing_out(described: list[Described]) -> Callable[[Described], dict[str, str]]:
+    """For the facets of a design in which one differs from most, with their texts."""
+    counts = Counter(item for each in described for item in each.facets.items())
+    common = {
+        key: facet
+        for (key, facet), count in counts.items()
+        if facet.rank == Rank.DESIGN and 2 * count > len(described)
+    }
+
+    def of(own: Described) -> dict[str, str]:
+        unusual = [
+            key for key, facet in own.facets.items() if facet.rank == Rank.DESIGN and not facet.is_usual
+        ]
+        keys = [key for key in (*unusual, *common) if key not in common or own.facets.get(key) != common[key]]
+        return {key: text for key in keys if (text := _text(own, key))}
+
+    return of
+
+
+def _words(own: Described, among: dict[str, Rank], standing_out: dict[str, str]) -> str:
+    """First what differs `among` its namesakes, as a label's end may be cut off."""
+    told = [key for key, rank in among.items() if rank < Rank.DETAIL]
     ranked = sorted(own.facets.items(), key=lambda item: item[1].rank)
-    unusual = {key: facet for key, facet in ranked if not facet.is_usual}
-    keys = [key for key, facet in unusual.items() if key in among and facet.rank < Rank.DETAIL]
-    shared = [key for key in unusual if key not in among and anywhere.get(key) == Rank.DESIGN]
-    usual = []
-    if not keys and (told := [key for key, rank in among.items() if rank < Rank.DETAIL]):
-        # It is the one that the others depart from.
-        texts = [_text(own, key) for key in told] if len(told) < _MOST_FACETS else []
-        usual = list(filter(None, texts)) or ["defaults"] * (not shared)
-    named = [key for key in unusual if key in (keys + shared)[: _MOST_FACETS - len(usual)]]
-    more = len(keys) + len(shared) - len(named)
-    return ", ".join([*(unusual[key].text for key in named), *usual]) + f" +{more} more" * (more > 0)
+    texts = [facet.text for key, facet in ranked if key in told and not facet.is_usual]
+    if told and not texts:  # it is the one that the others depart from
+        usual = [_text(own, key) for key in told] if len(told) < _MOST_FACETS else []
+        texts = list(filter(None, usual)) or ["defaults"]
+    texts += [text for key, text in standing_out.items() if key not in among]
+    more = len(texts) - _MOST_FACETS
+    return ", ".join(texts[:_MOST_FACETS]) + f" +{more} more" * (more > 0)
 
 
 def _text(own: Described, key: str) -> str:

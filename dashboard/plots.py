@@ -89,7 +89,8 @@ def of_study(shown: Chart | DieMap) -> Figure:
 
 def chart(shown: Chart) -> Figure:
     names = list(dict.fromkeys(x for series in shown.series for x in series.x if isinstance(x, str)))
-    x = _scale(shown.x, [x for series in shown.series for x in series.x])
+    levels = _levels_across(shown)
+    x = _scale(shown.x, [x for series in shown.series for x in series.x] + (levels and levels[0]["x"]))
     y = _scale(shown.y, [y for series in shown.series for y in series.y])
     if names:
         x |= {"type": "category", "categoryarray": list(map(inert, names)), "showgrid": False, "dtick": 1}
@@ -98,7 +99,7 @@ def chart(shown: Chart) -> Figure:
     return figure(
         [
             *(_series(shown, series, place) for place, series in enumerate(shown.series)),
-            *_levels_across(shown),
+            *levels,
         ],
         x,
         y,
@@ -112,14 +113,11 @@ def _levels_across(shown: Chart) -> list[Figure]:
     places: list[Any] = [x for series in shown.series for x in series.x]
     if not (shown.levels and places):
         return []
-    if isinstance(places[0], str):
-        ends: list[Any] = [inert(places[0]), inert(places[-1])]
-    else:
-        ends = [min(places) / 1.5, max(places) * 1.5] if shown.x.log else [min(places), max(places)]
+    ends = [min(places) / 2, max(places) * 2] if shown.x.log else [min(places), max(places)]
     return [
         {
             "type": "scatter",
-            "mode": "lines" if ends[0] != ends[1] else "markers",
+            "mode": "lines",
             "name": inert(level.name),
             "x": ends,
             "y": [level.y] * 2,
@@ -142,6 +140,7 @@ def _scale(shown: Axis, values: list[Any]) -> Figure:
 
 def _series(shown: Chart, series: Series, place: int) -> Figure:
     x = [inert(value) if isinstance(value, str) else value for value in series.x]
+    place = place if series.colour is None else series.colour
     trace: Figure = {"name": inert(series.name), "x": x, "y": series.y}
     if series.intervals:
         low, high = np.transpose(series.intervals) - np.array(series.y, float)

@@ -18,6 +18,7 @@ from dashboard.view import View, address
 from emulator.studies.results import Cell, Chart, DieMap, Study, Table
 
 _OPTIONS = "study-settings"
+_MOST_ROWS_ABOVE_PLOTS = 8
 
 
 def figure_card(figure: Chart | DieMap, height_px: int = 320) -> Component:
@@ -40,6 +41,8 @@ def cards(study: Study) -> list[Component]:
     """Its main table, its figures, and then its other tables."""
     tables = [table.for_people() for table in study.tables if table.rows]
     first = [table for table in tables if table.printed][:1]
+    if study.kind == "sweep" and study.figures and first and len(first[0].rows) > _MOST_ROWS_ABOVE_PLOTS:
+        first = []
     return [
         widgets.warning_list(study.warnings),
         *(widgets.table_card(table, sortable=len(table.rows) > 6) for table in first),

@@ -1,6 +1,7 @@
 """The small pieces that pages are made of. assets/app.js gives the buttons their behaviour."""
 
 import json
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -37,7 +38,9 @@ def list_entry(title: str, folder: str, state: str, when: str) -> list[Component
     stem, _, apart = title.partition(APART)
     return [
         html.Span(stem, className="trace", title=f"{title}\n{folder}"),
-        html.Span(apart, className="apart"),
+        html.Span(
+            [each for part in re.split("(?<==)", apart) for each in (part, html.Wbr())], className="apart"
+        ),
         html.Span([badge(state), when], className="when"),
     ]
 

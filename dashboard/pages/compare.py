@@ -212,13 +212,18 @@ def _facts(runs: dict[str, Run], left_out: list[str]) -> list[Component]:
         f"{', '.join(name[0] for name, run in runs.items() if text in run.summary['warnings'])}: {text}"
         for text in texts
     ]
+    folded = [
+        html.Summary(f"{len(warnings)} warning{'s' * (len(warnings) > 1)}"),
+        widgets.warning_list(warnings),
+    ]
     alike = "Tick another run in the list." if len(runs) == 1 else "These runs have the same settings."
     return [
         html.H2(_heading(runs)),
-        widgets.warning_list([*left_out, *unfinished, *warnings]),
+        widgets.warning_list([*left_out, *unfinished]),
+        *[html.Details(folded, className="folded")] * bool(warnings),
         widgets.table_card(_headlines(runs), headlines.EXPLANATION),
         widgets.card("Shared settings", None, widgets.terms(shared(runs)), csv="shared", id="shared-table"),
-        widgets.table_card(table, f"All other settings are equal.{older}", sortable=len(table.rows) > 8)
+        widgets.table_card(table, f"All other settings are equal.{older}", sortable=False)
         if table.rows
         else widgets.card(table.title, widgets.note(alike + older), id="settings-table"),
     ]

@@ -50,7 +50,8 @@ def _draw_chart(chart: Chart, canvas: Figure, axes: Axes) -> None:
     stacked, handles = np.zeros(len(names)), []
     for place, series in enumerate(chart.series):
         x = np.array([names.index(value) if isinstance(value, str) else value for value in series.x])
-        y, colour = np.array(series.y, float), COLOURS[place % len(COLOURS)]
+        look = place if series.colour is None else series.colour
+        y, colour = np.array(series.y, float), COLOURS[look % len(COLOURS)]
         handle: object
         if chart.kind == "bars":
             width = 0.8 / len(chart.series)
@@ -63,7 +64,7 @@ def _draw_chart(chart: Chart, canvas: Figure, axes: Axes) -> None:
             is_apart = chart.kind == "points" or (bool(series.intervals) and not series.joined)
             line = "none" if is_apart else "--" if series.dashed else "-"
             marked = is_apart or len(x) <= 20
-            marker = _MARKERS[(place + place // len(COLOURS)) % len(_MARKERS)] if marked else ""
+            marker = _MARKERS[(look + look // len(COLOURS)) % len(_MARKERS)] if marked else ""
             (handle,) = axes.plot(x, y, linestyle=line, marker=marker, color=colour, clip_on=line != "none")
         handles.append(handle)
         if series.intervals:

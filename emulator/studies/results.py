@@ -56,10 +56,11 @@ class Series(_Part):
     dashed: bool = False
     intervals: list[tuple[float, float]] = []  # round each value; such points are not joined
     joined: bool = False  # unless this says so
+    colour: int | None = None  # its place in COLOURS, if it has the same in other charts
 
 
 class Level(_Part):
-    """A value that has no place along the x axis, drawn as a dashed line across the chart."""
+    """A value that has no place along a numeric x axis, drawn as a dashed line across the chart."""
 
     name: str
     y: float

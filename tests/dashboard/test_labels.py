@@ -60,6 +60,12 @@ def test_what_all_runs_share_goes_unsaid():
     assert labels_of(shared, shared | file("/t/mcf", "b")) == ["gcc", "mcf"]
 
 
+def test_among_other_traces_a_run_says_how_it_differs_from_most():
+    small = on(rob=32)
+    runs = small, small | file("/t/mcf", "b"), file("/t/lbm", "c"), small | file("/t/xz", "d") | {"seed": 1}
+    assert labels_of(*runs) == ["gcc", "mcf", "lbm · core.rob=192", "xz"]
+
+
 def test_different_files_of_one_name_are_told_apart():
     traces = file("/t/old/x/gcc", "a"), file("/t/new/x/gcc", "b"), file("/t/mcf", "c"), file("/t/mcf", "d")
     assert labels_of(*traces) == ["old/x/gcc", "new/x/gcc", "mcf #cccccc", "mcf #dddddd"]

@@ -215,6 +215,7 @@ def _cost_chart(structure: str, entries: list[Entry], summary: dict[str, Any]) -
     bits = {name: scores["state_bits"] for _, name, scores in entries if scores["state_bits"]}
     name, truth = f"cost-{structure}", TITLES[summary.get("truth", ACE)]
     if not bits:
+        maes |= {level.name: level.y for level in _yardsticks(structure, summary)}
         return Chart(
             kind="bars",
             name=name,
@@ -223,7 +224,6 @@ def _cost_chart(structure: str, entries: list[Entry], summary: dict[str, Any]) -
             x=Axis(title="Predictor"),
             y=_MAE,
             series=[Series(name="Predictors", x=list(maes), y=list(maes.values()))],
-            levels=_yardsticks(structure, summary),
         )
     undeclared = [Level(name=f"{who} (no state declared)", y=maes[who]) for who in maes if who not in bits]
     return Chart(

@@ -100,6 +100,7 @@ def spread_table(points: list[Point], settings: list[Column], printed: bool) -> 
 def error_charts(key: str, points: list[Point], over: str) -> Iterator[Chart]:
     (axis, places), seeds = along(key, points), seed_count(points)
     spread = f"Bars span {seeds} seeds." if seeds > 1 else "One seed, so the spread is unknown."
+    names = list(dict.fromkeys(name for name, _ in watches(points)))
     for structure in dict.fromkeys(structure for _, structure in watches(points)):
         series, gaps = [], []
         for watch in (watch for watch in watches(points) if watch[1] == structure):
@@ -114,6 +115,7 @@ def error_charts(key: str, points: list[Point], over: str) -> Iterator[Chart]:
                     y=[min(max(mean, low), high) for mean, (low, high) in zip(means, ranges, strict=True)],
                     intervals=ranges if seeds > 1 else [],
                     joined=True,
+                    colour=names.index(watch[0]),
                 )
             ] * bool(known)
         alone = f" of {series[0].name}" if len(series) == 1 else ""  # which gets no legend
