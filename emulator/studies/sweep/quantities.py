@@ -135,11 +135,11 @@ def grouped(points: Iterable[Point], key: Callable[[Point], Any]) -> dict[Any, l
 
 
 def moves(key: str, value: Callable[[Point], float | None], points: list[Point]) -> bool:
-    """Whether the value differs between any points that differ only in this setting."""
+    """Whether the value differs between any points that differ only in this setting, or is known in only some."""
     alike = grouped(points, lambda point: (point["trace"], repr(point["settings"] | {key: None})))
     for own in alike.values():
         known = [number for number in map(value, own) if number is not None]
-        if known and not math.isclose(min(known), max(known), rel_tol=_ROUNDING):
+        if known and (len(known) < len(own) or not math.isclose(min(known), max(known), rel_tol=_ROUNDING)):
             return True
     return False
 

@@ -12,6 +12,7 @@ from dashboard.shelf import Shelf
 from emulator.studies.lab.cluster import Lab
 from emulator.studies.lab.subjects import subjects
 from emulator.studies.pictures import paint
+from emulator.studies.sweep.report import report
 
 CONSTANT = "import avfmon\nclass Mine(avfmon.Predictor):\n    def estimate(self, window): return 0.25\n"
 QUICK = {"instructions": 4000, "pvs": 1}
@@ -79,6 +80,16 @@ def test_a_sweep_shows_only_what_its_setting_moves(key, values, charts, column):
     }[column]
     assert study.to_arrow()[column][1].as_py() == pytest.approx(expected)
     assert max(series.y[1] for series in study.figures[0].series) == pytest.approx(expected)
+
+
+def test_a_lifetime_is_shown_at_the_points_that_have_settled():
+    summary = avfmon.sweep("synthetic:branchy", "chip.vdd_v=0.9,1.1", **QUICK).summary
+    assert "lifetime moves with chip.vdd_v" in report(summary, []).notes[0]
+    summary["points"][0]["lifetime"]["settled"] = True
+    years = (
+        next(each for each in report(summary, []).figures if each.name == "chip-vdd_v-lifetime").series[0].y
+    )
+    assert years == [summary["points"][0]["lifetime"]["mttf_years"], None]
 
 
 def test_a_predictor_without_declared_state_is_in_every_plot():
