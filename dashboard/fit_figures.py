@@ -76,28 +76,27 @@ def _figure(fit: CoreFit) -> plots.Figure:
         return plots.blank("Every structure has a FIT of 0.")
     names = [plots.inert(f"{rate.structure} ({rate.basis})") for rate in fit.rates]
     scale = plots.axis("FIT, where it is above 0", type="log", dtick=1, tickformat=",~g", hoverformat=",.3~g")
-    return plots.figure(traces, scale, rows_axis(names), hovermode="closest")
+    return plots.figure(traces, scale, rows_axis(names) | {"showgrid": True}, hovermode="closest")
 
 
 def _table(fit: CoreFit) -> Table:
+    """It has intervals only if something was measured."""
+    ends = {"_low": "95% from", "_high": "to"} if any(rate.basis == MEASURED for rate in fit.rates) else {}
+
     def row(rate: Rate) -> list[Cell]:
-        silent, detected = (each or (None, None) for each in (rate.silent_interval, rate.detected_interval))
+        silent, detected = (
+            each or (None,) * len(ends) for each in (rate.silent_interval, rate.detected_interval)
+        )
         return [rate.structure, rate.basis, rate.protection, rate.silent, *silent, rate.detected, *detected]
 
+    texts = [Column(key=key, title=key.capitalize()) for key in ("structure", "basis", "protection")]
     figures = [
-        Column(key=f"{kind}_fit{suffix}", title=title or kind.capitalize(), format=",.3f")
+        Column(key=f"{kind}_fit{suffix}", title=title, format=",.3f")
         for kind in ("silent", "detected")
-        for suffix, title in (("", ""), ("_low", "95% from"), ("_high", "to"))
+        for suffix, title in ({"": kind.capitalize()} | ends).items()
     ]
-    return Table(
-        name="fit",
-        title="FIT by structure",
-        columns=[
-            *(Column(key=key, title=key.capitalize()) for key in ("structure", "basis", "protection")),
-            *figures,
-        ],
-        rows=[*map(row, fit.rates), row(Rate("Total", "", "", fit.silent, fit.detected))],
-    )
+    rows = [*map(row, fit.rates), row(Rate("Total", "", "", fit.silent, fit.detected))]
+    return Table(name="fit", title="FIT by structure", columns=[*texts, *figures], rows=rows)
 
 
 def _notes(fit: CoreFit, run: Run, bits: int) -> list[str]:

@@ -230,7 +230,7 @@ def _stored_parts(
     yield Part(
         "outcomes.children",
         now,
-        lambda: [html.H2("Outcomes"), _outcome_card(fault_figures.by_structure(measurement.structures))],
+        lambda: [html.H2("Outcomes"), *_outcome_cards([fault_figures.by_structure(measurement.structures)])],
     )
     yield Part("parts.children", (now, structure), lambda: _within(measurement, structure, here))
     yield Part(
@@ -244,28 +244,25 @@ def _stored_parts(
         )
 
 
-def _outcome_card(panel: Panel) -> Component:
-    return _card(panel, _AXES_PX + _ROW_PX * max(3, len(panel.figure["data"][0]["y"])))
+def _outcome_cards(shown: list[Panel]) -> list[Component]:
+    rows = max((len(panel.figure["data"][0]["y"]) for panel in shown), default=0)
+    return [_card(panel, _AXES_PX + _ROW_PX * max(3, rows)) for panel in shown]
 
 
 def _parts_of(measurement: Measurement, structure: str) -> list[Panel]:
     figures = measurement.structures[structure]
-    by_function = [fault_figures.by_function(structure, figures)] if figures["functions"] else []
-    return [fault_figures.by_field(structure, figures), *by_function]
+    by_field = [fault_figures.by_field(structure, figures)] if len(figures["fields"]) > 1 else []
+    return [*by_field, *([fault_figures.by_function(structure, figures)] if figures["functions"] else [])]
 
 
 def _within(measurement: Measurement, structure: str, here: dict[str, Any]) -> list[Component]:
     anew = here | dict.fromkeys(("field", "page", "fault", "moment"))
     names, shown = {name: name for name in measurement.structures}, _parts_of(measurement, structure)
-    height_px = _AXES_PX + _ROW_PX * max(3, *(len(panel.figure["data"][0]["y"]) for panel in shown))
+    unsplit = widgets.note("The program has no symbols, so nothing is split by function.")
     return [
         fault_list.chips("Structure", "structure", names, structure, anew),
-        html.Div([_card(panel, height_px) for panel in shown], className="plots"),
-        *(
-            []
-            if shown[1:]
-            else [widgets.note("The program has no symbols, so nothing is split by function.")]
-        ),
+        html.Div(_outcome_cards(shown), className="plots"),
+        *([] if measurement.structures[structure]["functions"] else [unsplit]),
     ]
 
 

@@ -38,7 +38,8 @@ _TASKS_PER_WORKER, _DASK_WORKERS, _MOST_TASK_FAULTS = 32, 16, 2000
 # A pass costs each worker one fault-free run. In caches that is slower, and the scout needs another.
 _INSTRUCTIONS_PER_S, _INSTRUCTIONS_PER_S_IN_CACHES = 6e6, 1.2e6
 _FIRST_PASS_RUNS = 16
-_LEAST_PASS_S, _LEAST_PASS_RUNS, _MOST_PASS_S, _MOST_PASS_RUNS = 2, 4, 15, 40
+_LEAST_PASS_S, _LEAST_PASS_RUNS, _USUAL_PASS_S = 2, 4, 15
+_LEAST_GROWTH, _MOST_GROWTH = 1.25, 16  # the first keeps passes few, however slowly each starts
 _NEARLY_ALL = 0.7
 
 
@@ -48,18 +49,21 @@ class _Stop(Exception):
 
 @dataclass
 class _Pace:
-    """Sizes the passes by the clock, which changes no result. Each takes about as long as all before it."""
+    """Sizes the passes by the clock, which changes no result."""
 
     run_s: float
-    work_runs: float = 0  # done so far, as Request.work_runs counts it
+    next_runs: float = _FIRST_PASS_RUNS  # as Request.work_runs counts work
     spent_s: float = 0
 
     def share(self, left_runs: float) -> float:
         """Of the work that is left, for the next pass."""
-        least_s = max(_LEAST_PASS_S, _LEAST_PASS_RUNS * self.run_s)
-        pass_s = min(max(self.spent_s, least_s), max(_MOST_PASS_S, _MOST_PASS_RUNS * self.run_s))
-        share = (self.work_runs * pass_s / self.spent_s if self.spent_s else _FIRST_PASS_RUNS) / left_runs
-        return 1 if share > _NEARLY_ALL else share
+        return 1 if self.next_runs > _NEARLY_ALL * left_runs else self.next_runs / left_runs
+
+    def note(self, work_runs: float, seconds: float) -> None:
+        self.spent_s += seconds
+        pass_s = max(_LEAST_PASS_S, _LEAST_PASS_RUNS * self.run_s, min(self.spent_s, _USUAL_PASS_S))
+        growth = work_runs * pass_s / max(seconds, 1e-3) / self.next_runs
+        self.next_runs *= min(max(growth, _LEAST_GROWTH), _MOST_GROWTH)
 
 
 class Rounds:
@@ -121,8 +125,7 @@ class Rounds:
         share, started = self._pace.share(left_runs) if self._announcer else 1, time.monotonic()
         counts = {name: math.ceil(share * len(own)) for name, own in left.items()}
         self._try(np.concatenate([self._faults[name][own[: counts[name]]] for name, own in left.items()]))
-        self._pace.work_runs += self._request.work_runs(counts)
-        self._pace.spent_s += time.monotonic() - started
+        self._pace.note(self._request.work_runs(counts), time.monotonic() - started)
         return {name: own[counts[name] :] for name, own in left.items()}
 
     def _try(self, faults: Array) -> None:

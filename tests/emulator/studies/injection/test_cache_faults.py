@@ -34,6 +34,7 @@ from emulator.studies.injection.records import (
 from emulator.studies.injection.report import study_of
 from emulator.studies.injection.request import Request
 from emulator.studies.injection.scout import Scout
+from emulator.studies.injection.story.moments import moments_of
 from emulator.studies.injection.story.numbered import stored_story
 from emulator.studies.injection.story.rerun import story
 from emulator.studies.injection.structures import all_targets
@@ -232,8 +233,18 @@ def test_a_flip_does_what_is_worked_out_by_hand(name):
     ],
 )
 def test_its_story_is_told(name, words):
-    text = " ".join(story(*prepared(CASES[name])[:2])["text"])
-    assert all(word in text for word in words), text
+    experiment, strike = prepared(CASES[name])[:2]
+    facts = story(experiment, strike)
+    assert all(word in " ".join(facts["text"]) for word in words), facts["text"]
+    moments = {moment.key: moment for moment in moments_of(experiment, facts)}
+    assert max(row.cycles[-1] for row in moments["end"].rows) <= facts["end"]["cycle"] + 1
+    if commit := facts["commit"]:  # its row is that of the faulty run, even if the instruction has changed
+        (row,) = (
+            row
+            for row in moments["commit"].rows
+            if (row.cycles[2], row.number) == moments["commit"].instruction
+        )
+        assert (row.text, row.cycles[-1]) == (commit["instruction"]["disassembly"], commit["cycle"])
 
 
 RANDOM = Program(parse_executable("random", random_program(1, 400)))

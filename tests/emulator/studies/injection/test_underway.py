@@ -81,6 +81,16 @@ def test_a_stopped_campaign_stores_its_whole_passes_and_is_resumed(seen, monkeyp
     assert rows_of(stopped.folder) == [row for row in rows_of(whole["study"]) if row["number"] < 60]
 
 
+@pytest.mark.parametrize("start_s", [0.3, 100])
+def test_passes_stay_few_however_slowly_each_starts(start_s):
+    pace, left, passes = rounds._Pace(run_s=0.3), 8000, 0
+    while left:
+        work = pace.share(left) * left
+        pace.note(work, start_s + 0.01 * work)
+        left, passes = left - work, passes + 1
+    assert 5 <= passes <= 22  # 16 × (1.25²² − 1) / 0.25 is over 8,000
+
+
 def test_one_stored_elsewhere_is_found_from_its_run_and_drawn(seen):
     summary = avfmon.inject("random.elf", output="out", **OPTIONS).summary
     measurement, run = measurement_of(Path(summary["run"])), avfmon.open_run(summary["run"])
