@@ -275,6 +275,8 @@ def lifetime(run: Run, zoom: Zoom = None, target_years: float | None = None, *, 
     lines.append(shown.line("MTTF", shown.column("mttf_years"), GREY, "dash", 1.3))
     made = shown.figure(lines, "Relative years")
     made["layout"] |= {"legend": plots.LEGEND_BESIDE, "margin": made["layout"]["margin"] | {"t": 8}}
+    if run.summary["lifetime"]["settled"] is False:
+        plots.captioned(made, "Time until n% of chips fail (nTTF), provisional")
     return with_level(made, "Target", target_years) if target_years else made
 
 

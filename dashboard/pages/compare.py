@@ -28,6 +28,7 @@ from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
 _PAGE = "compare"
 _MOST_RUNS = len(COLOURS)
 _LONGEST_LEGEND = 44
+_MOST_REPORTED_WINDOWS = 10_000  # some 2 MB of a report
 _DASHES = ("solid", "dash", "dot", "dashdot")
 _MEASURES = {"avf": "AVF", "hvf": "HVF", "occupancy": "Occupancy"}
 _MEANINGS = {
@@ -299,16 +300,25 @@ def section(runs: dict[str, Run], view: View, left_out: Sequence[str] = ()) -> S
         )
         for key, quantity in _quantities(measure, _titles(runs.values())).items()
     ]
-    windows = widgets.note(["Drag to zoom all plots. Every window: ", widgets.csv_link("overlay")])
-    content = [*_facts(runs, list(left_out)), windows, html.Div(cards, className="plots three")]
-    warnings = dict.fromkeys(warning for run in runs.values() for warning in run.summary["warnings"])
-    return Section(_heading(runs), content, _tables(runs, view), list(warnings))
+    has_windows = sum(run.window_count for run in runs.values()) <= _MOST_REPORTED_WINDOWS
+    windows = (
+        ["Every window: ", widgets.csv_link("overlay")]
+        if has_windows
+        else ["avfmon export writes every window."]
+    )
+    content = [
+        *_facts(runs, list(left_out)),
+        widgets.note(["Drag to zoom all plots. ", *windows]),
+        html.Div(cards, className="plots three"),
+    ]
+    warnings = [f"{name}: {warning}" for name, run in runs.items() for warning in run.summary["warnings"]]
+    return Section(_heading(runs), content, _tables(runs, view, has_windows), warnings)
 
 
-def _tables(runs: dict[str, Run], view: View) -> list[Table]:
+def _tables(runs: dict[str, Run], view: View, has_windows: bool = True) -> list[Table]:
     measure, along = view.choice("measure", _MEASURES), view.choice("along", ALONG, "instructions")
     quantities, rows = _quantities(measure, _titles(runs.values())), list[list[Cell]]()
-    for name, run in runs.items():
+    for name, run in runs.items() if has_windows else ():
         shown = Timeline(run, None, along)
         values = [plots.numbers(quantity.values(shown)) for quantity in quantities.values()]
         rows += [

@@ -308,8 +308,8 @@ def section(measurement: Measurement, run: Run | None, title: str) -> Section:
         html.Div(list(map(_card, measured)), className="plots"),
         *_fit(run, measurement),
         html.H2("Outcomes"),
-        _outcome_card(outcomes[0]),
-        html.Div(list(map(_outcome_card, outcomes[1:])), className="plots"),
+        *_outcome_cards(outcomes[:1]),
+        html.Div(_outcome_cards(outcomes[1:]), className="plots"),
     ]
     tables = [panel.table for panel in (*measured, *outcomes, *([fit.panel] if fit else []))]
     return Section(title, content, tables, measurement.study.warnings)

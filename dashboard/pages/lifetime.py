@@ -123,7 +123,7 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     yield Part(
         "protection.children", (run.path, asked.spares, asked.degraded), lambda: _protection(run, asked)
     )
-    yield Part("life.children", (now, asked, kept), lambda: _under(asked, _life(run, asked)))
+    yield Part("life.children", (now, asked, kept), lambda: _under(run, asked, _life(run, asked)))
     yield Part(
         "goal.children",
         (technique, goal),
@@ -144,11 +144,12 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     else:
         chosen = (now, asked.vdd_v, asked.ambient_c, technique, goal, _ratio(view), kept)
         bare = asked._replace(spares=[], degraded=[])
-        yield Part("design.children", chosen, lambda: _under(bare, _design_cards(run, view)))
+        yield Part("design.children", chosen, lambda: _under(run, bare, _design_cards(run, view)))
 
 
-def _under(asked: _Asked, content: list[Component]) -> Component:
-    return widgets.under(_conditions(asked), content)
+def _under(run: Run, asked: _Asked, content: list[Component]) -> Component:
+    doubt = "provisional" * (run.summary["lifetime"]["settled"] is False)
+    return widgets.under(" · ".join(filter(None, (_conditions(asked), doubt))), content)
 
 
 def _conditions(asked: _Asked) -> str:
@@ -298,7 +299,7 @@ def sections(library: Library, view: View) -> list[Section]:
     life, bare = _section(run, listing, asked), asked._replace(spares=[], degraded=[])
     with suppress(InputError):  # slowdowns may be unmeasured
         designs = study_panels.tables_of(_design(run, view))
-        content = [*life.content, html.H3("Design choice"), _under(bare, _design_cards(run, view))]
+        content = [*life.content, html.H3("Design choice"), _under(run, bare, _design_cards(run, view))]
         life = life._replace(content=content, tables=[*life.tables, *designs])
     return [life]
 
@@ -312,7 +313,7 @@ def _section(run: Run, listing: Listing, asked: _Asked) -> Section:
     study, as_run = _study(run, asked)
     title, conditions = f"Lifetime of {listing.title}", _conditions(asked)
     heading = html.Div([html.H2(title), html.P(conditions or "As it was run")])
-    content = [heading, _under(asked, _life_cards(run, asked, study, as_run))]
+    content = [heading, _under(run, asked, _life_cards(run, asked, study, as_run))]
     return Section(
         f"{title} · {conditions}" if conditions else title,
         content,

@@ -10,10 +10,12 @@ from typing import Any
 import matplotlib.style
 from fontTools import subset
 from matplotlib import font_manager
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import MaxNLocator
 
 from dashboard.paper import overlays
 from dashboard.paper.scales import Panels
@@ -106,6 +108,7 @@ def _laid_out(figure: Figure, title: str, subject: str) -> Canvas:
     canvas.set_layout_engine(None)
     for axes in panels.axes.values():
         axes.apply_aspect()
+        _thin_ticks(axes)
     overlays.move_apart(traces.labels)
     return canvas
 
@@ -132,6 +135,17 @@ def _fit_ticks(panels: Panels) -> tuple[float, float]:
             length_pt *= 0.7 if axis is axes.yaxis and panels.rows > 1 else 1
             axis.set_label_text("\n".join(_wrapped(axis.get_label_text(), _TYPE_PT, length_pt)))
     return width_pt, max(heights_pt) * (0.4 + 0.6 * panels.rows) + _AXIS_PT + below_pt
+
+
+def _thin_ticks(axes: Axes) -> None:
+    """Long names beside a plot leave its numbers less room than was guessed."""
+    if isinstance(locator := axes.xaxis.get_major_locator(), MaxNLocator):
+        low, high = axes.get_xlim()
+        for most in (6, 4, 3, 2):
+            ticks = list(locator.tick_values(low, high))
+            widest_pt = max(map(_width_pt, axes.xaxis.get_major_formatter().format_ticks(ticks)))
+            if axes.bbox.width * abs((ticks[1] - ticks[0]) / (high - low)) < widest_pt + _TYPE_PT:
+                locator.set_params(nbins=most)
 
 
 def _legend(canvas: Canvas, entries: Legend, width_pt: float) -> float:

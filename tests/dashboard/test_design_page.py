@@ -141,7 +141,7 @@ def test_a_design_is_scored_and_its_scores_are_never_another_s(visit, server):
 def test_a_page_s_report_opens_offline_and_its_figures_download(visit, run):
     page = visit(f"lifetime?run={run.path.name}&spare=lsu")
     shown = lines(page, "metrics")
-    assert any(word.endswith("spare LSU") for word in words_in(figure_file(page, "metrics", "SVG")))
+    assert "spare LSU · provisional" in " ".join(words_in(figure_file(page, "metrics", "SVG")))
     report = visit(saved(page, page.locator("#report")).absolute().as_uri())
     drawn = report.evaluate(
         "document.querySelector('#metrics-plot').data.map(trace => [trace.name, trace.y])"

@@ -104,6 +104,13 @@ def test_bars_stand_side_by_side_on_each_other_or_on_their_bases():
     assert [tick.get_text() for tick in axes.get_yticklabels()] == ["ld a0"]
 
 
+def test_long_names_leave_the_numbers_apart():
+    ticks = {"tickvals": [0], "ticktext": ["10013c2 addiw x21, x10, -2048"]}
+    (axes,) = canvas_of(figure(line("a", [566_586, 566_622], [0, 0]), y=ticks)).axes
+    taken = [tick.get_window_extent().padded(2) for tick in axes.get_xticklabels()]
+    assert len(taken) > 1 and all(box.count_overlaps(taken) == 1 for box in taken)
+
+
 def test_intervals_log_axes_and_percents():
     series = Series(name="a", x=[1.0, 2.0], y=[0.01, 0.1], intervals=[(0.005, 0.03), (0.08, 0.5)])
     shown = chart("lines", series, log=True, percent=True)
