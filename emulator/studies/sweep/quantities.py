@@ -135,7 +135,7 @@ def grouped(points: Iterable[Point], key: Callable[[Point], Any]) -> dict[Any, l
 
 
 def moves(key: str, value: Callable[[Point], float | None], points: list[Point]) -> bool:
-    """Whether the value differs between any points that differ only in this setting, or is known in only some."""
+    """Whether points that differ only in this setting differ in the value, or in whether it is known."""
     alike = grouped(points, lambda point: (point["trace"], repr(point["settings"] | {key: None})))
     for own in alike.values():
         known = [number for number in map(value, own) if number is not None]
