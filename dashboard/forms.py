@@ -45,7 +45,7 @@ def settings_field(
     """
     example = "core.rob=64,128,192" if name == "vary" else "core.rob=128"
     box = dcc.Input(
-        id=identity, type="text", placeholder=f"Search, or type {example}", value="", autoComplete="off"
+        id=identity, type="text", placeholder=f"Pick, or type {example}", value="", autoComplete="off"
     )
     data: Any = {"data-settings": setting_list.as_json(left_out, name == "vary")}
     listed = html.Div(className="setting-list", role="listbox", tabIndex=-1)
