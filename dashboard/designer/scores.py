@@ -31,7 +31,7 @@ def form(library: Library, view: View) -> Component:
     fields = [
         several("trace", "Workloads and traces", library.launcher.choices(), "traces"),
         several("rival", "Beside", BUNDLED, "predictors"),
-        editor.box("instructions", "Instructions", view.text("instructions"), "all, or 10M"),
+        editor.box("instructions", "Instructions", view.text("instructions"), "all"),
         editor.box("seeds", "Seeds", view.text("seeds"), 3),
     ]
     start = [html.Div(id="against"), html.Button("Score it", id="design-score", className="primary")]
