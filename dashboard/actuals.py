@@ -8,6 +8,7 @@ from dashboard.text import MAIN_STRUCTURES
 from dashboard.view import View
 from emulator.runs import columns
 from emulator.runs.reader import Run
+from emulator.runs.weighted import WEIGHTED
 from emulator.studies.injection.stored import Figures, Measurement, measurement_of
 
 BOUND, CALIBRATED, MEASURED = "bound", "calibrated", "measured"
@@ -152,6 +153,8 @@ def meaning(scoring: Scoring) -> str:
         who = f"{astray[0]} aims" if len(astray) == 1 else f"{', '.join(astray[:-1])} and {astray[-1]} aim"
         target = "calibrated AVF, which lies lower" if actual == BOUND else "the ACE bound, which lies higher"
         sentences.append(f"{who} at {target}.")
+        if WEIGHTED in run.manifest and actual != MEASURED:
+            sentences.append("Such errors are by whole parts, which hides those of single windows.")
     if actual == CALIBRATED and (run.manifest.get("calibration") or {}).get("outside"):
         sentences.append("This run lies outside its calibration; see the warnings.")
     if scoring.measurement and (bits := scoring.measurement.study.summary["bits"]) > 1:

@@ -53,6 +53,9 @@ def avf_note(scoring: Scoring, structure: str) -> str:
     if measured := scoring.measured(structure):
         calibrated = known[CALIBRATED].avf if CALIBRATED in known else None
         sentences.append(f"{measured['faults']:,} faults. {agreement(measured, calibrated)}")
+    sampled = (scoring.run.summary.get("error_estimate") or {}).get("avf", {}).get(structure)
+    if sampled is not None:
+        sentences.append(f"From regions, the bound may be off by {points(sampled)} points.")
     unknown = scoring.run.summary["structures"][structure]["unknown"]
     if (unknown or 0) >= LEAST_SHOWN:
         sentences.append(f"The bound includes {percent(unknown)} unknown.")
@@ -80,4 +83,10 @@ def lifetime(run: Run, percent_failed: str) -> Component:
         return figure(
             label, f"≈ {years(reached)} years", "provisional: too short or still warming", colour, "lesser"
         )
-    return figure(label, f"{years(reached)} years", "relative, and so for comparing runs", colour, "chosen")
+    sampled = (run.summary.get("error_estimate") or {}).get("nttf_1")
+    detail = (
+        ", and so for comparing runs"
+        if sampled is None
+        else f"; from regions, may be off by {percent(sampled)}"
+    )
+    return figure(label, f"{years(reached)} years", f"relative{detail}", colour, "chosen")

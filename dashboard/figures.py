@@ -14,6 +14,7 @@ from emulator.runs.service import stored_settings
 from emulator.runs.structures import structures_of
 from emulator.studies.die_maps import regions
 from emulator.studies.injection.stored import Figures
+from emulator.studies.injection.stretches import points_along
 from emulator.studies.results import Axis, DieMap
 from monitor.aging.settings import MECHANISMS
 from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
@@ -70,7 +71,7 @@ def scored(scoring: Scoring, structure: str, zoom: Zoom = None, *, bounds: bool 
         lines.append(shown.line(name, estimate, predictor_colour(run, name), dash) | band)
     lines += actuals.values()
     if scoring.measurement and MEASURED in known:
-        lines.append(_measured(scoring.measurement.points(structure), zoom))
+        lines.append(_measured(points_along(scoring.measurement, structure), zoom))
     made, governor = _of_structure(shown, structure, lines, bounds), run.manifest.get("governor")
     if governor and governor["goal"] != "lifetime" and governor["structure"] == structure:
         with_level(made, "Limit", 100 * governor["avf_limit"])

@@ -12,7 +12,7 @@ from dashboard.text import LEAST_SHOWN, UNSETTLED, percent, points, years
 from dashboard.view import address
 from dashboard.widgets import badge, button, list_entry, note, tile
 from emulator.runs.reader import Run
-from emulator.runs.weighted import what_windows_are
+from emulator.runs.weighted import WEIGHTED, what_windows_are
 from monitor.thermal.settings import UNITS, ZERO_CELSIUS_K
 
 _AIMS = {BOUND: "the ACE bound", CALIBRATED: "calibrated AVF"}
@@ -124,13 +124,20 @@ def progress(run: Run) -> list[Component]:
     summary, done = run.summary, run.manifest["fraction_done"]
     latest = {unit: run.column(f"{unit}_temperature_k", slice(-1, None)) for unit in UNITS}
     kelvin = {unit: last[0] for unit, last in latest.items() if np.isfinite(last).any()}
+    if WEIGHTED in summary:  # no part is the latest
+        kelvin = {unit: mean for unit, mean in summary["temperature_k"].items() if mean}
     hottest = max(kelvin, key=kelvin.__getitem__, default=None)
-    windows = f"{summary['windows']:,} window{'s' * (summary['windows'] != 1)}"
+    weighted = summary.get(WEIGHTED)
+    parts = (weighted["of"] if weighted else "windows").removesuffix("s" * (summary["windows"] == 1))
+    extent = f"{summary['instructions'] / 1e6:,.1f} M instr., {summary['windows']:,} {parts}"
+    if weighted:
+        extent += f"; {summary['replayed_instructions'] / 1e6:,.1f} M were replayed"
+    when = "mean" if weighted else "latest window"
     return [
         tile(
             "Progress",
             "streaming" if done is None else [f"{int(100 * done)}%", html.Progress(value=str(done), max="1")],
-            f"{summary['instructions'] / 1e6:,.1f} M instr., {windows}",
+            extent,
         ),
         tile(
             "IPC",
@@ -140,7 +147,7 @@ def progress(run: Run) -> list[Component]:
         tile(
             "Hottest unit",
             f"{hottest.upper()} {kelvin[hottest] - ZERO_CELSIUS_K:.1f} °C" if hottest else "unknown",
-            f"{kelvin[hottest]:.1f} K, latest window" if hottest else "in the latest window",
+            f"{kelvin[hottest]:.1f} K, {when}" if hottest else when,
         ),
     ]
 

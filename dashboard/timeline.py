@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from dashboard import plots
 from dashboard.plots import Figure
 from emulator.runs.reader import Run
+from emulator.runs.weighted import WEIGHTED
 
 Zoom = tuple[float, float] | None
 Numbers = NDArray[np.float64]
@@ -64,6 +65,10 @@ class Timeline:
             "mode": "lines",
             "line": {"color": colour, "width": width if len(y) <= 300 else 0.6 * width, "dash": dash},
         }
+        if WEIGHTED in self.run.manifest and len(y):  # a level for each part, as none leads to the next
+            start = self.x[0] - self.column(self._along)[0] / 1e6
+            line["line"]["shape"] = "vh"
+            return line | {"x": [start, *line["x"]], "y": [line["y"][0], *line["y"]]}
         partial = self.column("partial")
         if len(y) <= _FEW_WINDOWS or (len(y) <= _MOST_MARKED_WINDOWS and partial.any()):
             size = 8 if len(y) <= 3 else 2.5 * width if len(y) <= _FEW_WINDOWS else 0
@@ -78,10 +83,14 @@ class Timeline:
 
     def figure(self, lines: list[Figure], y_title: str, **y_axis: Any) -> Figure:
         # A new zoom overrides what the viewer dragged, and new points do not.
-        x = plots.axis(ALONG[self._along], hoverformat=",.6~g", uirevision=repr(self.zoom))
+        weighted = self.run.manifest.get(WEIGHTED)
+        title = (
+            f"Weighted {self._along} of the {weighted['of']} (millions)" if weighted else ALONG[self._along]
+        )
+        x = plots.axis(title, hoverformat=",.6~g", uirevision=repr(self.zoom))
         x |= {"range": list(self.zoom), "autorange": False} if self.zoom else {"rangemode": "tozero"}
         y = {"rangemode": "tozero", "hoverformat": ".4~g", "fixedrange": True} | y_axis
-        window_cycles = self.run.manifest["machine"]["monitor"]["window_cycles"]
+        window_cycles = None if weighted else self.run.manifest["machine"]["monitor"]["window_cycles"]
         return plots.figure(
             lines,
             x,

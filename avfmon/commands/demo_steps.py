@@ -39,7 +39,7 @@ def announce_replay(runs: Path, will_measure: bool) -> None:
 def announce_unmeasured(runs: Path, cause: str) -> None:
     text = f"{cause}To measure AVF by fault injection, run: {_COMMAND}"
     say(text)
-    announce(runs, Step("Nothing was measured.", text))
+    announce(runs, Step("The demo is over.", text))
 
 
 def measure(runs: Path, streamed: str, url: str, choices: dict[str, Any], is_quiet: bool) -> str:
@@ -99,7 +99,9 @@ class _Campaign:
                 # One worker, as a process with a server's threads cannot fork safely.
                 options = {"structure": MAIN_STRUCTURES, "by_window": True, "workers": 1, **self._choices}
                 self._result.set_result(avfmon.inject(_PROGRAM, runs=self._runs, **options))
-        except BaseException as error:
+        except KeyboardInterrupt:  # Ctrl-C never reaches this thread
+            self._result.set_exception(InputError("The campaign was stopped from the dashboard"))
+        except Exception as error:
             self._result.set_exception(error)
 
 

@@ -20,6 +20,8 @@ from emulator.runs import columns
 from emulator.runs.functions import window_functions
 from emulator.runs.reader import Run
 from emulator.runs.structures import structures_of
+from emulator.runs.weighted import WEIGHTED, what_windows_are
+from emulator.studies.injection.stretches import points_along
 from emulator.studies.protection_order import protection_order
 from emulator.studies.results import Cell, Table
 
@@ -300,7 +302,8 @@ def _plots(scoring: Scoring, view: View) -> dict[str, Plot]:
         "lifetime": Plot(
             (target, _percent(view)),
             partial(figures.lifetime, run, zoom, target, bold=_percent(view)),
-            f"Years are relative to {run.summary['lifetime']['relative_to']}.",
+            f"Years are relative to {run.summary['lifetime']['relative_to']}."
+            + " Only the last step has the whole run's." * (WEIGHTED in run.manifest),
         ),
     }
 
@@ -359,6 +362,8 @@ def _reading(scoring: Scoring, shown: str, is_thinned: bool) -> list[Any]:
         " Figures: ",
         widgets.csv_link("means"),
     ]
+    if weighted := what_windows_are(scoring.run.manifest):
+        parts.insert(0, html.Strong(f"{weighted} ", className="lack"))
     if scoring.measurement:
         faults = html.A("See the faults", href=address("/faults", run=scoring.run.path.name))
         parts += [" · Measured points: ", widgets.csv_link("measured"), " · ", faults]
@@ -392,7 +397,7 @@ def _score_tables(scoring: Scoring) -> list[Table]:
     points = [
         [structure, *map(point.get, keys), *point["interval"]]
         for structure in structures
-        for point in (campaign.points(structure) if campaign else [])
+        for point in (points_along(campaign, structure) if campaign else [])
     ]
     return [
         raw_table(

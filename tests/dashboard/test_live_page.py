@@ -8,10 +8,12 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 from needs import TESTS
 from pages import Viewers, chromium, downloaded, drag, lines, plot, press, serving, x_range
 from playwright.sync_api import expect
+from scipy.stats import binomtest
 
 import avfmon
 from dashboard.text import agreement
@@ -237,6 +239,36 @@ def test_a_runs_caches_show_and_empty_panels_go(demo, site):
     for key in ("llc", "running", "governed", "controls"):
         expect(page.locator(f"#{key}-card")).to_be_hidden()
     expect(page.locator("#absent")).to_contain_text("names no functions")
+
+
+def test_stored_faults_give_points_without_by_window(demo, site):
+    study = next(demo.runs.glob("studies/*-inject"))
+    stored = json.loads((study / "study.json").read_text())
+    run = shutil.copytree(demo.runs / Path(stored["summary"]["run"]).name, demo.runs / "whole")
+    stored["summary"]["run"] = str(run)
+    stored["summary"]["structures"] = {"iq": stored["summary"]["structures"]["iq"] | {"windows": None}}
+    copy = shutil.copytree(study, study.with_name("whole"))
+    (copy / "study.json").write_text(json.dumps(stored))
+    thirds, cycles = [[], [], []], stored["summary"]["cycles"]
+    for fault in pq.read_table(copy / "faults.parquet").to_pylist():
+        if fault["structure"] == "iq":
+            thirds[3 * fault["cycle"] // cycles].append(fault["outcome"] != "masked")
+    page = site.visit(run)
+    intervals = (binomtest(sum(each), len(each)).proportion_ci(method="wilson") for each in thirds)
+    assert_has_points(page, "iq", list(zip(map(np.mean, thirds), intervals, strict=True)))
+    expect(page.locator("#reading")).to_contain_text("Its campaign struck no ROB, LDB")
+
+
+def test_a_combined_run_is_no_timeline(demo, site):
+    parts = [site.replay(), site.replay(warmup=400_000)]
+    run = avfmon.combine(parts, weights=[1, 3], runs=demo.runs)
+    page, means = site.visit(run), [100 * part.summary["structures"]["rob"]["avf"] for part in parts]
+    expect(page.locator("#reading")).to_contain_text("not a timeline")
+    expect(page.locator("#headline")).to_contain_text("2 runs")
+    assert lines(page, "rob")["ACE bound"] == pytest.approx([means[0], *means])
+    assert lines(page, "rob", "x")["ACE bound"] == [0, *millions(run, "cycles")]
+    assert page.evaluate(f"{plot('rob')}.data[0].line.shape") == "vh"
+    expect(figure(page, "rob", "ACE bound")).to_contain_text(f"{run.summary['structures']['rob']['avf']:.1%}")
 
 
 def test_agreement_goes_by_the_interval():

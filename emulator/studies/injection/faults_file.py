@@ -22,12 +22,12 @@ def write_faults(faults: pa.Table, seed: int, folder: Path, *inputs: Path) -> No
         pq.write_table(described, file, compression="zstd")
 
 
-def read_faults(folder: Path, coded: Sequence[str] = ()) -> pa.Table:
+def read_faults(folder: Path, coded: Sequence[str] = (), columns: Sequence[str] | None = None) -> pa.Table:
     """The `coded` columns of text come as dictionaries, which are quicker to read and to compare."""
     path = folder / FAULTS_FILE
     try:
         with path.open("rb") as file:
-            faults = pq.ParquetFile(file, read_dictionary=list(coded)).read(use_threads=False)
+            faults = pq.ParquetFile(file, read_dictionary=list(coded)).read(columns, use_threads=False)
         facts = json.loads((faults.schema.metadata or {}).get(_METADATA_KEY, "{}"))
     except FileNotFoundError:
         raise InputError(f"{folder}: not a campaign: it has no {FAULTS_FILE}") from None

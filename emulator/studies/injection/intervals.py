@@ -3,6 +3,7 @@
 import math
 
 Z_95 = 1.959964
+LEAST_FAULTS_PER_POINT = 200  # along a run; fewer give an interval too wide to tell points apart
 
 
 def wilson_interval(hits: int, trials: int) -> list[float]:

@@ -6,7 +6,7 @@ from emulator.core.memory.settings import CACHES, LEVELS
 from emulator.runs import columns
 from emulator.studies.injection.cache_verdicts import judging_field
 from emulator.studies.injection.campaign import Campaign, command_line
-from emulator.studies.injection.intervals import wilson_interval
+from emulator.studies.injection.intervals import LEAST_FAULTS_PER_POINT, wilson_interval
 from emulator.studies.injection.outcomes import MASKED, OUTCOMES
 from emulator.studies.injection.records import (
     are_in,
@@ -17,8 +17,6 @@ from emulator.studies.injection.request import MOST_FAULTS
 from emulator.studies.injection.stored import Figures
 from emulator.studies.injection.verdicts import REGISTER_FILES
 from monitor.base.jit import Array
-
-_LEAST_FAULTS_PER_POINT = 200  # along the run; fewer give an interval too wide to tell points apart
 
 
 def summary_of(campaign: Campaign) -> Figures:
@@ -121,7 +119,7 @@ class _Structure:
         """Neighbours are merged by how many faults they can expect, whatever became of those."""
         count = self._run.window_count
         edges = np.cumsum([0, *self._run.column("cycles")]).astype(int).tolist()
-        least_cycles = -(-_LEAST_FAULTS_PER_POINT * edges[-1] // len(self._cycles))
+        least_cycles = -(-LEAST_FAULTS_PER_POINT * edges[-1] // len(self._cycles))
         merged = -(-least_cycles // edges[1])
         firsts = [
             0,

@@ -16,7 +16,7 @@ from emulator.runs.columns import LOCK
 from emulator.runs.reader import is_being_written
 from emulator.studies.injection.stored import KIND
 from emulator.studies.store import STUDIES, new_study_folder
-from monitor.base.atomic import saving
+from monitor.base.atomic import CLEAN_UPS, saving
 
 _PROGRESS, _STOP = "progress.json", "stop"
 
@@ -59,15 +59,21 @@ class Announcer:
 def announced(runs: Path, program: str, margin: float | None) -> Iterator[Announcer]:
     """Its folder stays only if something else has been stored there."""
     folder, name = new_study_folder(runs, KIND), program.encode(errors="backslashreplace").decode()
+
+    def clean_up() -> None:
+        with suppress(OSError):
+            for file in (_PROGRESS, _STOP, LOCK):
+                (folder / file).unlink(missing_ok=True)
+            folder.rmdir()
+
+    CLEAN_UPS.append(clean_up)
     try:
         with (folder / LOCK).open("wb") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)  # the system drops it after a kill
             yield Announcer(folder, Progress(program=name, process_id=os.getpid(), margin=margin))
     finally:
-        with suppress(OSError):
-            for file in (_PROGRESS, _STOP, LOCK):
-                (folder / file).unlink(missing_ok=True)
-            folder.rmdir()
+        clean_up()
+        CLEAN_UPS.remove(clean_up)
 
 
 def underway(runs: Path) -> dict[Path, Progress]:
