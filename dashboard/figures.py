@@ -71,7 +71,8 @@ def scored(scoring: Scoring, structure: str, zoom: Zoom = None, *, bounds: bool 
         lines.append(shown.line(name, estimate, predictor_colour(run, name), dash) | band)
     lines += actuals.values()
     if scoring.measurement and MEASURED in known:
-        lines.append(_measured(points_along(scoring.measurement, structure), zoom))
+        window_cycles = run.manifest["machine"]["monitor"]["window_cycles"]
+        lines.append(_measured(points_along(scoring.measurement, structure), window_cycles, zoom))
     made, governor = _of_structure(shown, structure, lines, bounds), run.manifest.get("governor")
     if governor and governor["goal"] != "lifetime" and governor["structure"] == structure:
         with_level(made, "Limit", 100 * governor["avf_limit"])
@@ -92,19 +93,21 @@ def predictor_colour(run: Run, predictor: str) -> str:
     return _PREDICTOR_COLOURS[list(run.manifest["predictors"]).index(predictor) % len(_PREDICTOR_COLOURS)]
 
 
-def _measured(points: list[Figures], zoom: Zoom) -> Figure:
-    """Each stands in the middle of its cycles, which its arms span."""
+def _measured(points: list[Figures], window_cycles: int, zoom: Zoom) -> Figure:
+    """Its arms span its cycles. As windows stand at their ends, a point stands in the middle of those ends."""
     first, last = (1e6 * end for end in zoom or (0, np.inf))
     points = [each for each in points if first - each["cycles"] <= each["start_cycle"] <= last]
     step = -(-len(points) // _MOST_MEASURED_POINTS) or 1  # by place, as picking by value would bias them
     points, bars = points[::step], {"thickness": 1, "width": 0}
+    starts, lengths = (np.array([each[key] for each in points]) / 1e6 for key in ("start_cycle", "cycles"))
+    left = np.minimum((lengths + window_cycles / 1e6) / 2, lengths)
     return {
         "type": "scatter",
         "mode": "markers",
         "name": ACTUALS[MEASURED] + f" (1 in {step})" * (step > 1),
-        "x": [(each["start_cycle"] + each["cycles"] / 2) / 1e6 for each in points],
+        "x": (starts + left).tolist(),
         "y": [100 * each["measured"] for each in points],
-        "error_x": bars | {"array": [each["cycles"] / 2e6 for each in points]},
+        "error_x": bars | {"array": (lengths - left).tolist(), "arrayminus": left.tolist()},
         "error_y": bars
         | {
             "array": [100 * (each["interval"][1] - each["measured"]) for each in points],

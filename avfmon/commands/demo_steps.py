@@ -19,17 +19,18 @@ from dashboard.view import address
 from monitor.base.cache import ON_COMPILING
 from monitor.base.errors import InputError
 
-_PROGRAM, _PREDICTOR = "sort", "weighted"
+_PROGRAM, _PREDICTORS = "sort", ("baseline", "weighted")
 _COMMAND = f"avfmon inject {_PROGRAM} --structure {' '.join(MAIN_STRUCTURES)} --by-window"
 _MEASURING = f"Step 2 of 2: measuring {_PROGRAM} by fault injection."
 _COMPILING = "compiling the executing core, only this once; that takes a minute or two"
+_FITTED = f"The calibration was fitted to {_PROGRAM}, among others."
 _LOOK_S, _SIGN_OF_LIFE_S = 0.25, 15
 
 
 def announce_replay(runs: Path, will_measure: bool) -> None:
-    text = "The monitors' estimate, the ACE bound and calibrated AVF stream in below."
+    text = "The monitors' estimate, the ACE bound and calibrated AVF stream in below (the first time, after compiling)."
     if will_measure:
-        text += " When the replay ends, faults are injected to see which is right."
+        text += " Then injected faults show which is right."
     announce(
         runs,
         Step("Step 1 of 2: replaying five programs." if will_measure else "Replaying five programs.", text),
@@ -51,9 +52,9 @@ def measure(runs: Path, streamed: str, url: str, choices: dict[str, Any], is_qui
         announce_unmeasured(runs, f"{str(error).rstrip('.')}. ")
         return url
     run = avfmon.open_run(result.summary["run"])
-    shown = address("/", run=run.path.name, actual="measured", predictor=_PREDICTOR)
+    shown = address("/", run=run.path.name, actual="measured", predictor=_PREDICTORS)
     links = ("The measured run", shown), ("The first replay", address("/", run=streamed))
-    text = f"Estimate, bound and calibrated AVF now stand beside the faults injected into {_PROGRAM}."
+    text = f"Estimate, bound and calibrated AVF now stand beside the faults. {_FITTED}"
     announce(runs, Step("Measured.", text, links))
     if not is_quiet:
         _print_comparison(result.summary["structures"], run.summary)
@@ -109,17 +110,11 @@ def _print_comparison(measured: dict[str, Any], summary: dict[str, Any]) -> None
     rows, sentences = [], []
     for name in MAIN_STRUCTURES:
         own, calibrated = measured[name], (summary["structures"][name]["calibrated"] or {}).get("avf")
-        shares = (
-            summary["predictors"][_PREDICTOR][name]["estimate"],
-            own["ace_bound"],
-            calibrated,
-            own["measured"],
-        )
+        estimates = (summary["predictors"][predictor][name]["estimate"] for predictor in _PREDICTORS)
+        shares = *estimates, own["ace_bound"], calibrated, own["measured"]
         rows.append((name.upper(), *map(percent, shares), " to ".join(map(percent, own["interval"]))))
         sentences.append(f"{name.upper()}: {agreement(own, calibrated)}")
     print(f"AVF of {_PROGRAM}, with its train input")
-    print_table(
-        rows, ("Structure", f"Estimate ({_PREDICTOR})", "ACE bound", "Calibrated", "Measured", "95% interval")
-    )
-    caveat = f"The estimate aims at the bound. The calibration was fitted to {_PROGRAM}, among others."
-    print("", *sentences, caveat, "", sep="\n", flush=True)
+    print_table(rows, ("Structure", *_PREDICTORS, "ACE bound", "Calibrated", "Measured", "95% interval"))
+    caveats = f"{' and '.join(_PREDICTORS)} are monitors, which estimate the bound. {_FITTED}"
+    print("", *sentences, caveats, "", sep="\n", flush=True)
