@@ -94,7 +94,7 @@ def predictor_colour(run: Run, predictor: str) -> str:
 
 
 def _measured(points: list[Figures], window_cycles: int, zoom: Zoom) -> Figure:
-    """Its arms span its cycles. As windows stand at their ends, a point stands in the middle of those ends."""
+    """A point's arms span its cycles. Windows stand at their ends, so it stands amid those ends."""
     first, last = (1e6 * end for end in zoom or (0, np.inf))
     points = [each for each in points if first - each["cycles"] <= each["start_cycle"] <= last]
     step = -(-len(points) // _MOST_MEASURED_POINTS) or 1  # by place, as picking by value would bias them

@@ -28,7 +28,7 @@ _LOOK_S, _SIGN_OF_LIFE_S = 0.25, 15
 
 
 def announce_replay(runs: Path, will_measure: bool) -> None:
-    text = "The monitors' estimate, the ACE bound and calibrated AVF stream in below (the first time, after compiling)."
+    text = "Estimate, ACE bound and calibrated AVF stream in below, once the replay is compiled."
     if will_measure:
         text += " Then injected faults show which is right."
     announce(

@@ -46,6 +46,7 @@
     isRouting = true;
     choseAt = Date.now();
     waiting = {};
+    changed.clear();
     return { path: location.pathname, query: location.search, visit: ++visits };
   }
 
@@ -283,6 +284,7 @@
   const ANSWER_MS = 5000; // so long after a viewer's choice, the page does not rest
   let isDragging = false;
   let waiting = {};
+  const changed = new Set();
   let quietTimer;
   let restsUntil = 0;
   let choseAt = 0;
@@ -306,7 +308,12 @@
         if (!mayRedraw(shown)) continue;
         hasRedrawn = true;
       }
-      setProps(id, { [property]: JSON.parse(waiting[target]) }); // a plot or a grid may still be loading
+      // Every change costs a pass over all components, so the first skips what the layout has already.
+      const value = JSON.parse(waiting[target]);
+      const staysEmpty = property === "children" && value?.length === 0 && shown?.innerHTML === "";
+      const isSo = property === "hidden" ? shown?.hidden === value : staysEmpty;
+      if (!isSo || changed.has(target)) setProps(id, { [property]: value }); // a plot may still be loading
+      changed.add(target);
       delete waiting[target];
     }
     const rest = () => (restsUntil = Date.now() + Math.min(REST_PER_DRAW * (Date.now() - started), LONGEST_REST_MS));
