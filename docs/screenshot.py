@@ -30,7 +30,7 @@ COMMANDS = [
 # The theme of each page's picture, and its height.
 PICTURES = {
     "runs": ("light", 520),
-    "live": ("light", 1180),
+    "live": ("light", 900),
     "why": ("dark", 1700),
     "faults": ("light", 1500),
     "predictors": ("light", 1300),
