@@ -3,15 +3,14 @@
 import json
 from functools import cache
 
-from emulator.jobs.known_settings import Setting, as_typed, departures, flat, known_settings
+from emulator.jobs.known_settings import Setting, as_typed, flat, known_settings
 
 
 @cache
 def as_json(left_out: tuple[str, ...], takes_lists: bool) -> str:
     """`left_out` are the starts of keys."""
     known = known_settings()
-    default = known.presets["default"]
-    values = flat(default)
+    values = flat(known.presets["default"])
     settings = [
         {
             "key": key,
@@ -24,8 +23,8 @@ def as_json(left_out: tuple[str, ...], takes_lists: bool) -> str:
         if not key.startswith(left_out)
     ]
     presets = {
-        name: {key: as_typed(value) for key, value in departures(preset, default).items()}
-        for name, preset in known.presets.items()
+        name: {key: as_typed(value) for key, value in changes.items()}
+        for name, changes in known.changes.items()
     }
     return json.dumps({"settings": settings, "presets": presets, "takesLists": takes_lists})
 

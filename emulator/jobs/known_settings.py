@@ -23,11 +23,15 @@ class Setting(NamedTuple):
 class Known(NamedTuple):
     settings: dict[str, Setting]
     presets: dict[str, dict[str, Any]]  # each as in a run's manifest, and the default first
+    changes: dict[str, dict[str, Any]]  # each preset's departures from the default
     widening: frozenset[str]  # the fields' widths that follow the sizes of the core
 
     def nearest_preset(self, machine: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
         """And the settings in which the machine departs from it."""
-        found = {name: departures(machine, preset) for name, preset in self.presets.items()}
+        found = {"default": (own := departures(machine, self.presets["default"]))}
+        for name, changes in self.changes.items():
+            if any(changes.get(key) == value for key, value in own.items()):  # or it cannot be nearer
+                found[name] = departures(machine, self.presets[name])
         name = min(found, key=lambda name: len(found[name].keys() - self.widening))
         return name, found[name]
 
@@ -40,7 +44,9 @@ def known_settings() -> Known:
     if not (described := answers.read()):
         answers.keep(described := ask(_DESCRIBER))
     settings = {each["key"]: Setting(**each) for each in described["settings"]}
-    return Known(settings, described["presets"], frozenset(described["widening"]))
+    machines = described["presets"]
+    changes = {name: departures(machine, machines["default"]) for name, machine in machines.items()}
+    return Known(settings, machines, changes, frozenset(described["widening"]))
 
 
 def departures(machine: Mapping[str, Any], usual: Mapping[str, Any], path: str = "") -> dict[str, Any]:
