@@ -7,6 +7,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pydantic import BaseModel, Field, PositiveInt, ValidationError
+
 from emulator.studies.results import Study
 from emulator.studies.store import STUDIES, STUDY_FILE, read_study
 from monitor.base.errors import InputError
@@ -14,6 +16,18 @@ from monitor.base.errors import InputError
 KIND, FAULTS_FILE = "inject", "faults.parquet"
 
 Figures = dict[str, Any]
+
+
+class _Structure(BaseModel):
+    faults: PositiveInt
+
+
+class _Summary(BaseModel):
+    """What a list of campaigns needs, so that a damaged one spoils no other's page."""
+
+    program: str
+    run: str
+    structures: dict[str, _Structure] = Field(min_length=1)
 
 
 class Measurement(NamedTuple):
@@ -54,9 +68,13 @@ def read_measurement(folder: Path) -> Measurement:
 @lru_cache(maxsize=512)
 def _read(folder: Path, _absolute: Path, written_ns: int) -> Measurement:
     study = read_study(folder)
-    summary = study.summary
-    if study.kind != KIND or not (isinstance(summary.get("run"), str) and summary.get("structures")):
+    if study.kind != KIND:
         raise InputError(f"{folder}: not a campaign of `avfmon inject --structure`")
+    try:
+        _Summary.model_validate(study.summary)
+    except ValidationError as errors:
+        place = ".".join(map(str, errors.errors()[0]["loc"]))
+        raise InputError(f"{folder / STUDY_FILE}: damaged: summary.{place} is missing or malformed") from None
     return Measurement(folder, written_ns, study)
 
 
