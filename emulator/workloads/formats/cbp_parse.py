@@ -14,11 +14,12 @@ FIRST_VECTOR, FLAGS, ZERO = 32, 64, 65  # as the trace numbers them; ours are on
 
 STATE = np.dtype([*PROGRESS, ("next_pc", "u8")])
 ROW = np.dtype([("instruction", isa.INSTRUCTION), ("address", "u8")])
-_CLASS, _FLAG, _REGISTER = range(FIRST_FAULT, FIRST_FAULT + 3)
+_CLASS, _FLAG, _REGISTER, _NO_PC = range(FIRST_FAULT, FIRST_FAULT + 4)
 FAULTS = {
     _CLASS: "is damaged: there is no class {}",
     _FLAG: "is damaged: a flag is {}, and neither 0 nor 1",
     _REGISTER: "is damaged: there is no register {}",
+    _NO_PC: "is damaged: its address is 0",
 }
 
 
@@ -31,6 +32,8 @@ def parse(data: Array, states: Array, rows: Array) -> int:
         if kind > LAST_CLASS or kind == UNDEFINED:
             state.culprit = kind
             return _CLASS
+        if not number_at(data, start, 8):  # a stretch of zeros would pass for records
+            return _NO_PC
         is_access = LOAD <= kind <= STORE
         first_flag = place + 9 * is_access
         place = first_flag + (kind if is_access else np.int64(BRANCHES[kind] != isa.NO_BRANCH))

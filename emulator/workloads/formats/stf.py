@@ -11,7 +11,7 @@ from emulator.riscv.shapes import REGISTER_FILES
 from emulator.workloads.formats import stf_parse as layout
 from emulator.workloads.formats.declaration import BinaryFormat
 from emulator.workloads.formats.record_trace import FIRST_FAULT, NEEDS_DATA, PIECE_BYTES, RecordTrace
-from emulator.workloads.formats.text.program import LimitError, Program
+from emulator.workloads.formats.text.program import MADE_UP, LimitError, Program, is_one_of, leads_to
 from emulator.workloads.formats.text.text_trace import MADE_UP_ADDRESSES
 from emulator.workloads.streams import compression
 from emulator.workloads.streams.byte_stream import ByteStream
@@ -37,17 +37,6 @@ _SWITCHES = "The trace changes process or thread, first at pc {:#x}. All are rep
 _UNKNOWN = (
     "The trace has instructions outside RV32GC and RV64GC, such as vector ones, first at pc {:#x}. Each "
     "counts as one integer operation that reads every register, without its dependences and memory accesses."
-)
-# Of a distinct instruction. Without successors it may go anywhere.
-_SITE = np.dtype(
-    [
-        ("shape", "i8"),
-        ("successors", "u8", 2),
-        ("goes_anywhere", "?"),
-        ("accesses", "?", 2),  # a load, a store
-        ("made_up", "u8", 2),
-        ("may_fail", "?"),
-    ]
 )
 
 
@@ -116,46 +105,48 @@ class StfTrace(RecordTrace):
 class _Converter:
     def __init__(self, name: str, xlen: int) -> None:
         self._name, self._xlen, self._program = name, xlen, Program(xlen, [""])
-        self._sites: dict[tuple[int, int, int], bytes] = {}
+        self._sites: dict[tuple[int, int, int], int] = {}
         self._after_gap = False
 
     def block(self, rows: Array) -> Block:
         mask, marks = np.uint64(self._program.address_mask), rows["marks"]
         pcs, next_pcs = rows["pc"] & mask, rows["next_pc"] & mask
-        sites, has_event = self._sites_of(pcs, rows), marks & layout.HAS_EVENT != 0
-        first, second = sites["successors"].T
-        before_gap = has_event | ~(sites["goes_anywhere"] | (next_pcs == first) | (next_pcs == second))
+        shapes, has_event = self._shapes_of(pcs, rows), marks & layout.HAS_EVENT != 0
+        sites = self._program.table().take(shapes)
+        before_gap = has_event | ~leads_to(sites, next_pcs)
         after_gap = np.concatenate([[self._after_gap], before_gap[:-1]])
         self._after_gap, switches = bool(before_gap[-1]), marks & layout.SWITCHES != 0
 
         # An atomic access may be recorded as only one of the two.
         read = np.where(marks & layout.READS, rows["read"], rows["written"]) & mask
         written = np.where(marks & layout.WRITES, rows["written"], rows["read"]) & mask
-        addresses, accesses = np.column_stack([read, written]), sites["accesses"]
+        addresses, accesses = np.column_stack([read, written]), np.column_stack([sites["loads"], sites["stores"]])
         is_missing = (accesses[:, 0] | accesses[:, 1]) & (marks & (layout.READS | layout.WRITES) == 0)
-        addresses[is_missing] = sites["made_up"][is_missing]
-        is_lost = is_missing & ~has_event & ~sites["may_fail"]
+        addresses[is_missing] = MADE_UP
+        is_lost = is_missing & ~has_event & ~is_one_of(sites, "sc.w", "sc.d")  # which may fail
         for warning, where in ((_NO_ADDRESSES, is_lost), (_GAP, after_gap), (_SWITCHES, switches)):
             if where.any():
                 self._program.warn(warning, int(pcs[where.argmax()]))
 
         taken = next_pcs != (pcs + rows["length_bytes"]) & mask
-        block = self._program.shapes.block(sites["shape"], addresses[accesses], taken)
+        block = self._program.shapes.block(shapes, addresses[accesses], taken)
         # What is unseen may have read anything, and an instruction that trapped may have written nothing.
         block.instructions["operation"][after_gap | has_event | switches] = SYSTEM_CALL
         block.instructions["access_bytes"] = 0  # which keeps every store live; the class still holds its size
         return replace(block, warnings=self._program.warnings)
 
-    def _sites_of(self, pcs: Array, rows: Array) -> Array:
+    def _shapes_of(self, pcs: Array, rows: Array) -> Array:
         places = np.unique(pcs, return_inverse=True)[1].astype(np.int64)
         keys = places << 35 | rows["length_bytes"].astype(np.int64) << 32 | rows["encoding"]
         _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
         order = np.argsort(firsts)  # so that a warning names the first case
         columns = (column[firsts[order]].tolist() for column in (pcs, rows["encoding"], rows["length_bytes"]))
-        found = b"".join(self._sites.get(key) or self._new_site(*key) for key in zip(*columns, strict=True))
-        return np.frombuffer(found, _SITE).take(np.argsort(order)[which])
+        found = [self._shape(*key) for key in zip(*columns, strict=True)]
+        return np.array(found).take(np.argsort(order)[which])
 
-    def _new_site(self, pc: int, encoding: int, length_bytes: int) -> bytes:
+    def _shape(self, pc: int, encoding: int, length_bytes: int) -> int:
+        if (shape := self._sites.get((pc, encoding, length_bytes))) is not None:
+            return shape
         decoded = decode(encoding, self._xlen)
         try:
             site = self._program.site(pc, decoded, length_bytes)
@@ -163,20 +154,10 @@ class _Converter:
             raise InputError(
                 f"{self._name}: {str(error).partition(';')[0].replace('log', 'trace')}"
             ) from None
-        opcode = decoded.opcode
-        if opcode.name == "unknown":
+        if decoded.opcode.name == "unknown":
             self._program.warn(_UNKNOWN, pc)
-        successors, made_up = site.successors or (0,), site.made_up_addresses or (0,)
-        row = (
-            site.shape,
-            (successors[0], successors[-1]),
-            not site.successors,
-            (opcode.load_bytes > 0, opcode.store_bytes > 0),
-            (made_up[0], made_up[-1]),
-            opcode.name.startswith("sc."),
-        )
-        self._sites[pc, encoding, length_bytes] = packed = np.array([row], _SITE).tobytes()
-        return packed
+        self._sites[pc, encoding, length_bytes] = site.shape
+        return site.shape
 
 
 FORMATS = tuple(BinaryFormat("STF traces", StfTrace, signature) for signature in (_PLAIN, _PACKED))

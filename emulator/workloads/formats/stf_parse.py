@@ -5,18 +5,19 @@ import numpy as np
 from emulator.workloads.formats.record_trace import FIRST_FAULT, IS_FULL, NEEDS_DATA, PROGRESS, number_at
 from monitor.base.jit import Array, Record, inline, kernel
 
-_COMMENT, _ISA, _MODE, _ORIGIN, _FEATURES, _PROCESS, _FORCED_PC, _VECTOR_BITS = range(3, 11)
+_VERSION, _COMMENT, _ISA, _MODE, _ORIGIN, _FEATURES, _PROCESS, _FORCED_PC, _VECTOR_BITS = range(2, 11)
 _ISA_TEXT, _TARGET, _REGISTER, _WALK, _ACCESS, _EVENT, _EVENT_TARGET = 13, 31, 40, 50, 60, 100, 101
 _OPCODE_32, _OPCODE_16 = 240, 241
 _OF_TRANSACTIONS = (11, 12, 250, 251)
 _RISC_V, _VECTOR_REGISTER, _HAS_WIDE_EVENTS = 1, 3, 0x80000
+_CHANGE_OF_PRIVILEGE = 1 << 30  # as a narrow event; a wide one has its top bits 32 higher
 _MOST_TEXT_BYTES, _MOST_VECTOR_BITS = 1 << 24, 1 << 16
 
 # By type, the bytes of a body up to any part of varying length.
-_FIXED = {1: 3, 2: 8, 19: 0, 41: 2, 61: 8, 62: 17, 63: 8, 230: 5}  # these are passed over
+_FIXED = {1: 3, 19: 0, 41: 2, 61: 8, 62: 17, 63: 8, 230: 5}  # these are passed over
 _FIXED |= {_COMMENT: 4, _ISA: 2, _MODE: 2, _ORIGIN: 6, _FEATURES: 8, _PROCESS: 12, _FORCED_PC: 8}
 _FIXED |= {_VECTOR_BITS: 4, _ISA_TEXT: 4, _TARGET: 8, _REGISTER: 11, _WALK: 21, _ACCESS: 13, _EVENT: 5}
-_FIXED |= {_EVENT_TARGET: 8, _OPCODE_32: 4, _OPCODE_16: 2}
+_FIXED |= {_VERSION: 8, _EVENT_TARGET: 8, _OPCODE_32: 4, _OPCODE_16: 2}
 _FIXED_BYTES = np.array([_FIXED.get(kind, -1) for kind in range(256)])
 
 # What came with an instruction.
@@ -36,8 +37,8 @@ STATE = np.dtype(
         *((name, "u8") for name in ("pc", "target", "read", "written", "thread", "space")),
     ]
 )
-_TYPE, _TEXT, _OTHER_ISA, _BAD_MODE, _VECTORS, _KIND, _LONG, _HEADLESS, _TRANSACTIONS = range(
-    FIRST_FAULT, FIRST_FAULT + 9
+_TYPE, _TEXT, _OTHER_ISA, _BAD_MODE, _VECTORS, _KIND, _LONG, _HEADLESS, _TRANSACTIONS, _NEWER = range(
+    FIRST_FAULT, FIRST_FAULT + 10
 )
 FAULTS = {
     _TYPE: "is damaged: there is no record of type {}",
@@ -49,6 +50,7 @@ FAULTS = {
     _LONG: "is damaged: {:#x} is no 16-bit opcode",
     _HEADLESS: "is damaged: no encoding mode or no address comes before it",
     _TRANSACTIONS: "has a record of type {}, as in a trace of transactions, which avfmon does not read",
+    _NEWER: "is of STF version {}, and avfmon reads versions 0 and 1",
 }
 
 
@@ -126,9 +128,13 @@ def _note(state: Record, rows: Array, kind: int, word: np.uint64, data: Array, b
         state.marks |= access
     elif kind in (_TARGET, _EVENT_TARGET):
         state.target = word
-        state.marks |= _HAS_TARGET | HAS_EVENT * (kind == _EVENT_TARGET)
+        state.marks |= _HAS_TARGET
     elif kind == _EVENT:
-        state.marks |= HAS_EVENT
+        # Tracers note the privilege at the start and at returns, too. A trap has an event of its own.
+        event = number if state.wide_events else (number & 0xFFFFFFFF) << 32
+        state.marks |= HAS_EVENT * (event != _CHANGE_OF_PRIVILEGE << 32)
+    elif kind == _VERSION and number & 0xFFFFFFFF > 1:
+        return _fault(state, _NEWER, number & 0xFFFFFFFF)
     elif kind == _FORCED_PC:
         state.pc, state.has_pc = word, 1
         if state.count:

@@ -1,5 +1,7 @@
 import gzip
+import io
 import struct
+import tarfile
 from contextlib import closing
 from pathlib import Path
 
@@ -84,6 +86,19 @@ def test_only_what_is_surely_overwritten_is_dead(register, between, dead):
     assert dead_in(cbp_trace(write, between, write, arm(BRANCH, [register]))) == dead
 
 
+def test_vector_records_are_read_from_the_archive_that_the_championship_hands_out():
+    four = range(V0, V0 + 4)
+    records = [arm(LOAD, [1], [*four, 1], size=64, updates=1), arm(STORE, [2, *four], size=64), arm(FP, four, [V0])]
+    packed = gzip.compress(cbp_trace(*records * 3))
+    with tarfile.open(fileobj=(archive := io.BytesIO()), mode="w:xz") as tar:
+        member = tarfile.TarInfo("fp/fp_0_trace.gz")
+        member.size = len(packed)
+        tar.addfile(member, io.BytesIO(packed))
+    (block,) = read(archive.getvalue())
+    facts = block.instructions[["loads", "stores", "access_bytes", "fp_results"]]
+    assert (facts.tolist(), block.warnings) == ([(1, 0, 64, 4), (0, 1, 64, 0), (0, 0, 0, 1)] * 3, ())
+
+
 def test_a_gap_reads_every_register():
     write = arm(ALU, [], [1])
     content = cbp_trace(*[write] * 6) + struct.pack("<Q", 0x8000) + write
@@ -100,3 +115,5 @@ def test_cuts_and_damage_are_named():
     for cause, record in damaged.items():
         with pytest.raises(avfmon.InputError, match=f"^input: record 7 is damaged: .*{cause}"):
             read(cbp_trace(*good, record, *good))
+    with pytest.raises(avfmon.InputError, match=r"^input: record 7 is damaged: its address is 0"):
+        read(cbp_trace(*good) + bytes(4096))

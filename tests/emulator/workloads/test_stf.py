@@ -83,6 +83,21 @@ def test_what_is_unseen_reads_every_register():
     assert dead_in(stf_trace(SET_A0, opcode(0x5E0540D7), SET_A0)) == []  # vmv.v.x
 
 
+@pytest.mark.parametrize(("layout", "event", "features"), [("<BQBQ", 1 << 62, 0x80000), ("<BIBQ", 1 << 30, 0)])
+def test_a_change_of_privilege_is_no_trap(layout, event, features):
+    change, target, back = struct.pack(layout, 100, event, 1, 0), struct.pack("<BQ", 101, 0x8000), opcode(0x8082)
+    content = stf_trace(change, SET_A0, change, target, back, SET_A0, features=features)
+    (block,) = read(content)
+    assert (block.instructions["pc"].tolist(), block.warnings) == ([0x1000, 0x1002, 0x8000], ())
+    assert dead_in(content) == [0]
+    assert dead_in(stf_trace(SET_A0, change, target, SET_A0, SET_A0, features=features)) == [0]
+
+
+def test_missing_addresses_are_named_unless_a_conditional_store_may_have_failed():
+    (block,) = read(stf_trace(opcode(0x18B6252F), LOOP[1], LOAD_A0))  # sc.w first
+    assert "no addresses for loads or stores, first at pc 0x1008" in block.warnings[0]
+
+
 def test_cuts_and_damage_are_named():
     whole = stf_trace(*[SET_A0] * 20)
     for content in (whole[:-1], whole + access(0, 1), zstf(whole)[:-35]):
@@ -91,6 +106,7 @@ def test_cuts_and_damage_are_named():
         "instruction 21 is damaged: .* type 77": whole + b"\x4d",
         "instruction 21 is damaged: .* kind 3": whole + access(0, 3),
         "instruction 21 has encoding mode 1": whole + b"\5\1\0",
+        "STF version 2, and": whole.replace(b"STF\2\1", b"STF\2\2"),
         "RISC-V only": stf_trace(SET_A0, family=2),
         "ends before its first instruction": stf_trace(),
         "damaged before byte": zstf(whole)[:20] + whole,
