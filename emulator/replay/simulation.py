@@ -2,10 +2,10 @@
 
 import itertools
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import simpy
 
@@ -43,6 +43,14 @@ def machine_for(trace: Trace, machine: Machine) -> tuple[Machine, list[str]]:
     return machine, [warning] if overruled else []
 
 
+class Reading(NamedTuple):
+    """Of a trace that another reads for the replay."""
+
+    blocks: Iterator[Analysed]
+    analysis: Analysis
+    check_so_far: Callable[[], list[str]]
+
+
 class Simulation:
     """Whatever is wrong with the settings is raised on construction, before anything is stored."""
 
@@ -52,6 +60,7 @@ class Simulation:
         machine, overruled = machine_for(trace, machine)
         self._warnings = [*trace.warnings, *overruled]
         self._trace, self._machine, self._options = trace, machine, options
+        self._check_so_far: Callable[[], list[str]] = trace.check_so_far
         self.folder: Path | None = None
         self._on_progress: OnProgress = silent
         self._instructions_read = 0
@@ -77,9 +86,12 @@ class Simulation:
         )
         self._warnings += self._predictors.warnings() + self._wear.warnings
 
-    def run(self, runs: Path, on_progress: OnProgress = silent) -> Path:
+    def run(self, runs: Path, on_progress: OnProgress = silent, reading: Reading | None = None) -> Path:
         """Store the run in a new folder under `runs`, and return that folder, also if it is asked to stop."""
         self._on_progress, options = on_progress, self._options
+        if reading:
+            self._check_so_far = reading.check_so_far
+            return self._replay(reading.blocks, reading.analysis, runs)
         with Analysis(self._trace, on_progress) as analysis:
             if options.pvf:
                 analysis.reuse(options.pvf)
@@ -108,12 +120,12 @@ class Simulation:
             writer.update(**self._last_facts())
         return writer.folder
 
-    def run_in_memory(self, on_progress: OnProgress = silent) -> Run:
+    def run_in_memory(self, on_progress: OnProgress = silent, reading: Reading | None = None) -> Run:
         """For a run whose numbers are wanted and whose folder is not. Its path no longer exists."""
         folder = tempfile.TemporaryDirectory(prefix="avfmon-")
         CLEAN_UPS.append(folder.cleanup)
         try:
-            run = Run(self.run(Path(folder.name), on_progress))
+            run = Run(self.run(Path(folder.name), on_progress, reading))
             _ = run.windows
         finally:
             folder.cleanup()
@@ -163,7 +175,7 @@ class Simulation:
             self._warnings.append(
                 f"The trace ended after {replayed:,} of the {wanted:,} instructions asked for."
             )
-        self._warnings += self._trace.check_so_far() + self._software.warnings()
+        self._warnings += self._check_so_far() + self._software.warnings()
         self._execution.cold_start.look(cycles)
         facts = self._so_far(cycles, has_ended=True) | self._wear.facts()
         return facts | {"predictor_warnings": self._predictors.losses(), "trace": self._trace_facts()}

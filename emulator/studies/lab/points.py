@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -110,7 +110,15 @@ class Job:
                 outcome |= dict.fromkeys(own or remaining, str(error))
         return outcome
 
+    def sources(self) -> tuple[Source, ...]:
+        return tuple(source for sources in self.points.values() for source in sources)
+
     def _replay(self, sources: tuple[Source, ...]) -> Run:
+        with self.opened() as trace:
+            return scratch_run(trace, self.machine, replace(self.options, predictors=sources))
+
+    @contextmanager
+    def opened(self) -> Iterator[Trace]:
         if self.code_digest != _code_digest():
             raise InputError("the worker has another version of avfmon; install the same one everywhere")
         if self.fingerprint and not Path(self.trace).is_file():
@@ -118,7 +126,7 @@ class Job:
         with self._opened() as trace:
             if self.fingerprint and trace.fingerprint() != self.fingerprint:
                 raise InputError(f"{self.trace}: the worker sees other content than the study began with")
-            return scratch_run(trace, self.machine, replace(self.options, predictors=sources))
+            yield trace
 
     def _opened(self) -> closing[Trace]:
         if self.program:

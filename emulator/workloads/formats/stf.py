@@ -120,7 +120,10 @@ class _Converter:
         # An atomic access may be recorded as only one of the two.
         read = np.where(marks & layout.READS, rows["read"], rows["written"]) & mask
         written = np.where(marks & layout.WRITES, rows["written"], rows["read"]) & mask
-        addresses, accesses = np.column_stack([read, written]), np.column_stack([sites["loads"], sites["stores"]])
+        addresses, accesses = (
+            np.column_stack([read, written]),
+            np.column_stack([sites["loads"], sites["stores"]]),
+        )
         is_missing = (accesses[:, 0] | accesses[:, 1]) & (marks & (layout.READS | layout.WRITES) == 0)
         addresses[is_missing] = MADE_UP
         is_lost = is_missing & ~has_event & ~is_one_of(sites, "sc.w", "sc.d")  # which may fail

@@ -88,7 +88,11 @@ def test_only_what_is_surely_overwritten_is_dead(register, between, dead):
 
 def test_vector_records_are_read_from_the_archive_that_the_championship_hands_out():
     four = range(V0, V0 + 4)
-    records = [arm(LOAD, [1], [*four, 1], size=64, updates=1), arm(STORE, [2, *four], size=64), arm(FP, four, [V0])]
+    records = [
+        arm(LOAD, [1], [*four, 1], size=64, updates=1),
+        arm(STORE, [2, *four], size=64),
+        arm(FP, four, [V0]),
+    ]
     packed = gzip.compress(cbp_trace(*records * 3))
     with tarfile.open(fileobj=(archive := io.BytesIO()), mode="w:xz") as tar:
         member = tarfile.TarInfo("fp/fp_0_trace.gz")

@@ -83,9 +83,15 @@ def test_what_is_unseen_reads_every_register():
     assert dead_in(stf_trace(SET_A0, opcode(0x5E0540D7), SET_A0)) == []  # vmv.v.x
 
 
-@pytest.mark.parametrize(("layout", "event", "features"), [("<BQBQ", 1 << 62, 0x80000), ("<BIBQ", 1 << 30, 0)])
+@pytest.mark.parametrize(
+    ("layout", "event", "features"), [("<BQBQ", 1 << 62, 0x80000), ("<BIBQ", 1 << 30, 0)]
+)
 def test_a_change_of_privilege_is_no_trap(layout, event, features):
-    change, target, back = struct.pack(layout, 100, event, 1, 0), struct.pack("<BQ", 101, 0x8000), opcode(0x8082)
+    change, target, back = (
+        struct.pack(layout, 100, event, 1, 0),
+        struct.pack("<BQ", 101, 0x8000),
+        opcode(0x8082),
+    )
     content = stf_trace(change, SET_A0, change, target, back, SET_A0, features=features)
     (block,) = read(content)
     assert (block.instructions["pc"].tolist(), block.warnings) == ([0x1000, 0x1002, 0x8000], ())
