@@ -1,5 +1,6 @@
 """Hands a study's replays to Dask, and keeps each point as it arrives."""
 
+import math
 import time
 import uuid
 from collections import defaultdict
@@ -70,7 +71,7 @@ class Lab:
         topic, completed, done = uuid.uuid4().hex, as_completed(loop=client.loop), 0
         waiting: dict[str, list[Job]] = {}  # by the name of their task
         fractions: dict[str, float] = {}
-        client.subscribe_topic(topic, lambda event: fractions.update(event[1]))
+        client.subscribe_topic(topic, lambda event: fractions.update([event[1]]))
 
         def submit(batch: list[Job]) -> None:
             waiting[name := f"replay-{uuid.uuid4().hex}"] = batch
@@ -120,13 +121,13 @@ def _cores_for_one_process(jobs: list[Job]) -> int | None:
 def _work(batch: list[Job], topic: str, name: str) -> list[Outcome]:
     from distributed import get_worker
 
-    worker, reported = get_worker(), time.monotonic()
+    worker, reported = get_worker(), -math.inf
 
     def report(fraction: float) -> None:
         nonlocal reported
         if time.monotonic() - reported >= _SECONDS_BETWEEN_REPORTS:
             reported = time.monotonic()
-            worker.log_event(topic, {name: fraction})
+            worker.log_event(topic, (name, fraction))
 
     reuse_memory()
     with on_one_core():
