@@ -8,12 +8,17 @@ import ctypes
 import lzma
 import weakref
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-# From liblzma's base.h.
-_RUN = 0
+from monitor.base.arrays import Array
+
+if TYPE_CHECKING:
+    from emulator.workloads.streams.xz_blocks import BlockChecks
+
+# From liblzma's base.h and container.h.
+_RUN, _IGNORE_CHECK = 0, 0x10
 _OK, _STREAM_END, _NO_PROGRESS = 0, 1, 10
 _FAULTS = {
     5: "Out of memory",
@@ -21,6 +26,8 @@ _FAULTS = {
     7: "Input format not supported by decoder",
     8: "Invalid or unsupported options",
 }
+_CORRUPT = "Corrupt input data"
+_CHECK_KIND, _CRC64 = slice(7, 8), b"\x04"  # in the stream's header
 
 
 class _Stream(ctypes.Structure):
@@ -37,7 +44,8 @@ class _Stream(ctypes.Structure):
 def _library() -> ctypes.CDLL | None:
     with suppress(AttributeError, OSError):  # it may be built into Python, or hide its functions
         library = ctypes.CDLL(_lzma.__file__)
-        if all([library.lzma_stream_decoder, library.lzma_code, library.lzma_end]):
+        if all([library.lzma_stream_decoder, library.lzma_code, library.lzma_end, library.lzma_crc64]):
+            library.lzma_crc64.restype = ctypes.c_uint64
             return library
     return None
 
@@ -55,10 +63,11 @@ class _Direct:
     """Like LZMADecompressor, except that it takes data only when it needs input."""
 
     def __init__(self, library: ctypes.CDLL, most_memory_bytes: int) -> None:
-        self._code, self._stream = library.lzma_code, _Stream()
+        self._library, self._most_memory_bytes, self._stream = library, most_memory_bytes, _Stream()
         self._pointer = ctypes.byref(self._stream)
-        if library.lzma_stream_decoder(self._pointer, ctypes.c_uint64(most_memory_bytes), 0) != _OK:
+        if not self._begin(0):
             raise MemoryError
+        self._checks: BlockChecks | None = None
         weakref.finalize(self, library.lzma_end, self._pointer).atexit = False  # a thread may still use it
         self._input = np.empty(0, np.uint8)
         self.eof, self.needs_input, self.unused_data = False, True, b""
@@ -66,13 +75,36 @@ class _Direct:
     def decompress(self, data: bytes, max_length: int) -> memoryview:
         stream, output = self._stream, np.empty(max_length, np.uint8)
         if data:
+            if not len(self._input) and data[_CHECK_KIND] == _CRC64:
+                self._take_over_checks()
+            if self._checks:
+                self._checks.add_input(data)
             self._input = np.frombuffer(data, np.uint8)
             stream.next_in, stream.avail_in = self._input.ctypes.data, len(data)
         stream.next_out, stream.avail_out = output.ctypes.data, max_length
-        status = self._code(self._pointer, _RUN)
+        status = self._library.lzma_code(self._pointer, _RUN)
         if status == _STREAM_END:
             self.eof, self.unused_data = True, self._input[len(self._input) - stream.avail_in :].tobytes()
         elif status not in (_OK, _NO_PROGRESS):
-            raise lzma.LZMAError(_FAULTS.get(status, "Corrupt input data"))
+            raise lzma.LZMAError(_FAULTS.get(status, _CORRUPT))
+        filled = output[: max_length - stream.avail_out]
+        if self._checks and not self._checks.add_output(filled):
+            raise lzma.LZMAError(_CORRUPT)
         self.needs_input = stream.avail_in == 0 and stream.avail_out > 0
-        return output[: max_length - stream.avail_out].data
+        return filled.data
+
+    def _begin(self, flags: int) -> bool:
+        limit = ctypes.c_uint64(self._most_memory_bytes)
+        return bool(self._library.lzma_stream_decoder(self._pointer, limit, flags) == _OK)
+
+    def _take_over_checks(self) -> None:
+        from emulator.workloads.streams.xz_blocks import BlockChecks  # not all who read files need Numba
+
+        if self._begin(_IGNORE_CHECK):
+            self._checks = BlockChecks(self._crc_of)
+        elif not self._begin(0):  # before 5.2 it lacks the flag
+            raise MemoryError
+
+    def _crc_of(self, data: Array, crc: int) -> int:
+        start, size = ctypes.c_void_p(data.ctypes.data), ctypes.c_size_t(len(data))
+        return int(self._library.lzma_crc64(start, size, ctypes.c_uint64(crc)))
