@@ -1,5 +1,6 @@
 """A run's summary, as a function of its manifest and its windows."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,14 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from emulator.runs import columns, doubts, governed
+from emulator.runs.arrow_columns import floats_of
 from emulator.runs.late_columns import missing_warnings
 from emulator.runs.structures import MEASURES, structures_of
 from monitor.avf.failure_rates import RATES
 from monitor.thermal.settings import UNITS
 
 _FEW_SAMPLES = 128
+_FEW_WINDOWS = 64  # Python adds so few faster than NumPy
 _POWER_MODEL_WIDTH = 8
 _SPREADS = tuple(f"{figure}_spread" for figure in columns.CALIBRATED)
 _CALIBRATED_COLUMNS = (*columns.CALIBRATED, *_SPREADS, *columns.CALIBRATED_RATES)
@@ -21,7 +24,7 @@ _CALIBRATED_COLUMNS = (*columns.CALIBRATED, *_SPREADS, *columns.CALIBRATED_RATES
 
 def values(windows: pa.Table, column: str) -> NDArray[np.float64]:
     """A column as floats, with NaN for what is unknown."""
-    return np.asarray(windows[column].to_numpy(), np.float64)
+    return floats_of(windows[column])
 
 
 class Totals:
@@ -228,9 +231,16 @@ class Totals:
         return warnings
 
     def _add(self, key: str, numbers: NDArray[np.float64], weights: NDArray[np.float64]) -> None:
-        known = ~np.isnan(numbers)
-        for totals, terms in ((self._sums, numbers * weights), (self._weights, weights)):
-            totals[key] = float(np.cumsum(np.concatenate([[totals.get(key, 0.0)], terms[known]]))[-1])
+        total, weight_total = self._sums.get(key, 0.0), self._weights.get(key, 0.0)
+        if len(numbers) <= _FEW_WINDOWS:
+            for number, weight in zip(numbers.tolist(), weights.tolist(), strict=True):
+                if not math.isnan(number):
+                    total, weight_total = total + number * weight, weight_total + weight
+        else:
+            known = ~np.isnan(numbers)
+            total = float(np.cumsum(np.concatenate([[total], (numbers * weights)[known]]))[-1])
+            weight_total = float(np.cumsum(np.concatenate([[weight_total], weights[known]]))[-1])
+        self._sums[key], self._weights[key] = total, weight_total
 
     def _total(self, key: str) -> int:
         return int(self._sums.get(key, 0))

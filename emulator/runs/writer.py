@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from emulator.runs import columns
+from emulator.runs.arrow_columns import table_of
 from emulator.runs.columns import Row
 from emulator.runs.late_columns import write_late_columns
 from emulator.runs.rows_file import append_rows
@@ -24,7 +25,7 @@ from emulator.runs.summary import Totals
 from monitor.base.atomic import new_folder, replacing
 from monitor.base.errors import InputError
 
-_SECONDS_BETWEEN_PARTS = 0.1  # windows that finish faster share a part
+_SECONDS_BETWEEN_PARTS = 0.25  # windows that finish faster share a part
 _PARTS_WITHOUT_COPY = 32  # so few open quickly enough
 
 
@@ -138,12 +139,11 @@ class RunWriter:
         if function_rows:
             append_rows(self.folder / columns.FUNCTIONS, columns.FUNCTION_COLUMNS, function_rows)
         if rows:
-            schema = pa.schema([(name, columns.COLUMN_TYPES.get(name, "float64")) for name in rows[0]])
-            table = pa.Table.from_struct_array(pa.array(rows, pa.struct(schema)))
+            table = table_of(rows)
             with replacing(self.folder / columns.WINDOWS / f"{rows[0]['window']:010d}.parquet") as file:
                 pq.write_table(table, file, use_dictionary=False, write_statistics=False, store_schema=False)
             self._totals.add(table)
-            self._copy(rows, schema.names)
+            self._copy(rows, list(rows[0]))
         if self._late and manifest["state"] == "complete":
             late, unknown = self._late
             write_late_columns(self.folder, late)

@@ -1,0 +1,32 @@
+"""Windows go to Arrow and back as by PyArrow's own conversions."""
+
+import math
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from emulator.runs.arrow_columns import floats_of, table_of
+
+SCHEMA = pa.schema({"window": "int64", "partial": "bool", "dead_instructions": "int64", "ipc": "float64"})
+ROWS = [
+    {
+        "window": (1 << 60) + number,
+        "partial": number % 3 == 0,
+        "dead_instructions": None if number % 4 else np.int64(number),
+        "ipc": (1.5, None, 2, math.inf, np.float64(0.1))[number % 5],
+    }
+    for number in range(19)
+]
+
+
+@pytest.mark.parametrize("count", [1, 8, 19])
+def test_a_table_has_the_types_and_nulls_of_its_rows(count):
+    assert table_of(ROWS[:count]).equals(pa.Table.from_pylist(ROWS[:count], SCHEMA))
+
+
+@pytest.mark.parametrize(("first", "count"), [(0, 19), (3, 11), (9, 1), (4, 0)])
+def test_any_part_of_a_column_gives_its_floats(first, count):
+    part = pa.Table.from_pylist(ROWS, SCHEMA).slice(first, count)
+    for column in (*part.columns, *pa.concat_tables([part, part]).columns):
+        np.testing.assert_array_equal(floats_of(column), np.array(column.to_pylist(), float))
