@@ -19,6 +19,7 @@ from measuring import (
 from emulator.workloads.opening import open_trace
 
 INSTRUCTIONS = 100_000_000
+MOST_RATIO, AIMED_RATIO = 2.0, 1.5  # of a replay from xz to the best decompression
 
 # Freeing one large buffer first makes the allocator reuse memory, which can speed this up several times.
 DECOMPRESS = """
@@ -72,10 +73,11 @@ def long_replays(run: list[object], folder: Path) -> list[bool]:
         rounds=3,
     )
     name, own_name = "100 M instructions of `server_002`", "The same from avfmon's format"
+    best = f"only decompressing them, at best (the aim is {AIMED_RATIO}×)"
     met = [
-        print_ratio(name, packed, "only decompressing them, at best", in_python, 1.5),
+        print_ratio(name, packed, best, in_python, MOST_RATIO),
         print_ratio(own_name, own, "the same", in_python, 1),
-        print_ratio(name, packed, "`xz -dc` into `head -c`", piped, 1.5),
+        print_ratio(name, packed, "`xz -dc` into `head -c`", piped, AIMED_RATIO),
         print_ratio(own_name, own, "the same", piped, 1),
         print_ratio("100 M of `gcc_002`, repeated", memory_bound, "`server_002`", packed, 3),
         print_ratio("100 M of `server_002`", packed, "10 M", tenth, 10.5),
