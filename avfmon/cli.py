@@ -86,6 +86,8 @@ def main() -> NoReturn:
     # Start-up makes many objects and almost no garbage.
     gc.set_threshold(200_000)
     reuse_memory()
+    if sys.argv[1:2] == ["run"]:  # its threads need the GIL between kernels, and would idle 5 ms each time
+        sys.setswitchinterval(2e-4)
     ON_COMPILING.append(announce_compiling)
     status = run_command(sys.argv[1:])
     # All is stored by now. A normal exit would wait for threads that work ahead, or read a silent pipe.

@@ -6,11 +6,18 @@ import numpy as np
 
 from emulator.core.settings import CoreSettings
 from emulator.core.trace_driven.filler import STRUCTURES
-from monitor.base.instructions import INT_FILE, KINDS, LOAD, STORE, Block, architectural_registers
+from monitor.base.instructions import (
+    INSTRUCTION_CLASSES,
+    INT_FILE,
+    LOAD,
+    STORE,
+    Block,
+    architectural_registers,
+)
 from monitor.base.jit import Array
 from monitor.base.timeline import Span
 
-_LOADS, _STORES = (np.arange(KINDS) & kind != 0 for kind in (LOAD, STORE))
+_LOADS, _STORES = (np.arange(INSTRUCTION_CLASSES) & kind != 0 for kind in (LOAD, STORE))
 
 
 class WrongPath(Protocol):
@@ -36,13 +43,13 @@ class OccupancyCounters:
 
     def add(self, span: Span) -> None:
         cycles, statistics = span.stop - span.start, span.statistics
-        by_kind = statistics.cycles_from_dispatch.reshape(-1, KINDS, 4).sum(axis=0)
-        to_issue, to_complete, to_commit, to_write = by_kind.T
+        classes = np.flatnonzero(statistics.cycles_from_dispatch[:, -1] != 0)
+        to_issue, to_complete, to_commit, to_write = statistics.cycles_from_dispatch[classes].T
         committed = {
             "iq": to_issue.sum(),
             "rob": to_commit.sum(),
-            "ldb": (to_commit if self._core.loads_held_to_commit else to_complete)[_LOADS].sum(),
-            "stb": to_write[_STORES].sum(),
+            "ldb": (to_commit if self._core.loads_held_to_commit else to_complete) @ _LOADS[classes],
+            "stb": to_write @ _STORES[classes],
             "rf": statistics.result_cycles[0][INT_FILE] + self._architectural * cycles,
         }
         for structure, squashed in zip(STRUCTURES, self._wrong_path.entry_cycles(span), strict=True):

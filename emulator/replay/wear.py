@@ -36,7 +36,7 @@ _WEAR_COLUMNS = (
 )
 
 
-_GROWTH_BETWEEN_DRIFTS = 1.5  # of a run that is still going
+_GROWTH_BETWEEN_DRIFTS = 3  # of a run that is still going
 
 Piece = tuple[Array, int]  # activity by unit, and cycles, within both one window and one step of wear
 

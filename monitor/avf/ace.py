@@ -23,8 +23,8 @@ class QueueAce:
     def add(self, span: Span, masking: Array) -> ResultCycles:
         """`masking` has one level per row of the span. Returns what the register files need."""
         totals, masked_rows = self._cycles_from_dispatch, np.flatnonzero(masking[: len(span.timings)] != 0)
-        totals[0, :, 1:] += span.statistics.cycles_from_dispatch
-        _move_to_levels(span.timings, masked_rows, masking, span.start, span.stop, totals)
+        by_class = span.statistics.cycles_from_dispatch
+        _add_by_level(by_class, span.timings, masked_rows, masking, span.start, span.stop, totals)
         return span.statistics.result_cycles
 
     def close_window(self) -> dict[str, Exposure]:
@@ -82,10 +82,14 @@ class _QueueTable:
 
 
 @kernel
-def _move_to_levels(
-    timings: Array, rows: Array, masking: Array, start: int, stop: int, totals: Array
+def _add_by_level(
+    by_class: Array, timings: Array, rows: Array, masking: Array, start: int, stop: int, totals: Array
 ) -> None:
-    """These rows were counted as wholly live."""
+    """All is added as wholly live, and then these rows are moved to their levels."""
+    for traits in range(len(by_class)):
+        if by_class[traits, -1]:
+            for event in range(1, len(EVENTS)):
+                totals[0, traits, event] += by_class[traits, event - 1]
     for row in rows:
         timing = timings[row]
         for event, cycles in enumerate(stay_within(timing, start, stop)[1], 1):

@@ -20,6 +20,7 @@ from monitor.base.instructions import (
     REGISTERS,
     architectural_registers,
 )
+from monitor.base.intrinsics import rarely
 from monitor.base.jit import Array, Record, inline, kernel
 from monitor.base.timeline import ResultCycles, Span
 
@@ -163,6 +164,9 @@ def _release(
 
 @inline
 def _change(changes: Array, file: Record, cycle: int, window_cycles: int, count: int) -> None:
-    window = np.uint64(cycle) // np.uint64(window_cycles)
+    window = np.uint64(0)
+    if rarely(cycle >= window_cycles):  # most blocks lie within one window, and need no division
+        window = np.uint64(cycle) // np.uint64(window_cycles)
+        cycle -= int(np.int64(window) * window_cycles)
     changes[window, file, 0] += count
-    changes[window, file, 1] += count * (cycle - np.int64(window) * window_cycles)
+    changes[window, file, 1] += count * cycle

@@ -15,11 +15,14 @@ from monitor.avf.fields import REGISTER_BITS
 from monitor.avf.liveness import BITS_SET, Analysed, Liveness
 from monitor.avf.register_ace import FILES, NeededValues
 from monitor.base.errors import InputError
+from monitor.base.host_cache import preload
 from monitor.base.instructions import EFFECT, NO_FILE, OPERAND_SLOTS, REGISTERS, Block
+from monitor.base.intrinsics import rarely
 from monitor.base.jit import Array, kernel
 from monitor.base.timeline import Span
 
 _PASS_LOOK_AHEADS = 8  # fewer than the first pass hands over at once, so that this one reads no further
+_ROWS_AHEAD = 128
 _NO_EFFECTS = np.zeros(0, EFFECT)
 
 
@@ -100,7 +103,9 @@ class OpenValues:
         self._files, self._last_uses = register_files, np.zeros(REGISTERS, np.int64)
 
     def add(self, instructions: Array, timings: Array) -> None:
-        _note_uses(instructions, timings, self._last_uses)
+        is_open, uses = self._files < NO_FILE, np.zeros(REGISTERS, np.int64)
+        _note_uses(instructions, timings, is_open, uses)
+        self._last_uses = np.maximum(self._last_uses * is_open, uses)
 
     def bit_cycles(self, cycles: int) -> dict[str, int]:
         """If the trace ends after so many cycles."""
@@ -109,11 +114,18 @@ class OpenValues:
 
 
 @kernel
-def _note_uses(instructions: Array, timings: Array, last_uses: Array) -> None:
-    for i in range(len(instructions)):
-        instruction, timing = instructions[i], timings[i]
+def _note_uses(instructions: Array, timings: Array, is_open: Array, last_uses: Array) -> None:
+    """Backwards, as nothing matters before a register's last write. It clears `is_open` from there on."""
+    for i in range(len(instructions) - 1, -1, -1):
+        preload(instructions, i - _ROWS_AHEAD)
+        instruction, names_open = instructions[np.uint64(i)], False
         for slot in range(OPERAND_SLOTS):
-            source = instruction.sources[slot]  # an empty slot names register 0, which is in no file
-            last_uses[source] = max(last_uses[source], timing.issue)
-        for slot in range(OPERAND_SLOTS):
-            last_uses[instruction.destinations[slot]] = timing.complete
+            names_open |= is_open[instruction.sources[slot]] | is_open[instruction.destinations[slot]]
+        if rarely(names_open):
+            timing = timings[np.uint64(i)]
+            for register in instruction.destinations:
+                if is_open[register]:
+                    is_open[register], last_uses[register] = False, max(last_uses[register], timing.complete)
+            for register in instruction.sources:
+                if is_open[register]:
+                    last_uses[register] = max(last_uses[register], timing.issue)

@@ -3,7 +3,7 @@
 import ctypes
 from contextlib import suppress
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as in glibc's malloc.h
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8  # as in glibc's malloc.h
 
 
 def reuse_memory() -> None:
@@ -11,4 +11,5 @@ def reuse_memory() -> None:
     with suppress(AttributeError, OSError):  # another C library
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_TRIM_THRESHOLD, 64 << 20)
+        mallopt(_TRIM_THRESHOLD, 256 << 20)
+        mallopt(_ARENA_MAX, 1)  # a thread's own arena gives its empty heaps back, whatever the threshold

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import simpy
 
+from monitor.base.host_cache import preload
 from monitor.base.instructions import (
     FP_FILE,
     INT_FILE,
@@ -31,6 +32,7 @@ SAMPLED_QUEUES = ("iq", "rob", "ldb", "stb", "rf", "fp_rf")
 _IQ, _ROB, _LDB, _STB, _RF, _FP_RF = range(len(SAMPLED_QUEUES))
 _BURST_CYCLES = 1 << 19
 _BURST_SAMPLES = 1 << 14
+_ROWS_AHEAD = 512
 
 PICK = np.dtype(
     [
@@ -163,7 +165,8 @@ class _Group:
             self._deliver(span)
 
     def _deliver(self, span: Span) -> None:
-        picks = np.concatenate(self._in_flight, dtype=PICK)
+        # As bytes, which NumPy joins many times faster than records.
+        picks = np.concatenate([part.view(np.uint8) for part in self._in_flight]).view(PICK)
         # By tap and then by age, with those still in flight last.
         taps = np.where(picks["write"] < span.stop, picks["tap"], len(self._outputs)).astype(np.int64)
         order = np.argsort(taps << 48 | picks["instruction"] << 1 | (picks["mapping"] == 0), kind="stable")
@@ -205,7 +208,7 @@ def _pick(
     taps: _Taps, timings: Array, first_instruction: int, start: int, stop: int, occupants: Array, picks: Array
 ) -> tuple[int, int]:
     """Returns how many picks found an occupant, and how many samples there were."""
-    found = samples = undrained = oldest = end = 0
+    found = samples = oldest = end = 0
     first_sample = start // taps.sample_cycles
     state = after_leaps(taps.first_state, taps.lfsr_bits, first_sample) if taps.lfsr_bits else 0
     for sample in range(first_sample, (stop - 1) // taps.sample_cycles + 1):
@@ -218,10 +221,14 @@ def _pick(
         if not start <= cycle < stop:
             continue
         samples += 1
-        oldest = _first_after(timings["commit"], oldest, cycle)
-        end = _first_after(timings["dispatch"], end, cycle)
-        if taps.watched[_STB]:
-            undrained = _first_after(timings["drained"], undrained, cycle)
+        last_oldest, oldest = oldest, _first_after(timings["commit"], oldest, cycle)
+        if oldest - last_oldest < _ROWS_AHEAD:  # samples so close together look at most rows
+            for coming in range(last_oldest + _ROWS_AHEAD, oldest + _ROWS_AHEAD):
+                preload(timings, coming)
+        end = _first_after(timings["dispatch"], max(end, oldest), cycle)
+        undrained = oldest
+        while taps.watched[_STB] and undrained and timings[np.uint64(undrained - 1)].drained > cycle:
+            undrained -= 1
         held = _find_occupants(taps, timings, cycle, undrained, oldest, end, occupants)
         for tap in range(len(taps.queues)):
             queue, pick = taps.queues[tap], picks[found]
@@ -243,7 +250,7 @@ def _pick(
 def _first_after(cycles: Array, row: int, cycle: int) -> int:
     """In a rising column, from `row` on."""
     for stride in (64, 8, 1):
-        while row + stride <= len(cycles) and cycles[row + stride - 1] <= cycle:
+        while row + stride <= len(cycles) and cycles[np.uint64(row + stride - 1)] <= cycle:
             row += stride
     return row
 
@@ -261,8 +268,8 @@ def _find_occupants(
             in_iq += timing.issue > cycle
             in_ldb += (timing.traits & LOAD != 0) & (load_release(timing, taps.loads_held_to_commit) > cycle)
     if taps.watched[_STB]:
-        for older in range(undrained, end):
-            occupants[_STB, in_stb] = older
+        for older in range(np.uint64(undrained), np.uint64(end)):
+            occupants[_STB, np.uint64(in_stb)] = older
             in_stb += timings[older].traits & STORE != 0
     if taps.watched[_RF] or taps.watched[_FP_RF]:
         for producer in range(oldest, end):

@@ -6,17 +6,20 @@ commits, so it changes occupancy and no timing.
 """
 
 from bisect import bisect_left
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emulator.core.settings import CoreSettings
+from monitor.base.host_cache import preload
 from monitor.base.instructions import INT_FILE, LOAD, STORE, Block, architectural_registers
 from monitor.base.jit import Array, Record, inline, kernel
 from monitor.base.timeline import AT_EXECUTE, TIMING, Span, load_release
 
 STRUCTURES = ("rob", "iq", "ldb", "stb", "rf")
 _ROB, _IQ, _LDB, _STB, _RF = range(len(STRUCTURES))
+_ByStructure = Any  # an array, or a tuple, which stays in the host's registers
+_NONE = (0,) * len(STRUCTURES)
 _CYCLES_AT_ONCE = 256
 _MOST_RECENT_INSTRUCTIONS = 64
 
@@ -67,7 +70,8 @@ class Filler:
         """For each of STRUCTURES, the filler's entries summed over the span's cycles. Spans come in order."""
         totals, count = np.zeros(len(STRUCTURES), np.int64), self._rules.recent_instructions
         new = span.timings[bisect_left(span.timings["dispatch"], span.start) :]
-        seam = np.concatenate([self._recent, new[:count]], dtype=TIMING)
+        # As bytes, which NumPy copies many times faster than records.
+        seam = np.concatenate([self._recent.view(np.uint8), new[:count].view(np.uint8)]).view(TIMING)
         _fill(
             self._rules,
             span.timings,
@@ -80,17 +84,19 @@ class Filler:
             self._changes,
             totals,
         )
-        self._recent = (seam if len(new) < count else new)[-count:].copy()
+        self._recent = (seam if len(new) < count else new)[-count:].view(np.uint8).copy().view(TIMING)
         return totals
 
 
 @inline
 def begin_wrong_path(path: Record, timings: Array, branch_row: int, recent: int) -> None:
     instructions = groups = iq_cycles = 0
-    fetch = -1  # as in the rows before the start
-    for row in range(max(branch_row + 1 - recent, 0), branch_row + 1):
+    fetch = -1
+    for row in range(branch_row, max(branch_row - recent, -1), -1):
         timing = timings[np.uint64(row)]
-        instructions += timing.fetch >= 0
+        if timing.fetch < 0:  # before the start. This exit also keeps the compiler from slow vector gathers
+            break
+        instructions += 1
         groups += timing.fetch != fetch
         iq_cycles += timing.issue - timing.dispatch
         fetch = timing.fetch
@@ -99,7 +105,7 @@ def begin_wrong_path(path: Record, timings: Array, branch_row: int, recent: int)
 
 
 @inline
-def follow_wrong_path(path: Record, shares: Array, free: Array, slots: int) -> float:
+def follow_wrong_path(path: Record, shares: _ByStructure, free: _ByStructure, slots: int) -> float:
     """One cycle's issue and dispatch, with `free` entries left by the right path. Returns how much came."""
     path.in_iq -= path.in_iq * path.issue_rate
     arriving: float = min(path.group_size, slots, free[_IQ] - path.in_iq)
@@ -113,7 +119,7 @@ def follow_wrong_path(path: Record, shares: Array, free: Array, slots: int) -> f
 
 
 @inline
-def wrong_path_entries(path: Record, shares: Array, free: Array, structure: int) -> int:
+def wrong_path_entries(path: Record, shares: _ByStructure, free: _ByStructure, structure: int) -> int:
     wanted = path.in_iq if structure == _IQ else path.in_rob * shares[structure]
     entries: int = max(0, min(int(wanted + 0.5), free[structure]))  # a lowered cap leaves less than 0
     return entries
@@ -133,8 +139,11 @@ def _fill(
     totals: Array,
 ) -> None:
     """`seam` has the rows on both sides of the span's start, each `seam_offset` later than in `timings`."""
-    path = paths[0]
-    for row in redirected_rows:
+    path, shares, filled = paths[0], _plus(_NONE, rules.shares), _NONE
+    for place, row in enumerate(redirected_rows):
+        following = redirected_rows[min(place + 1, len(redirected_rows) - 1)]
+        for coming in range(max(row, following - rules.recent_instructions), following):
+            preload(timings, coming + 1)
         branch = timings[row]
         if branch.redirect != AT_EXECUTE:
             continue
@@ -146,35 +155,56 @@ def _fill(
         squash = min(branch.complete, stop)
         for first in range(max(branch.dispatch + 1, start), squash, _CYCLES_AT_ONCE):
             cycles = min(_CYCLES_AT_ONCE, squash - first)
-            _committed_occupancy(rules, timings, row, first, cycles, changes)
+            free = _free_entries(rules, timings, row, first, cycles, changes)
             for offset in range(cycles):
-                free = changes[offset]
-                for structure in range(len(STRUCTURES)):
-                    changes[offset + 1, structure] += free[structure]
-                    free[structure] = rules.entries[structure] - free[structure]
-                follow_wrong_path(path, rules.shares, free, rules.width)
-                for structure in range(len(STRUCTURES)):
-                    totals[structure] += wrong_path_entries(path, rules.shares, free, structure)
+                free = _plus(free, changes[np.uint64(offset)])
+                follow_wrong_path(path, shares, free, rules.width)
+                filled = _plus(filled, _all_entries(path, shares, free))
+    for structure in range(len(STRUCTURES)):
+        totals[structure] = filled[structure]
 
 
 @inline
-def _committed_occupancy(
+def _free_entries(
     rules: _Rules, timings: Array, row: int, first: int, cycles: int, changes: Array
-) -> None:
-    """The entries held in cycle `first`, then the change in each later cycle."""
-    changes[: cycles + 1] = 0
-    while row >= 0 and timings[row].drained > first:
-        timing = timings[row]
-        _hold(changes, _ROB, 1, timing.commit - first, cycles)
-        _hold(changes, _IQ, 1, timing.issue - first, cycles)
+) -> _ByStructure:
+    """What the right path leaves free, before `changes` gives entries back in each cycle from `first` on."""
+    for offset in range(cycles + 1):
+        for structure in range(len(STRUCTURES)):
+            changes[np.uint64(offset), structure] = 0
+    free = _plus(_NONE, rules.entries)
+    while row >= 0 and timings[np.uint64(row)].drained > first:
+        timing = timings[np.uint64(row)]
         release = load_release(timing, rules.loads_held_to_commit)
-        _hold(changes, _LDB, timing.traits & LOAD != 0, release - first, cycles)
-        _hold(changes, _STB, timing.traits & STORE != 0, timing.drained - first, cycles)
-        _hold(changes, _RF, timing.int_results, timing.commit - first, cycles)
-        row -= 1
+        taken = (
+            _hold(changes, _ROB, 1, timing.commit - first, cycles),
+            _hold(changes, _IQ, 1, timing.issue - first, cycles),
+            _hold(changes, _LDB, int(timing.traits & LOAD != 0), release - first, cycles),
+            _hold(changes, _STB, int(timing.traits & STORE != 0), timing.drained - first, cycles),
+            _hold(changes, _RF, int(np.int64(timing.int_results)), timing.commit - first, cycles),
+        )
+        free, row = _plus(free, taken), row - 1
+    return free
 
 
 @inline
-def _hold(changes: Array, structure: int, entries: int, until: int, cycles: int) -> None:
-    changes[0, structure] += entries
-    changes[np.uint64(min(max(until, 0), cycles)), structure] -= entries
+def _hold(changes: Array, structure: int, entries: int, until: int, cycles: int) -> int:
+    """Returns the change in free entries."""
+    changes[np.uint64(min(max(until, 0), cycles)), structure] += entries
+    return -entries
+
+
+@inline
+def _all_entries(path: Record, shares: _ByStructure, free: _ByStructure) -> _ByStructure:
+    return (
+        wrong_path_entries(path, shares, free, _ROB),
+        wrong_path_entries(path, shares, free, _IQ),
+        wrong_path_entries(path, shares, free, _LDB),
+        wrong_path_entries(path, shares, free, _STB),
+        wrong_path_entries(path, shares, free, _RF),
+    )
+
+
+@inline
+def _plus(left: _ByStructure, right: _ByStructure) -> _ByStructure:
+    return left[0] + right[0], left[1] + right[1], left[2] + right[2], left[3] + right[3], left[4] + right[4]

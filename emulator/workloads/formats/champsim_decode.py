@@ -12,6 +12,7 @@ from emulator.workloads.formats.champsim_registers import (
     STACK_POINTER,
     Numbering,
 )
+from monitor.base.host_cache import aligned_zeros, preload
 from monitor.base.instructions import (
     BLOCK_INSTRUCTIONS,
     CALL,
@@ -33,6 +34,7 @@ from monitor.base.intrinsics import copy, rarely
 from monitor.base.jit import Array, Record, inline, kernel
 
 _MEMO_BITS = 13
+_ROWS_AHEAD = 64
 _KNOWN = np.dtype([("instruction", INSTRUCTION), ("operands", "u8"), ("uses", "u8")])
 _NEVER = 1 << 63
 
@@ -58,7 +60,7 @@ class Decoder:
 
     def __init__(self, numbering: Numbering) -> None:
         self._numbering = numbering
-        self._known = np.zeros(1 << _MEMO_BITS, _KNOWN)
+        self._known = aligned_zeros(1 << _MEMO_BITS, _KNOWN)
         self._known["uses"] = _NEVER
         self._addresses = np.empty((BLOCK_INSTRUCTIONS + 1) * 2 * OPERAND_SLOTS, np.uint64)
         self._instructions = np.empty(BLOCK_INSTRUCTIONS, INSTRUCTION)
@@ -93,6 +95,8 @@ def _decode(
 ) -> tuple[int, int]:
     """`numbers` is another view of the records."""
     for i in range(len(records)):
+        preload(records, i + _ROWS_AHEAD)
+        preload(out, i + _ROWS_AHEAD)
         record, pc = records[i], records[i].pc
         loads, stores = _gather(numbers[i], addresses, used)
         slot, operands, uses = _key(numbers[i], loads, stores)

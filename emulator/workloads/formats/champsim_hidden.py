@@ -17,6 +17,7 @@ from emulator.workloads.formats.champsim_registers import (
     STACK_POINTER,
 )
 from monitor.base import instructions as isa
+from monitor.base.host_cache import preload
 from monitor.base.instructions import HAS_OTHER_EFFECTS, INSTRUCTION, OPERAND_SLOTS, READS_ANY_REGISTER, Block
 from monitor.base.intrinsics import rarely
 from monitor.base.jit import Array, Record, inline, kernel
@@ -29,6 +30,7 @@ _EDX, _EAX = 54, 56
 _LOW_BYTE = 0x01
 
 _MEMO_BITS = 12
+_ROWS_AHEAD = 128
 _KNOWN = np.dtype([("names", "u8"), ("uses", "u4"), ("hidden", "u4")])
 _NAMES = np.dtype(
     {
@@ -87,10 +89,10 @@ def _annotate(
     state, departures = states[0], 0
     last_pc, may_jump = state.last_pc, state.may_jump
     for i in range(len(rows)):
+        preload(rows, i + _ROWS_AHEAD)
         row, key = rows[i], names[i].names
-        uses = np.uint64(row.traits) + np.uint64(
-            1
-        )  # they show loads, stores and branches; 0 is an empty entry
+        # They show loads, stores and branches; 0 is an empty entry.
+        uses = np.uint64(row.traits) + np.uint64(1)
         entry = known[(key + uses) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - _MEMO_BITS)]
         if rarely(entry.names != key) or rarely(entry.uses != uses):
             entry.names, entry.uses, entry.hidden = key, uses, _hidden(row, kinds, is_pin, state)
