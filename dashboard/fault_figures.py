@@ -8,7 +8,7 @@ from dashboard.plots import Figure, colour
 from emulator.runs.reader import Run
 from emulator.studies.injection.intervals import wilson_interval
 from emulator.studies.injection.outcomes import MASKED
-from emulator.studies.injection.stored import Figures, Measurement
+from emulator.studies.injection.stored import Figures
 from emulator.studies.injection.underway import Tally
 from emulator.studies.results import Axis, Cell, Chart, Column, Series, Table
 
@@ -30,17 +30,6 @@ class Panel(NamedTuple):
     explanation: str
     figure: Figure
     table: Table
-
-
-def campaign_panels(measurement: Measurement, run: Run | None) -> list[Panel]:
-    """All of them. `run` is the fault-free one, without which there is no calibrated AVF."""
-    structures = measurement.structures
-    return [
-        beside(structures, run),
-        by_structure(structures),
-        *(by_field(name, each) for name, each in structures.items() if len(each["fields"]) > 1),
-        *(by_function(name, each) for name, each in structures.items() if len(each["functions"]) > 1),
-    ]
 
 
 def tallied(tally: Tally, run: Run | None) -> dict[str, Figures]:

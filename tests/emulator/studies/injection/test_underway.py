@@ -11,7 +11,6 @@ from random_programs import random_program
 
 import avfmon
 from avfmon.cli import run_command
-from dashboard.fault_figures import campaign_panels
 from emulator.studies.injection import rounds, underway
 from emulator.studies.injection.stored import measurement_of, measurements
 
@@ -91,14 +90,13 @@ def test_passes_stay_few_however_slowly_each_starts(start_s):
     assert 5 <= passes <= 22  # 16 × (1.25²² − 1) / 0.25 is over 8,000
 
 
-def test_one_stored_elsewhere_is_found_from_its_run_and_drawn(seen):
+def test_one_stored_elsewhere_is_found_from_its_run(seen):
     summary = avfmon.inject("random.elf", output="out", **OPTIONS).summary
-    measurement, run = measurement_of(Path(summary["run"])), avfmon.open_run(summary["run"])
+    measurement = measurement_of(Path(summary["run"]))
     assert [point["interval"] for point in measurement.points("rf")] == [
         summary["structures"]["rf"]["interval"]
     ]
     assert [path.suffix for path in RUNS.glob("studies/[!.]*")] == [".json"]
-    assert [panel.name for panel in campaign_panels(measurement, run)] == ["avf", "outcomes", "fields-iq"]
 
 
 def test_one_stopped_before_its_first_pass_leaves_no_study(seen, monkeypatch):
