@@ -23,17 +23,17 @@ def avf(scoring: Scoring, structure: str) -> list[Component]:
     """The chosen actual, the estimates of it, and then the other actuals."""
     known = scoring.actuals(structure)
     chosen = known.pop(scoring.actual, Mean(scoring.actual, None))
-    estimates = [
-        figure(
-            mean.name,
-            percent(mean.avf),
-            "estimate" if mean.error is None else f"error {points(mean.error)}",
-            predictor_colour(scoring.run, mean.name),
-        )
-        for mean in scoring.estimates(structure)
-    ]
+    estimates = [_estimate(scoring.run, mean) for mean in scoring.estimates(structure)]
     others = [_actual(scoring, structure, mean, "lesser") for mean in known.values()]
     return [_actual(scoring, structure, chosen, "chosen"), *estimates, *others]
+
+
+def _estimate(run: Run, mean: Mean) -> Component:
+    colour = predictor_colour(run, mean.name)
+    if mean.avf is None:
+        return figure(mean.name, "none", "yet" if run.state == "running" else "in this run", colour, "lesser")
+    detail = "estimate" if mean.error is None else f"error {points(mean.error)}"
+    return figure(mean.name, percent(mean.avf), detail, colour)
 
 
 def _actual(scoring: Scoring, structure: str, mean: Mean, kind: str) -> Component:
