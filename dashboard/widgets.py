@@ -39,7 +39,8 @@ def list_entry(title: str, folder: str, state: str, when: str) -> list[Component
     return [
         html.Span(stem, className="trace", title=f"{title}\n{folder}"),
         html.Span(
-            [each for part in re.split("(?<==)", apart) for each in (part, html.Wbr())], className="apart"
+            [each for part in re.findall("[^=]*=|[^=]+", apart) for each in (part, html.Wbr())],
+            className="apart",
         ),
         html.Span([badge(state), when], className="when"),
     ]

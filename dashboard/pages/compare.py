@@ -82,7 +82,7 @@ def layout(library: Library, view: View) -> Component:
         widgets.card(
             quantity.title,
             widgets.note("", id=f"{key}-note"),
-            widgets.graph(key, height_px=230),
+            widgets.graph(key, height_px=280),
             csv="overlay",
             id=f"{key}-card",
         )
@@ -91,7 +91,7 @@ def layout(library: Library, view: View) -> Component:
     overlay = [
         html.Div(id="facts"),
         html.Div(id="picker", className="controls"),
-        html.Div(slots, className="plots three"),
+        html.Div(slots, className="plots"),
     ]
     above = [forms.form(library, "sweep", is_open=False), html.Div(id="jobs")]
     is_named = view.text("run") or view.text("study")
@@ -269,6 +269,7 @@ def _overlay(runs: dict[str, Run], quantity: _Quantity, along: str, view: View) 
     )
     traces = ", ".join(dict.fromkeys(str(run.summary["trace"]) for run in runs.values()))
     made["layout"] |= {"meta": {"timeline": True, "subject": traces}, "uirevision": repr(list(runs))}
+    made["layout"]["legend"] |= {"yref": "container", "y": 0.99, "yanchor": "top"}  # it may wrap
     return made
 
 
@@ -309,7 +310,7 @@ def section(runs: dict[str, Run], view: View, left_out: Sequence[str] = ()) -> S
     content = [
         *_facts(runs, list(left_out)),
         widgets.note(["Drag to zoom all plots. ", *windows]),
-        html.Div(cards, className="plots three"),
+        html.Div(cards, className="plots"),
     ]
     warnings = [f"{name}: {warning}" for name, run in runs.items() for warning in run.summary["warnings"]]
     return Section(_heading(runs), content, _tables(runs, view, has_windows), warnings)
