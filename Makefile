@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # The benchmarks that `make bench` runs: first those that measure time, then the long validations.
-ONLY ?= speed logs campaigns governors caches lab thermal lifetime variation circuit pages \
+ONLY ?= speed logs regions campaigns governors caches lab thermal lifetime variation circuit pages \
 	accuracy modern_champsim branches cores injection calibrated programs leaderboard rtl rivals settling threads nttf_paper bounds
 
 .PHONY: demo test lint docs bench calibration screenshot workloads compiler circuit

@@ -12,6 +12,7 @@ from emulator.runs.functions import window_functions
 from emulator.runs.reader import Run
 from emulator.runs.service import stored_settings
 from emulator.runs.structures import structures_of
+from emulator.runs.weighted import WEIGHTED
 from emulator.studies.die_maps import regions
 from emulator.studies.injection.stored import Figures
 from emulator.studies.injection.stretches import points_along
@@ -166,6 +167,8 @@ def pvs(run: Run, zoom: Zoom = None) -> Figure:
 
 def no_functions(run: Run) -> str:
     """Why a run has no functions by window."""
+    if run.manifest["functions"] and WEIGHTED in run.manifest:
+        return "A weighted run has its functions only over all its windows together."
     if run.manifest["functions"] and "function_names" not in run.manifest:
         return OLDER_RUN.format("functions by window")
     if run.manifest["functions"]:

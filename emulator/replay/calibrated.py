@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -25,11 +26,16 @@ from monitor.base.jit import Array
 _MOST_SETTINGS_NAMED = 3
 
 
+@cache
+def _usual_fields() -> dict[str, Any]:
+    return FieldTables.model_construct().model_dump()
+
+
 def calibration_for(machine: Machine, calibration: Calibration | None = None) -> Calibration:
     """By default the bundled one. A field that only grew with its structure keeps its rates per bit."""
-    calibration, usual = calibration or bundled_calibration(), FieldTables.model_construct()
-    is_widened = machine.fields.model_dump() != usual.model_dump() and not are_edited(machine.fields, machine)
-    if is_widened and calibration.fields.model_dump() == usual.model_dump():
+    calibration, usual = calibration or bundled_calibration(), _usual_fields()
+    is_widened = machine.fields.model_dump() != usual and not are_edited(machine.fields, machine)
+    if is_widened and calibration.fields.model_dump() == usual:
         return replace(calibration, fields=machine.fields)
     return calibration
 

@@ -1,6 +1,5 @@
 """The replay of one region. It stores nothing, and leaves heat to whoever knows the other regions."""
 
-import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
 from typing import Any, NamedTuple
@@ -47,17 +46,20 @@ def replay_region(
     calibrated = CalibratedAvf(calibration_for(machine, options.calibration), machine, trace)
     meters = Meters(env, machine, trace, execution.wrong_path, calibrated=calibrated)
     software = execution.software
-    ports = PredictorPorts(env, machine, trace, options, software.registers, meters.spans, predictors)
+    wires = software.registers, meters.spans
+    ports = PredictorPorts(env, machine, trace, options, *wires, predictors) if predictors else None
 
     def noted(executed: Iterable[Executed]) -> Iterator[Executed]:
         for step in executed:
-            ports.note(step.block)
+            if ports:
+                ports.note(step.block)
             yield step
 
     def recorder() -> Process:
-        for _ in itertools.count():
+        while True:
             counters, row = yield from meters.close_window()
-            row |= yield from ports.close_window(counters)
+            if ports:
+                row |= yield from ports.close_window(counters)
             rows.append(row | software.close_window(int(env.now)))
 
     software.build(iter(()), silent)
@@ -70,4 +72,5 @@ def replay_region(
         env.run()
     execution.cold_start.look(cycles := int(env.now))
     truth, cold_share = meters.truth, execution.cold_start.share(cycles)
-    return Replayed(rows, truth.unknown(), execution.mpki(), truth.functions(), cold_share, ports.losses())
+    losses = ports.losses() if ports else []
+    return Replayed(rows, truth.unknown(), execution.mpki(), truth.functions(), cold_share, losses)

@@ -33,6 +33,8 @@ CALLS = {
     ),
     f"info {LOOP} --instructions 1k": lambda run: avfmon.info(LOOP, instructions="1k"),
     f"convert {LOOP} -o own.trace": lambda run: avfmon.convert(LOOP, Path("own.trace")),
+    f"regions {LOOP} -o r --interval 5k": lambda run: avfmon.regions(LOOP, "r", interval=5e3),
+    "combine RUN RUN --weights 1,3": lambda run: avfmon.combine([run, run], [1, 3]),
     "capture sort:train -o s.trace": lambda run: avfmon.capture("sort:train", "s.trace"),
     f"pvf {LOOP} --granularity 2": lambda run: avfmon.pvf(LOOP, granularity=2),
     f"profile {LOOP} -o p.toml --shortest 1k": lambda run: avfmon.profile(LOOP, "p.toml", shortest=1e3),
@@ -89,7 +91,7 @@ def without(summary, *keys):
 def test_a_function_gives_its_commands_json_and_every_form(line, run):
     printed = json_of(*(run.path if word == "RUN" else word for word in line.split()))
     result = CALLS[line](run)
-    new_folder = "run" if line.startswith("run") else "study"
+    new_folder = "run" if line.startswith(("run", "combine")) else "study"
     assert list(result.summary) == list(printed)
     assert without(result.summary, new_folder) == without(printed, new_folder)
     assert set(printed.get("warnings", ())) <= set(result.warnings)
@@ -113,7 +115,7 @@ def test_circuit_gives_its_commands_json():
 def test_every_option_is_a_keyword_of_a_documented_function(name):
     renamed = {"set": "settings", "predictor": "predictors", "share": "shares", "group": "groups"}
     renamed |= {"continue": "continues", "cflag": "cflags", "from": "from_function"}
-    renamed |= {"structure": "structures"}
+    renamed |= {"structure": "structures", "program": "trace"}
     function = getattr(avfmon, name)
     keywords = inspect.signature(function).parameters
     for option in parser().commands[name].params:

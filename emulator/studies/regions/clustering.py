@@ -9,6 +9,9 @@ from monitor.base.jit import Array
 
 _BUSY_CPI = 0.25
 _STALL_WEIGHT = 3.0  # beside code, which moves an interval by at most √2
+# The same code may miss more at one time than at another. Where misses were not counted, time parts its
+# intervals, and one may differ from the rest as much as two drawn at random do.
+_TIME_WEIGHT, _UNSEEN_SPREAD = 2.0, 0.5
 _STARTS, _ROUNDS = 2, 2
 
 
@@ -40,6 +43,8 @@ def cluster(signatures: Signatures, most: int, seed: int) -> tuple[list[Cluster]
         distances[place] = np.inf
         within = np.average(_squared(points[group] - points[pick]), weights=lengths[group])
         spread = min(1.0, float(within / max(distances.min(), 1e-12)))
+        if not signatures.has_events and len(group) > 1:
+            spread = max(spread, _UNSEEN_SPREAD)
         clusters.append(Cluster(pick, int(distances.argmin()) if len(picks) > 1 else None, spread))
     return clusters, order
 
@@ -47,6 +52,8 @@ def cluster(signatures: Signatures, most: int, seed: int) -> tuple[list[Cluster]
 def _points(signatures: Signatures) -> Array:
     shares = signatures.counts / signatures.instructions[:, None]
     code, stalls = np.split(shares, [-len(STALL_CYCLES)], axis=1)
+    if not signatures.has_events:
+        return np.column_stack([np.sqrt(code), np.linspace(0, _TIME_WEIGHT, len(code))])
     stalls = stalls * STALL_CYCLES
     # The root keeps a few hot blocks from hiding all the others.
     points: Array = np.c_[np.sqrt(code), _STALL_WEIGHT * stalls / (_BUSY_CPI + stalls.sum(axis=1).mean())]

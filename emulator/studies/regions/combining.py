@@ -165,7 +165,10 @@ def _facts(runs: Sequence[Run], machine: Machine) -> dict[str, Any]:
         },
         **manifest_entry_of(structures),
         **calibration,
-        "machine": machine.model_dump(),
+        # An older run has no figures for a section that it lacks.
+        "machine": machine.model_dump(
+            include=set.intersection(*(set(each["machine"]) for each in manifests))
+        ),
         **({"machine_file": first["machine_file"]} if "machine_file" in first else {}),
         "warnings": warnings,
         WEIGHTED: {

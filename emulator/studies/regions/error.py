@@ -12,8 +12,9 @@ import numpy as np
 from emulator.runs import columns
 from emulator.studies.regions.heat import Chip
 from emulator.studies.regions.jobs import Measured
-from emulator.studies.regions.regions_file import Region
+from emulator.studies.regions.regions_file import Regions
 from monitor.base.arrays import Array
+from monitor.thermal.die import ThermalRunawayError
 
 _DEVIATIONS = 2
 # docs/regions.md says which traces these were chosen on.
@@ -22,14 +23,9 @@ _MOST_COLD_SHARE = 0.9
 _MOST_IPC_ERROR, _MOST_AVF_ERROR = 0.15, 0.05  # without a warning
 
 
-def error_estimate(
-    regions: Sequence[Region], measured: Sequence[Measured], chip: Chip | None, is_analysed: bool
-) -> dict[str, Any] | None:
-    """Relative for the IPC and the 1-TTF, and a difference for each AVF. Without a chip the die ran away.
-
-    Unless the whole trace `is_analysed`, what a region's end left unknown adds to the AVF's error.
-    """
-    if len(regions) == 1 and regions[0].first + regions[0].spread > 0:
+def error_estimate(chosen: Regions, measured: Sequence[Measured], chip: Chip) -> dict[str, Any] | None:
+    """Relative for the IPC and the 1-TTF, and a difference for each AVF."""
+    if len(regions := chosen.regions) == 1 < len(chosen.order):
         return None
     parts, weights = [each.part for each in measured], np.array([region.weight for region in regions])
     count, cpi = len(columns.STRUCTURES), np.array([part.cpi for part in parts])
@@ -42,7 +38,10 @@ def error_estimate(
 
     def figures(sums: Array) -> Array:
         """The logarithms of the CPI and the 1-TTF, and then each AVF."""
-        life = chip.one_ttf(chip.steady(sums[1 + count :] / sums[0]).wear_rate[0]) if chip else 1
+        try:
+            life = chip.one_ttf(chip.steady(np.minimum(sums[1 + count :] / sums[0], 1)).wear_rate[0])
+        except ThermalRunawayError:
+            life = np.nan
         found: Array = np.r_[np.log([sums[0], life]), sums[1 : 1 + count] / sums[0]]
         return found
 
@@ -63,17 +62,14 @@ def error_estimate(
     ]
     cold = min(idle + stalled, _MOST_COLD_SHARE)
     # Such cycles do no work. The queues are empty after a misprediction, and may be full behind a miss.
-    bias = np.abs(figures(np.r_[total[0] * (1 - cold), total[1:]] if cold < 0.5 else total) - found)
-    bias[0], avf = -np.log1p(-cold), found[2:]
-    bias[1] = bias[1] if cold < 0.5 else bias[0]
+    bias = np.abs(figures(np.r_[total[0] * (1 - cold), total[1:]]) - found)
+    avf = found[2:]
     bias[2:] = (idle * avf + stalled * np.maximum(avf, 1 - avf)) / (1 - cold)
-    if not is_analysed:
-        bias[2:] += shares @ [[part.unknown[name] for name in columns.STRUCTURES] for part in parts]
     errors = _DEVIATIONS * np.sqrt(variance) + bias
     ipc, life = np.expm1(errors[:2]).tolist()
     return {
         "ipc": ipc,
-        "nttf_1": life if chip else None,
+        "nttf_1": None if np.isnan(life) else life,
         "avf": dict(zip(columns.STRUCTURES, np.minimum(errors[2:], 1).tolist(), strict=True)),
     }
 

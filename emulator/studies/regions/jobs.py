@@ -5,6 +5,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +26,14 @@ from emulator.workloads.trace import Trace
 from monitor.avf.deadness import LOOK_AHEAD_INSTRUCTIONS
 from monitor.avf.liveness import Analysed
 from monitor.base.errors import InputError
+from monitor.base.instructions import Block
 from monitor.base.progress import silent
 from monitor.base.read_ahead import on_one_core
 from monitor.hardware.profile import Profile
 
 # By deadness: how far past a region's end it looks, where the whole trace has not been analysed.
 LOOK_AHEAD = {"none": 1, "dataflow": 2 * LOOK_AHEAD_INSTRUCTIONS, "values": 1 << 19}
+_BUILDING = Lock()  # loading a predictor in Python changes the import system
 
 
 class Place(NamedTuple):
@@ -52,15 +55,18 @@ def is_analysed(trace: Trace, options: Options) -> bool:
     return bool(trace.deadness == "none" or options.pvf or trace.own_liveness_from(0, silent))
 
 
-def analysed(trace: Trace, first: int, count: int, options: Options) -> Iterator[Analysed]:
+def analysed(trace: Trace, first: int, count: int, options: Options, warmup: int = 0) -> Iterator[Analysed]:
+    """`warmup` instructions from `first` on, and then in blocks of their own `count` more."""
     source = trace
     if not is_analysed(trace, options):
-        start, length = first, count + LOOK_AHEAD[trace.deadness]
+        start, length = first, warmup + count + LOOK_AHEAD[trace.deadness]
         source, first = Excerpt(trace, lambda: limited(trace.blocks_from(start), length)), 0
     with Analysis(source) as analysis:
         if options.pvf:
             analysis.reuse(options.pvf)
-        yield from feed(lambda: analysis.blocks_with_certain(first), Options(instructions=count))
+        yield from feed(
+            lambda: analysis.blocks_with_certain(first), Options(warmup=warmup, instructions=count)
+        )
 
 
 @dataclass(frozen=True)
@@ -93,13 +99,17 @@ class Job:
         region, machine, digest = self.region, self.machine, Digest()
         options = replace(self.options, seed=self.options.seed + self.number)
         lines = unpacked_lines(region.recent_lines, f"{self.origin}: damaged: region {self.number}'s lines")
-        warming = chain(
-            [warming_block(lines, machine.memory)] if len(lines) and not trace.is_timed else [],
-            limited(trace.blocks_from(region.start - self.place.first), region.warmup),
-        )
+        start, first = region.start - self.place.first, region.first - self.place.first
+        if is_analysed(trace, options):  # so one reading serves both
+            blocks = analysed(trace, start, region.instructions, options, region.warmup)
+            leading: Iterator[Block] = (block for block, _ in blocks)
+        else:
+            blocks, leading = analysed(trace, first, region.instructions, options), trace.blocks_from(start)
+        restoring = [warming_block(lines, machine.memory)] if len(lines) and not trace.is_timed else []
+        warming = chain(restoring, limited(leading, region.warmup))
 
         def checked() -> Iterator[Analysed]:
-            for each in analysed(trace, region.first - self.place.first, region.instructions, options):
+            for each in blocks:
                 check_wanted()
                 digest.add(each[0])
                 yield each
@@ -107,7 +117,8 @@ class Job:
                 raise InputError(self.mismatch)
 
         names, calibration = options.predictors, options.calibration
-        predictors = build_all(names, machine, trace, calibration) if self.with_predictors else {}
+        with _BUILDING:
+            predictors = build_all(names, machine, trace, calibration) if self.with_predictors else {}
         return replay_region(trace, machine, options, self.profile, predictors, warming, checked())
 
     def _part(self, replayed: Replayed) -> Part:

@@ -172,16 +172,19 @@ def _stored(
     cycles = regions.lengths() * np.array([part.cpi for part in parts])[order]
     try:
         heat, drift = chip.in_order(np.array([part.by_unit("activity") for part in parts]), order, cycles)
-        error = error_estimate(regions.regions, measured, chip, is_exact)
         cold = weighting.mean((each.cold_share for each in measured), weighting.time_shares(parts, weights))
         facts["settling"] = {"drift": drift, "cold_share": cold}
     except ThermalRunawayError:
-        heat, error = None, error_estimate(regions.regions, measured, None, is_exact)
+        heat = None
+    error = error_estimate(regions, measured, chip)
     facts["warnings"] += error_warnings(error)
     described = [region.model_dump(include={"first", "instructions", "warmup"}) for region in regions.regions]
     facts[WEIGHTED] = {"of": "regions", "file": str(origin), "parts": described}
 
     def amend(summary: dict[str, Any]) -> None:
+        if error and not is_exact:  # a whole replay would know more of what a region's end leaves open
+            for name, own in error["avf"].items():
+                error["avf"][name] = min(1.0, own + summary["structures"][name]["unknown"])
         summary.update(replayed_instructions=regions.replayed_instructions, error_estimate=error)
 
     return weighting.store(runs, facts, parts, weights, regions.instructions, chip, heat, amend)

@@ -40,6 +40,10 @@ class Signatures(NamedTuple):
         instructions: Array = self.counts[:, : -len(STALL_CYCLES)].sum(axis=1, dtype=np.int64)
         return instructions
 
+    @property
+    def has_events(self) -> bool:
+        return bool(self.counts[:, -len(STALL_CYCLES) :].any())
+
     def merged(self, times: int) -> "Signatures":
         firsts = np.arange(0, len(self.counts), times)
         return Signatures(self.interval * times, np.add.reduceat(self.counts, firsts, dtype=np.int64))

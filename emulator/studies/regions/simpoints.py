@@ -17,6 +17,7 @@ _NAMES = (
     re.compile(r"(.*)[-_](\d{1,18})B(?![A-Za-z0-9]).*", re.IGNORECASE),
     re.compile(r"(.*)[-_.](?:[A-Za-z]*)(\d{1,18})(?:\.[A-Za-z]\w*)*"),
 )
+_SPEC_NAME = re.compile(r"\d{3}\.[A-Za-z]\w*")
 
 
 class _Line(NamedTuple):
@@ -35,6 +36,11 @@ def weights_for(traces: Sequence[tuple[Path, str]], place: Path) -> tuple[list[f
                 f"{run}: it is of {other}, and {traces[0][0]} of {benchmark}; combine one benchmark at a time"
             )
     weights_file = place if place.is_file() else _file_in(_folder_of(benchmark, place), _WEIGHTS)
+    folder = weights_file.resolve().parent
+    if _SPEC_NAME.fullmatch(folder.name) and not _is_named(folder, benchmark):
+        raise InputError(
+            f"{place}: these are the weights of {folder.name}, but {traces[0][0]} is of {benchmark}"
+        )
     points_file = _beside(weights_file)
     weights, runs = _read(points_file, weights_file), dict[int, Path]()
     for (run, trace), (_, point) in zip(traces, names, strict=True):
@@ -77,9 +83,13 @@ def _folder_of(benchmark: str, place: Path) -> Path:
     if _candidates(place, _WEIGHTS):
         return place
     for folder in sorted(filter(Path.is_dir, place.iterdir())):
-        if re.fullmatch(rf"(\d+\.)?{re.escape(benchmark)}", folder.name, re.IGNORECASE):
+        if _is_named(folder, benchmark):
             return folder
     raise InputError(f"{place}: it has neither a weights.out nor a folder for {benchmark}")
+
+
+def _is_named(folder: Path, benchmark: str) -> bool:
+    return bool(re.fullmatch(rf"(\d+\.)?{re.escape(benchmark)}", folder.name, re.IGNORECASE))
 
 
 def _candidates(folder: Path, word: str) -> list[Path]:

@@ -201,7 +201,7 @@ def _correct(
     summary["instructions"], summary["cycles"] = instructions, sum(row["cycles"] or 0 for row in rows)
     summary["ipc"] = 1 / float(weights @ [part.cpi for part in parts])
     summary["mpki"]["branch"] = per_instruction("mispredictions", 1e3)
-    summary["dead_fraction"] = per_instruction("dead_instructions")
+    summary["dead_fraction"] = None if summary["deadness"] == "none" else per_instruction("dead_instructions")
     summary["pvs"]["memory_ops_per_million"] = per_instruction("pvs_memory_ops", 1e6)
     summary["pvs"]["scored_on_training_fraction"] = mean((part.trained_fraction for part in parts), weights)
     shares = time_shares(parts, weights)
