@@ -93,11 +93,13 @@ def test_a_sweep_varies_its_protection_and_tabulates_it(toy):
 def test_a_page_plots_it_for_a_run_that_has_it_and_for_no_other(toy, page):
     new, old = (f"run={name}&structures=added" for name in (toy.run.path.name, "old"))
     shown = json.loads(toy.python("-c", _PAGES, page, new, old))
-    assert "Result buffer" in str(shown["layout"]) and "results-plot" in str(shown["layout"])
+    cards = str([shown["layout"], shown[new].get("added-cards.children")])
+    assert "Result buffer" in cards and "results-plot" in cards
     plotted = shown[new]["results-plot.figure"]["data"][0]["y"]
     assert plotted == pytest.approx(100 * toy.run.column("results_avf"))
     assert not shown[new]["results-card.hidden"]
-    assert shown[old]["results-card.hidden"] and "results-plot.figure" not in shown[old]
+    assert shown[old][{"live": "added-cards.hidden", "compare": "results-card.hidden"}[page]]
+    assert "results-plot.figure" not in shown[old]
 
 
 def test_its_run_is_reported_whole_where_it_is_not_declared(toy):

@@ -298,6 +298,14 @@
 
   function flush(mayRedraw) {
     if (isDragging) return;
+    // Cards that come late must be on the page before what goes into them.
+    const late = Object.keys(waiting).find((target) => target.endsWith("-cards.children"));
+    if (late && !document.getElementById(late.split(".")[0])?.firstChild) {
+      if (!changed.has(late)) setProps(late.split(".")[0], { children: JSON.parse(waiting[late]) });
+      changed.add(late);
+      return void setTimeout(flush, 50, mayRedraw);
+    }
+    delete waiting[late];
     const isFirst = (target) => target.endsWith(".hidden");
     const started = Date.now();
     let hasRedrawn = false;

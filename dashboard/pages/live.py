@@ -88,7 +88,7 @@ def layout(library: Library | None = None, view: View | None = None) -> Componen
     body = [
         html.Div(first_screen, id="first-screen"),
         html.Div([controls, html.Div(id="governor", className="stack")], id="governing", className="plots"),
-        html.Div(list(map(_avf_card, _ADDED)), id="added", className="plots three"),
+        html.Div(id="added-cards", className="plots three"),
         html.Div(id="fit", className="plots"),
         html.Div(list(map(_plain_card, _BELOW)), className="plots"),
         widgets.note("", id="absent"),
@@ -187,9 +187,12 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     added = [name for name in _ADDED if name in structures_of(run.manifest)]
     absent = figures.absent(run) if run.window_count else dict.fromkeys(_BELOW, "")
     keys = [*_SETS[shown], *added, *_others(run, absent)]
-    yield from (_plain(f"{key}-card.hidden", key not in keys) for key in TITLES)
+    if added:  # few runs have any, and even a hidden plot takes time to draw
+        yield Part("added-cards.children", None, lambda: list(map(_avf_card, _ADDED)))
+    cards = (key for key in TITLES if added or key not in _ADDED)
+    yield from (_plain(f"{key}-card.hidden", key not in keys) for key in cards)
     yield _plain("governing.hidden", "governed" not in keys)
-    yield _plain("added.hidden", not added)
+    yield _plain("added-cards.hidden", not added)
     yield _plain(
         "absent.children", " ".join(f"{TITLES[key]}: not shown. {why}" for key, why in absent.items() if why)
     )
