@@ -1,6 +1,8 @@
 """Windows go to Arrow and back as by PyArrow's own conversions."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pyarrow as pa
@@ -30,3 +32,15 @@ def test_any_part_of_a_column_gives_its_floats(first, count):
     part = pa.Table.from_pylist(ROWS, SCHEMA).slice(first, count)
     for column in (*part.columns, *pa.concat_tables([part, part]).columns):
         np.testing.assert_array_equal(floats_of(column), np.array(column.to_pylist(), float))
+
+
+def test_storing_and_summing_windows_imports_no_pandas():
+    code = """
+import io, sys, pyarrow.parquet as pq
+from emulator.runs.arrow_columns import table_of
+from emulator.runs.summary import values
+table = table_of([{"window": 0, "partial": True, "ipc": None}])
+pq.write_table(table, io.BytesIO())
+print(values(table, "window"), values(table, "ipc"), "pandas" in sys.modules)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[0.] [nan] False\n"
