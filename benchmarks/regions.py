@@ -100,9 +100,11 @@ def targets(folder: Path) -> bool:
 
 
 def singles(folder: Path) -> bool:
-    scores = Scores("The demo's, singly", folder)
+    scores = Scores("Single programs", folder)
     for name in DEMO.split("+"):
         scores.add(name, name, whole_run(name, folder))
+    program = phases(folder, 4)
+    scores.add("phases.c, as a program", program, whole_run(program, folder))
     scores.end()
     return True
 
@@ -118,8 +120,6 @@ def others(folder: Path) -> bool:
         whole_run("graph", folder, settings=OTHER_MACHINE),
         OTHER_MACHINE,
     )
-    program = phases(folder, 4)
-    scores.add("phases.c, as a program", program, whole_run(program, folder))
     scores.end()
     scores = Scores("Held out, and short", folder)
     for name in SHORT_TRACES:
@@ -137,7 +137,7 @@ def speed(folder: Path) -> bool:
 
 
 def long_program(folder: Path) -> bool:
-    program, regions, runs = phases(folder, 200), folder / "long.regions", folder / "long"
+    program, regions, runs = phases(folder, 210), folder / "long.regions", folder / "long"
     alone = measure("-c", UNICORN_ALONE, program)
     choosing = measure(*AVFMON, "regions", program, "-o", regions)
     replaying = measure(*AVFMON, "run", program, "--regions", regions, "--runs", runs)

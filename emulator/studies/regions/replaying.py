@@ -76,7 +76,10 @@ def replay_regions(
             *regions.warnings,
             *overruled,
             *(warning for each in built.values() for warning in each.warnings),
-            *(warning for each in measured for warning in each.warnings),
+            *(
+                f"In some regions: {warning}"
+                for warning in max((each.warnings for each in measured), key=len)
+            ),
         ]
         facts = {
             "trace": {"name": trace.name, "format": trace.format, **(program or trace.identity())},
