@@ -31,6 +31,22 @@ class Replayed(NamedTuple):
     warnings: list[str]
 
 
+class _Environment(simpy.Environment):
+    """Waiting processes hold blocks in reference cycles, which would pile up from region to region."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._generators: list[Any] = []
+
+    def process(self, generator: Any) -> simpy.Process:
+        self._generators.append(generator)
+        return simpy.Process(self, generator)
+
+    def close(self) -> None:
+        for generator in self._generators:
+            generator.close()
+
+
 def replay_region(
     trace: Trace,
     machine: Machine,
@@ -41,7 +57,7 @@ def replay_region(
     blocks: Iterator[Analysed],
 ) -> Replayed:
     """`warming` trains the core first, and takes no time. `blocks` may not be empty."""
-    env, rows = simpy.Environment(), list[Row]()
+    env, rows = _Environment(), list[Row]()
     execution = Execution(env, trace, machine, profile)
     calibrated = CalibratedAvf(calibration_for(machine, options.calibration), machine, trace)
     meters = Meters(env, machine, trace, execution.wrong_path, calibrated=calibrated)
@@ -66,7 +82,7 @@ def replay_region(
     for block in warming:
         execution.train(block)
     execution.cold_start.begin()
-    with closing(execution.timeline(blocks)) as timeline:
+    with closing(env), closing(execution.timeline(blocks)) as timeline:
         meters.follow(noted(timeline))
         env.process(recorder())
         env.run()
