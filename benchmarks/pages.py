@@ -35,9 +35,12 @@ VIEWERS = 10
 PEAK_AVF, PEAK_PLACE = 0.99, 0.637
 REPLAY = ["run", "sort", "--repeat", "4"]
 ROB = "document.querySelector('#rob-plot .js-plotly-plot')"
-ALL_DRAWN = (
-    "[...document.querySelectorAll('.js-plotly-plot')].filter(plot => plot._fullData?.length).length >= 11"
+# A page draws only the plots in sight, but all of them for print. The measure takes them all.
+DRAWN = (
+    "(dispatchEvent(new Event('beforeprint')), "
+    "[...document.querySelectorAll('.js-plotly-plot')].filter(plot => plot._fullData?.length).length)"
 )
+ALL_DRAWN = f"{DRAWN} >= 11"
 
 
 @contextmanager
@@ -65,13 +68,16 @@ def lengthened(run: avfmon.Run, windows: int, runs: Path) -> None:
                 time.sleep(0.12)  # for a new part
 
 
-def open_page(browser: Browser, runs: Path, tab: str, is_ready: str) -> float:
-    """From a click on its tab until it is drawn, on a server that has read nothing yet."""
+def open_page(browser: Browser, runs: Path, tab: str, is_ready: str, start: str = "studies") -> float:
+    """From a click on its tab until it is drawn, on a server that has read nothing yet.
+
+    It starts on an empty page. The server's first answer would add the same to both sides of a ratio.
+    """
     with serving(runs) as url:
         page = browser.new_page(viewport={"width": 1440, "height": 900})
         page.set_default_timeout(600_000)
-        page.goto(f"{url}nowhere")
-        page.get_by_text("No such page").wait_for()
+        page.goto(url + start)
+        page.get_by_role("heading", name=re.compile("^No ")).wait_for()
         started = time.perf_counter()
         page.get_by_role("link", name=tab, exact=True).click()
         page.wait_for_function(is_ready)
@@ -155,11 +161,8 @@ def repeated(campaign: Campaign, times: int, runs: Path) -> None:
 
 def large_campaign(browser: Browser, scratch: Path) -> bool:
     def opened(times: int) -> float:
-        is_ready = (
-            f"window.matches?.textContent.includes(' of {2000 * times:,} faults') && "
-            "[...document.querySelectorAll('.js-plotly-plot')].filter(plot => plot._fullData?.length)[5]"
-        )
-        return open_page(browser, scratch / f"{times} times", "Faults", is_ready)
+        is_ready = f"window.matches?.textContent.includes(' of {2000 * times:,} faults') && {DRAWN} >= 6"
+        return open_page(browser, scratch / f"{times} times", "Faults", is_ready, start="predictors")
 
     request = Request(("iq", "rob", "ldb", "stb", "rf"), faults=2000)
     campaign = run_campaign(

@@ -11,6 +11,7 @@ from dashboard.figures import ACTUAL_COLOURS, NTTF_COLOURS, predictor_colour
 from dashboard.text import LEAST_SHOWN, agreement, percent, points, years
 from dashboard.widgets import note
 from emulator.runs.reader import Run
+from emulator.runs.weighted import WEIGHTED
 
 
 def figure(label: str, value: str, detail: str, colour: str = "", kind: str = "") -> Component:
@@ -31,7 +32,9 @@ def avf(scoring: Scoring, structure: str) -> list[Component]:
 def _estimate(run: Run, mean: Mean) -> Component:
     colour = predictor_colour(run, mean.name)
     if mean.avf is None:
-        return figure(mean.name, "none", "yet" if run.state == "running" else "in this run", colour, "lesser")
+        is_from_regions = (run.manifest.get(WEIGHTED) or {}).get("of") == "regions"
+        why = "yet" if run.state == "running" else "regions too short" if is_from_regions else "in this run"
+        return figure(mean.name, "none", why, colour, "lesser")
     detail = "estimate" if mean.error is None else f"error {points(mean.error)}"
     return figure(mean.name, percent(mean.avf), detail, colour)
 

@@ -16,10 +16,11 @@ def settings(run: Run) -> dict[str, str]:
     manifest, service = run.manifest, run.manifest.get("service") or {}
     start = [manifest["pvs"][key] for key in ("int_registers", "fp_registers", "instructions")]
     how = {
-        "trace": manifest["trace"].get("path") or manifest["trace"]["name"],  # files may share a name
+        "trace": facets.trace_id(manifest["trace"]).path or manifest["trace"]["name"],  # files may share a name
         "machine": manifest.get("machine_file") or known_settings().nearest_preset(manifest["machine"])[0],
         "governor": (manifest.get("governor") or {}).get("name"),
         "caches": ", ".join(manifest.get("requested_structures", ())) or None,
+        "weighted_from": facets.weighted_from(manifest),
         **{key: manifest[key] for key in _HOW},
         "predictors": ", ".join(sorted(manifest["predictors"])),
         "pvs": manifest["pvs"]["source"],
@@ -73,4 +74,5 @@ def shared(runs: Mapping[str, Run]) -> dict[str, str]:
     first, *others = _of_each(runs)
     _, changed = known_settings().nearest_preset(next(iter(runs.values())).manifest["machine"])
     keys = [*_ALWAYS_SAID, *(key for key in changed if key not in known_settings().widening)]
+    keys += ["weighted_from"] * (first["weighted_from"] != as_typed(None))
     return {key: first[key] for key in keys if all(own.get(key) == first[key] for own in others)}

@@ -8,8 +8,11 @@ from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from dashboard.labels import Described, Facet, Rank
+from dashboard.text import counted
 from emulator.jobs.known_settings import as_typed, departures, known_settings
+from emulator.runs.weighted import WEIGHTED
 from emulator.studies.results import Option
+from emulator.studies.store import STUDIES
 from monitor.hardware.catalogue import DEFAULT_PREDICTORS
 
 _MOST_LISTED = 3
@@ -44,6 +47,8 @@ def trace_id(facts: Mapping[str, Any]) -> TraceId:
     name, path, checksum = str(facts["name"]), str(facts.get("path") or ""), facts.get("checksum")
     if "workload" in facts or not isinstance(checksum, dict):
         return TraceId(path or name, name, path)
+    if PurePath(path).parent.parts[-2:] == (STUDIES, ".traces"):  # a folder that its user never saw
+        path = f"campaign/{name}"
     return TraceId(f"{checksum['sha256']} {checksum.get('rest_sha256', '')}", name, path)
 
 
@@ -77,14 +82,24 @@ def setup_of(manifest: Mapping[str, Any]) -> Setup:
     machine, file = manifest["machine"], str(manifest.get("machine_file") or "")
     preset, changed = known_settings().nearest_preset(machine)
     is_default = preset == "default" and not file
-    governor = (manifest.get("governor") or {}).get("name")
+    governor, caches = (manifest.get("governor") or {}).get("name"), manifest.get("requested_structures")
+    parts = weighted_from(manifest)
     facets = {
         "machine": Facet("default machine" if is_default else file or preset, Rank.DESIGN, is_default),
         "governor": Facet(f"{governor} governor" if governor else "no governor", Rank.DESIGN, not governor),
+        "weighted": Facet(f"from {parts}" if parts else "one replay", Rank.DESIGN, not parts),
+        # They can raise the FIT a hundredfold, so they are named even without a namesake.
+        "caches": Facet(f"with {listed(caches)}" if caches else "no caches", Rank.DESIGN, not caches),
     }
     if not file:
         facets |= {key: _setting(key, value) for key, value in changed.items()}
     return Setup(trace_id(manifest["trace"]), facets | _method(manifest), machine, file)
+
+
+def weighted_from(manifest: Mapping[str, Any]) -> str | None:
+    """Such as "8 regions"."""
+    facts = manifest.get(WEIGHTED)
+    return counted(len(facts["parts"]), facts["of"].removesuffix("s")) if facts else None
 
 
 def _setting(key: str, value: object) -> Facet:
@@ -93,7 +108,7 @@ def _setting(key: str, value: object) -> Facet:
 
 
 def _method(manifest: Mapping[str, Any]) -> dict[str, Facet]:
-    predictors, caches = list(manifest["predictors"]), manifest.get("requested_structures")
+    predictors = list(manifest["predictors"])
     limit, warmup, repeat, seed = (manifest[key] for key in ("instruction_limit", "warmup", "repeat", "seed"))
     service, pvs = manifest.get("service") or {}, manifest["pvs"]
     continues, time_scale = service.get("continues"), service.get("time_scale", 1)
@@ -101,7 +116,6 @@ def _method(manifest: Mapping[str, Any]) -> dict[str, Facet]:
     is_default = set(predictors) == set(DEFAULT_PREDICTORS)
     method = {  # the text, and whether it is unusual
         "predictors": ("default predictors" if is_default else listed(predictors), not is_default),
-        "caches": (f"with {listed(caches)}" if caches else "no caches", caches),
         "seed": (f"seed {seed}", seed),
         "length": (f"{count(limit)} instructions" if limit else "whole", limit),
         "warmup": (f"warm-up {count(warmup)}" if warmup else "no warm-up", warmup),
@@ -110,10 +124,11 @@ def _method(manifest: Mapping[str, Any]) -> dict[str, Facet]:
         "time_scale": (f"time scale {time_scale:g}", time_scale != 1),
         "calibration": (f"calibration {PurePath(calibration).name}", calibration != "bundled"),
     }
+    start = pvs["int_registers"]
     details = {
         "all predictors": "+".join(sorted(predictors)),
         "pvs": f"PVS: {pvs['source']}",
-        "pvs.start": f"PVS {pvs['int_registers']:.3g}",
+        "pvs.start": "each run's own PVS" if start is None else f"PVS {start:.3g}",
         "pvf": f"PVF by {(manifest['pvf'] or {}).get('granularity_bytes', 1)} B",
         "version": f"avfmon {manifest['avfmon_version']}",
     }

@@ -127,16 +127,6 @@ def table(measurement: Measurement, choice: Choice) -> Table:
     return _table(faults, places[(_page(len(places), choice)[0] - 1) * PAGE_ROWS :][:_MOST_CSV_ROWS])
 
 
-def chips(label: str, key: str, titles: dict[str, str], chosen: str, also: dict[str, Any]) -> Component:
-    """As widgets.chips, but each button sets `also` too."""
-    buttons = [
-        widgets.button(title, set=also | {key: value}, pressed=value == chosen)
-        for value, title in titles.items()
-    ]
-    named: Any = {"aria-label": label}
-    return widgets.labelled(label, html.Div(buttons, className="chips", role="group", **named))
-
-
 def card(measurement: Measurement, choice: Choice, fault: int | None, here: dict[str, Any]) -> Component:
     """`here` names the campaign in an address, and `fault` is the one whose story is shown."""
     faults, figures = _faults(measurement), measurement.structures[choice.structure]
@@ -144,13 +134,13 @@ def card(measurement: Measurement, choice: Choice, fault: int | None, here: dict
     page, last = _page(len(places), choice)
     shown, anew = _table(faults, places[(page - 1) * PAGE_ROWS :][:PAGE_ROWS]), here | {"page": None}
     functions = [*list(figures["functions"])[:MOST_FUNCTIONS], choice.function]
-    filters = [chips("Outcome", "outcome", _OUTCOMES, choice.outcome, anew)]
+    filters = [widgets.chips("Outcome", "outcome", _OUTCOMES, choice.outcome, anew)]
     for key, names, chosen in (
         ("field", figures["fields"], choice.field),
         ("function", functions, choice.function),
     ):
         if len(titles := {name: name or "All" for name in ("", *names)}) > 2:
-            filters.append(chips(key.capitalize(), key, titles, chosen, anew))
+            filters.append(widgets.chips(key.capitalize(), key, titles, chosen, anew))
     turns = {"First": 1, "← Previous": page - 1, "Next →": page + 1, "Last": last}
     moves = [
         widgets.button(label, set=here | {"page": to}, disabled=to == page or not 1 <= to <= last)

@@ -96,7 +96,7 @@ def outcome_note(run: Run) -> str:
             + ", which this one never reached" * (run.state != "running")
         )
     elif (run.path / UNGOVERNED / columns.MANIFEST).exists():
-        rest = "Both runs have the same instructions, in different cycles"
+        rest = "Both runs have the same instructions. The controls are below"
     else:
         rest = f"The run's folder has lost its {UNGOVERNED}/, so that line is missing"
     return f"{governed_text.heading(facts)}. {rest}."

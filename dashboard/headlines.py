@@ -18,6 +18,7 @@ COLUMNS = [
 ]
 EXPLANATION = (
     "AVFs are means of the ACE bound. SDC FIT bound takes all of it as silent errors in a billion hours, "
+    "with a run's caches if it has any. "
     "Hottest is the highest mean of a unit, and the 1-TTF is the time until 1% of chips fail, relative to "
     "the qualification point. A run that is too short or still warming has none."
 )

@@ -22,6 +22,10 @@ UNSETTLED = "the run is too short or still warming"
 LEAST_SHOWN = 0.0005  # less would read as 0.0%
 
 
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
 def percent(fraction: float | None) -> str:
     return "unknown" if fraction is None else f"{fraction:.1%}"
 

@@ -10,7 +10,7 @@ from dash import dcc, html
 from dash.development.base_component import Component
 
 from dashboard.labels import APART
-from dashboard.plots import Figure, blank
+from dashboard.plots import Figure
 from emulator.studies.results import Column, Table
 
 PLOT_CONFIG: Any = {
@@ -22,6 +22,7 @@ PLOT_CONFIG: Any = {
     "toImageButtonOptions": {"scale": 2},
 }
 FIGURE_FORMS = {"svg": "image/svg+xml", "pdf": "application/pdf"}
+_AWAITED: Figure = {"data": [], "layout": {"meta": {"is_awaited": True}}}  # app.js does not draw it
 _MOST_PLAIN_ROWS, _GRID_ROW_PX, _MOST_GRID_ROWS = 12, 30, 30
 
 
@@ -37,12 +38,15 @@ def list_entry(title: str, folder: str, state: str, when: str) -> list[Component
     """What the list beside a page says of a run or a study."""
     stem, _, apart = title.partition(APART)
     return [
-        html.Span(stem, className="trace", title=f"{title}\n{folder}"),
-        html.Span(
-            [each for part in re.findall("[^=]*=|[^=]+", apart) for each in (part, html.Wbr())],
-            className="apart",
-        ),
+        html.Span(_breaking_after("+", stem), className="trace", title=f"{title}\n{folder}"),
+        html.Span(_breaking_after("=", apart), className="apart"),
         html.Span([badge(state), when], className="when"),
+    ]
+
+
+def _breaking_after(sign: str, text: str) -> list[Any]:
+    return [
+        each for part in re.findall(f"[^{sign}]*[{sign}]|[^{sign}]+", text) for each in (part, html.Wbr())
     ]
 
 
@@ -75,14 +79,24 @@ def button(label: Any, **data: Any) -> Component:
     return html.Button(label, **properties)
 
 
-def chips(label: str, key: str, choices: Mapping[str, str], chosen: str | Collection[str]) -> Component:
-    """One of `choices`, or any number of them if `chosen` is a collection."""
+def chips(
+    label: str,
+    key: str,
+    choices: Mapping[str, str],
+    chosen: str | Collection[str],
+    also: Mapping[str, Any] | None = None,
+) -> Component:
+    """One of `choices`, which sets `also` too, or any number of them if `chosen` is a collection."""
     buttons = [
-        button(title, set={key: value}, pressed=value == chosen)
+        button(title, set={**(also or {}), key: value}, pressed=value == chosen)
         if isinstance(chosen, str)
         else button(title, toggle={key: value}, pressed=value in chosen)
         for value, title in choices.items()
     ]
+    return button_group(label, buttons)
+
+
+def button_group(label: str, buttons: list[Component]) -> Component:
     named: Any = {"aria-label": label}
     return labelled(label, html.Div(buttons, className="chips", role="group", **named))
 
@@ -127,7 +141,7 @@ def _figure_links(plot: str) -> list[Component]:
 
 def graph(key: str, figure: Figure | None = None, height_px: int = 260) -> Component:
     """The box keeps its place while Plotly loads."""
-    plot = dcc.Graph(id=f"{key}-plot", figure=figure or blank(""), config=PLOT_CONFIG, responsive=True)
+    plot = dcc.Graph(id=f"{key}-plot", figure=figure or _AWAITED, config=PLOT_CONFIG, responsive=True)
     return html.Div(plot, className="plot", style={"height": f"{height_px}px"})
 
 

@@ -25,6 +25,7 @@ _QUICK = [
 _PLOTTED = """JSON.stringify([...document.querySelectorAll('.js-plotly-plot')].filter(plot => plot.data).map(
     plot => [plot.closest('[id$="-plot"]').id, !!plot.closest('.card')?.querySelector('.save'),
     {data: plot.data, layout: plot.layout}]))"""
+_DRAW_ALL = "dispatchEvent(new Event('beforeprint'))"
 _MOVE_WITHOUT_LOADING = "url => { history.pushState(null, '', url); dispatchEvent(new Event('popstate')); }"
 
 
@@ -58,6 +59,8 @@ class Viewers:
         return page
 
     def leave(self):
+        for page in self._sites:
+            page.evaluate(_DRAW_ALL)  # so that a plot out of sight logs its errors too
         faults = self._faults[:]
         for page in self._sites:
             faults += _unfit_for_paper(page)

@@ -212,15 +212,40 @@
 
   // Plots
 
+  // A plot is first drawn when it has a figure and comes into sight. Until then it only holds the figure.
+  const undrawn = new Map();
+  const lookout = new IntersectionObserver(
+    (entries) => entries.forEach(({ isIntersecting, target }) => isIntersecting && undrawn.get(target)?.()),
+    { rootMargin: "50px" },
+  );
+  addEventListener("beforeprint", () => undrawn.forEach((draw) => draw()));
+
+  function forget(plot) {
+    undrawn.delete(plot);
+    lookout.unobserve(plot);
+  }
+
+  function drawInSight(plot, figure, react) {
+    for (const each of undrawn.keys()) if (each === plot || !each.isConnected) forget(each);
+    plot.on = plot.removeListener = () => {}; // Dash needs them, and Plotly brings its own later
+    if (figure.layout?.meta?.is_awaited) return;
+    Object.assign(plot, { data: figure.data, layout: figure.layout }).classList.add("js-plotly-plot");
+    undrawn.set(plot, () => (forget(plot), plot.isConnected && react(plot, figure).then(listenTo)));
+    lookout.observe(plot);
+  }
+
   // Dash resizes each new plot twice, and Plotly draws it anew even if it fits already.
-  document.addEventListener("load", function skipIdleResizes() {
+  document.addEventListener("load", function skipIdleDraws() {
     if (!window.Plotly) return;
-    document.removeEventListener("load", skipIdleResizes, true);
-    const { resize } = Plotly.Plots;
+    document.removeEventListener("load", skipIdleDraws, true);
+    const { react, Plots: { resize } } = Plotly;
+    Plotly.react = async (plot, figure) => (plot._fullLayout ? react(plot, figure) : drawInSight(plot, figure, react));
     Plotly.Plots.resize = (plot) => {
+      if (!plot._fullLayout) return Promise.resolve(plot);
       const [drawn, box] = [plot.querySelector(".main-svg"), plot].map((each) => each?.getBoundingClientRect());
       const fits = drawn && Math.abs(drawn.width - box.width) < 1 && Math.abs(drawn.height - box.height) < 1;
-      return fits ? Promise.resolve(plot) : resize(plot);
+      // A legend that takes fewer rows at the new width keeps its old place until the next draw.
+      return fits ? Promise.resolve(plot) : resize(plot).then(() => plot._fullLayout && Plotly.redraw(plot));
     };
   }, true);
 
@@ -375,7 +400,7 @@
       React.createElement(
         "a",
         { href: data.href, title: `${value}\n${data.name}`, className: "run-link" },
-        data.stem,
+        React.createElement("span", null, data.stem),
         React.createElement("small", null, data.apart),
       ),
     RunState: ({ value }) => React.createElement("span", { className: `badge ${value}` }, value),

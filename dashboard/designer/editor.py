@@ -95,8 +95,7 @@ def choices(hmu: Hmu, number: int, machine: str) -> list[Component]:
         buttons += [
             widgets.button(text, toggle={key: own}, pressed=own in chosen) for own, text in joined.items()
         ]
-        named: Any = {"aria-label": label}
-        return widgets.labelled(label, html.Div(buttons, className="chips", role="group", **named))
+        return widgets.button_group(label, buttons)
 
     fields = {name: name for name in blueprint.fields_of(hmu.structure, machine)}
     return [

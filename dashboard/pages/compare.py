@@ -15,7 +15,7 @@ from dashboard.frame import Notice, Part
 from dashboard.labels import APART
 from dashboard.library import Library, Listing, labels_among, version
 from dashboard.static_page import Section
-from dashboard.text import STRUCTURE_TITLES
+from dashboard.text import STRUCTURE_TITLES, counted
 from dashboard.timeline import ALONG, Numbers, Timeline
 from dashboard.view import View
 from emulator.runs import columns
@@ -201,7 +201,7 @@ def _toggle(found: Listing, names: list[str], view: View) -> Component:
 
 
 def _heading(runs: dict[str, Run]) -> str:
-    return f"{len(runs)} run{'s' * (len(runs) > 1)} overlaid"
+    return f"{counted(len(runs), 'run')} overlaid"
 
 
 def _facts(runs: dict[str, Run], left_out: list[str]) -> list[Component]:
@@ -214,7 +214,7 @@ def _facts(runs: dict[str, Run], left_out: list[str]) -> list[Component]:
         for text in texts
     ]
     folded = [
-        html.Summary(f"{len(warnings)} warning{'s' * (len(warnings) > 1)}"),
+        html.Summary(counted(len(warnings), "warning")),
         widgets.warning_list(warnings),
     ]
     alike = "Tick another run in the list." if len(runs) == 1 else "These runs have the same settings."
@@ -238,13 +238,9 @@ def _headlines(runs: dict[str, Run]) -> Table:
 
 def _picker(measure: str, along: str, view: View) -> list[Component]:
     unzoomed = {"from": None, "to": None}
-    axes = [
-        widgets.button(key.capitalize(), set={"along": key, **unzoomed}, pressed=key == along)
-        for key in ALONG
-    ]
     return [
         widgets.chips("Measure", "measure", _MEASURES, measure),
-        widgets.labelled("Along", html.Div(axes, className="chips")),
+        widgets.chips("Along", "along", {key: key.capitalize() for key in ALONG}, along, unzoomed),
         widgets.button("Reset zoom", set=unzoomed, disabled=not view.zoom()),
         widgets.note("Along instructions, runs of one trace line up whatever their speed."),
     ]

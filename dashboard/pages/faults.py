@@ -24,6 +24,7 @@ from dashboard.fit_figures import fit_view
 from dashboard.frame import Part
 from dashboard.library import Library, version
 from dashboard.static_page import Section
+from dashboard.text import counted
 from dashboard.view import View, address
 from emulator.runs.reader import Run
 from emulator.studies.injection.core_fit import BOUND, CALIBRATED, MEASURED
@@ -166,7 +167,7 @@ def _facts(measurement: Measurement) -> str:
         sum(each["faults"] for each in measurement.structures.values()),
     )
     facts = [
-        f"{faults:,} faults of {summary['bits']} bit{'s' * (summary['bits'] > 1)}",
+        f"{faults:,} faults of {counted(summary['bits'], 'bit')} in {summary['program']}",
         f"{summary['cycles']:,} cycles",
         f"seed {summary['seed']}",
         f"the figures belong to this design of core, with {summary['recovery']} recovery",
@@ -260,7 +261,7 @@ def _within(measurement: Measurement, structure: str, here: dict[str, Any]) -> l
     names, shown = {name: name for name in measurement.structures}, _parts_of(measurement, structure)
     unsplit = widgets.note("The program has no symbols, so nothing is split by function.")
     return [
-        fault_list.chips("Structure", "structure", names, structure, anew),
+        widgets.chips("Structure", "structure", names, structure, anew),
         html.Div(_outcome_cards(shown), className="plots"),
         *([] if measurement.structures[structure]["functions"] else [unsplit]),
     ]

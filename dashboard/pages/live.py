@@ -13,7 +13,7 @@ from dashboard.downloads import WINDOWS, raw_table
 from dashboard.frame import Part
 from dashboard.library import Library, version
 from dashboard.plots import Figure
-from dashboard.text import MAIN_STRUCTURES, MONITOR_NAMES, STRUCTURE_TITLES, UNIT_NAMES
+from dashboard.text import MAIN_STRUCTURES, MONITOR_NAMES, STRUCTURE_TITLES, UNIT_NAMES, counted
 from dashboard.timeline import MOST_POINTS, Timeline, Zoom
 from dashboard.view import View, address
 from emulator.runs import columns
@@ -179,7 +179,7 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
     yield Part(
         "warnings.children", (run.state, run.manifest["error"], run.summary["warnings"]), lambda: warnings
     )
-    yield _plain("warning-count.children", f"{len(warnings)} warning{'s' * (len(warnings) != 1)}")
+    yield _plain("warning-count.children", counted(len(warnings), "warning"))
     yield _plain("warnings-fold.hidden", not warnings)
 
     scoring, shown = scoring_of(run, view), view.choice("structures", _SETS)
@@ -338,13 +338,12 @@ def _picker(
         widgets.button(name, set={"predictor": toggled(name)}, pressed=name in scoring.predictors)
         for name in known
     ]
-    named: Any = {"aria-label": "Predictors"}
     hvf = widgets.button(
         "HVF", set={"also": None if has_bounds else "hvf"}, pressed=has_bounds, title="Add HVF and occupancy"
     )
     return [
         widgets.chips("Actual", "actual", ACTUALS, scoring.actual),
-        widgets.labelled("Predictors", html.Div(predictors, className="chips", role="group", **named)),
+        widgets.button_group("Predictors", predictors),
         widgets.labelled("Show", html.Div([*_set_buttons(shown), hvf], className="chips")),
         *([widgets.button("Reset zoom", set={"from": None, "to": None})] if is_zoomed else []),
     ]

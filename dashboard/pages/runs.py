@@ -10,6 +10,7 @@ from dashboard import forms, frame, headlines, panels, widgets
 from dashboard.frame import Notice, Part
 from dashboard.labels import APART
 from dashboard.library import Library, Listing
+from dashboard.text import counted
 from dashboard.view import View, address
 from emulator.studies.results import Cell, Column, Table
 from monitor.base.names import name_key
@@ -108,10 +109,7 @@ def _parts(library: Library, view: View) -> Iterator[Part]:
         [(found.entry, found.stamp, found.title) for found in shown],
         lambda: list(map(_row, shown)),
     )
-    count = (
-        f"{len(shown):,} of " * (len(shown) < len(listings))
-        + f"{len(listings):,} run{'s' * (len(listings) > 1)}"
-    )
+    count = f"{len(shown):,} of " * (len(shown) < len(listings)) + counted(len(listings), "run")
     yield Part("count.children", count, lambda: count)
 
 

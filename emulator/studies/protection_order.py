@@ -81,6 +81,8 @@ def _advice(summary: Mapping[str, Any], rows: list[dict[str, Any]]) -> str:
     ):
         if first[key] is not None and (leader := max(rows, key=lambda row: row[key] or 0)) is not first:
             parts.append(f"{condition}, {leader['structure']} leads.")
-    if not summary["structures"].keys() >= set(CACHES[:-1]):
-        parts.append("Caches are left out; `--structure all` adds them.")
+    if not summary["structures"].keys() & set(CACHES):
+        parts.append("Caches are left out; --structure all adds them.")
+    elif lacking := [name.upper() for name in CACHES[:-1] if name not in summary["structures"]]:
+        parts.append(f"This leaves out the {' and '.join(lacking)}; --structure all has every cache.")
     return " ".join(parts)

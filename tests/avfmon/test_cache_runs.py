@@ -18,6 +18,7 @@ from emulator.machine import load_machine
 from emulator.replay.cache_history import are_ace
 from emulator.runs import writer
 from emulator.runs.quick import QuickRun, open_quickly
+from emulator.studies.protection_order import protection_order
 from emulator.workloads.analysis import Analysis
 from emulator.workloads.files.memory_log import packed, unpacked
 from emulator.workloads.opening import open_trace
@@ -113,6 +114,16 @@ def test_the_fit_table_ranks_structures_and_foretells_parity(whole):
     advice = f"Protect {rows[0]['structure']} first"
     assert advice in whole.plot().axes[0].get_title() and advice in report(whole)
     assert "No structure" in parity.plot().axes[0].get_title()
+
+
+def test_the_fit_advice_names_the_caches_that_it_lacks(whole):
+    def advice(*names):
+        kept = {name: whole.summary["structures"][name] for name in names}
+        return protection_order(whole.summary | {"structures": kept}).advice
+
+    assert "Caches are left out" in advice("rob")
+    assert "leaves out the L1I and L2;" in advice("rob", "l1d") and "Caches are" not in advice("rob", "l1d")
+    assert "--structure" not in advice("rob", "l1i", "l1d", "l2")
 
 
 def test_recorded_timing_without_the_caches_changes_is_refused(timed):

@@ -40,6 +40,8 @@ def labels_of(*runs):
         (on("power4"), "default machine", "power4"),
         (on("champsim-tuned"), "default machine", "champsim-tuned"),
         (on("power4", iq=20), "default machine, core.iq=64", "power4, core.iq=20"),
+        ({"weighted": {"of": "regions", "parts": [{}] * 8}}, "one replay", "from 8 regions"),
+        ({"requested_structures": ["l1d"]}, "no caches", "with l1d"),
         (on(rob=512), "core.rob=192", "core.rob=512"),  # and not the fields that widen with it
         (on("power4") | {"machine_file": "mine.toml"}, "default machine", "mine.toml"),
         (on(width=4, iq=8, rob=16, ldb=4, stb=4), "defaults", "core.width=4, core.iq=8, core.rob=16 +2 more"),
@@ -89,3 +91,14 @@ def test_a_users_name_wins_and_changes_no_other_label():
     assert library.labels() == {"0": "mine", "1": "gcc · core.rob=32", "2": "gcc · core.rob=64"}
     write_control(Path("runs/1"), Control(label="mine"))
     assert library.labels()["1"] == "mine · gcc · core.rob=32"
+
+
+def test_a_campaign_s_run_is_not_named_by_a_hidden_folder():
+    workload = {"trace": {"name": "sort", "format": "avfmon", "workload": "sort"}}
+    assert labels_of(workload, file("/runs/studies/.traces/sort", "b")) == ["sort", "campaign/sort"]
+
+
+def test_a_combined_run_is_labelled_though_its_parts_began_with_different_pvs():
+    pvs = json.loads(MANIFEST)["pvs"] | dict.fromkeys(("int_registers", "fp_registers", "instructions"))
+    combined = file("/t/mix", "b") | {"pvs": pvs, "weighted": {"of": "runs", "parts": [{}, {}]}}
+    assert labels_of({}, combined) == ["gcc", "mix · from 2 runs"]
