@@ -69,10 +69,7 @@ def lengthened(run: avfmon.Run, windows: int, runs: Path) -> None:
 
 
 def open_page(browser: Browser, runs: Path, tab: str, is_ready: str, start: str = "studies") -> float:
-    """From a click on its tab until it is drawn, on a server that has read nothing yet.
-
-    It starts on an empty page. The server's first answer would add the same to both sides of a ratio.
-    """
+    """From a click on its tab until it is drawn, on a server that has read nothing yet. `start` is empty."""
     with serving(runs) as url:
         page = browser.new_page(viewport={"width": 1440, "height": 900})
         page.set_default_timeout(600_000)

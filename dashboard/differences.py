@@ -16,7 +16,7 @@ def settings(run: Run) -> dict[str, str]:
     manifest, service = run.manifest, run.manifest.get("service") or {}
     start = [manifest["pvs"][key] for key in ("int_registers", "fp_registers", "instructions")]
     how = {
-        "trace": facets.trace_id(manifest["trace"]).path or manifest["trace"]["name"],  # files may share a name
+        "trace": facets.trace_id(manifest["trace"]).path or manifest["trace"]["name"],  # names may repeat
         "machine": manifest.get("machine_file") or known_settings().nearest_preset(manifest["machine"])[0],
         "governor": (manifest.get("governor") or {}).get("name"),
         "caches": ", ".join(manifest.get("requested_structures", ())) or None,

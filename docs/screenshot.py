@@ -41,7 +41,7 @@ PICTURES = {
     "faults": ("light", 1500),
     "predictors": ("light", 1300),
     "design": ("light", 900),
-    "compare": ("dark", 900),
+    "compare": ("dark", 1010),
     "lifetime": ("light", 1000),
     "studies": ("dark", 1100),
 }

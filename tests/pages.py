@@ -141,9 +141,16 @@ def x_range(page, key):
     return page.evaluate(f"{plot(key)}.layout.xaxis.range")
 
 
+def in_sight(page, key):
+    """Only there is a plot drawn. A card may be replaced meanwhile, so it scrolls in one step."""
+    box = page.locator(f"#{key}-plot")
+    expect(box).to_be_visible()
+    box.evaluate("box => box.scrollIntoView({block: 'center'})")
+    return box
+
+
 def _area(page, key):
-    page.locator(f"#{key}-plot").scroll_into_view_if_needed()
-    return page.locator(f"#{key}-plot .nsewdrag").bounding_box()
+    return in_sight(page, key).locator(".nsewdrag").bounding_box()
 
 
 def drag(page, key, start, stop):

@@ -182,6 +182,7 @@ def test_a_campaign_from_a_terminal_narrows_and_is_stopped(served, visit):
             process.kill()
     expect(page.locator("#title .badge")).to_have_text("stopped")
     expect(page.locator("#doubts")).to_contain_text("stopped early")
+    press(page.get_by_role("group", name="Outcome"), "All")  # so few may all be masked
     expect(listed(page).first).to_be_visible()
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 from needs import TESTS
-from pages import Viewers, chromium, downloaded, drag, lines, plot, press, serving, x_range
+from pages import Viewers, chromium, downloaded, drag, in_sight, lines, plot, press, serving, x_range
 from playwright.sync_api import expect
 from scipy.stats import binomtest
 
@@ -239,6 +239,12 @@ def test_a_runs_caches_show_and_empty_panels_go(demo, site):
     for key in ("llc", "running", "governed", "controls"):
         expect(page.locator(f"#{key}-card")).to_be_hidden()
     expect(page.locator("#absent")).to_contain_text("names no functions")
+
+    # A plot is drawn once it is in sight, and only the Faults page's FIT table ends in a total.
+    expect(page.locator("#rob-plot .scatterlayer .trace").first).to_be_attached()
+    assert lines(page, "aging") and not page.locator("#aging-plot svg").count()
+    expect(in_sight(page, "aging").locator(".scatterlayer .trace")).to_have_count(7)
+    expect(page.locator("#fit-table td").last).to_have_css("font-weight", "400")
 
 
 def test_stored_faults_give_points_without_by_window(demo, site):

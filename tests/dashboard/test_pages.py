@@ -21,6 +21,7 @@ from pages import (
     click_at,
     downloaded,
     drag,
+    in_sight,
     lines,
     plot,
     press,
@@ -197,7 +198,7 @@ def test_the_live_page_says_what_is_stored_and_a_click_explains_a_window(site):
     assert lines(page, "pvs")["Integer registers"] == percents(run, "pvs_int_registers")
     assert lines(page, "soft-errors")["ROB"] == run.windows["rob_sdc_fit"].to_pylist()
     last_c = run.windows["lsu_temperature_k"][-1].as_py() - 273.15
-    expect(page.locator("#floorplan-plot")).to_contain_text(f"LSU{last_c:.1f}")
+    expect(in_sight(page, "floorplan")).to_contain_text(f"LSU{last_c:.1f}")
     assert lines(page, "running", "text")["Function"][:2] == ["generate_keys", "partition"]
     page.locator(".short input").fill("99")
     expect(page.locator("#verdict")).to_contain_text("No verdict: the run is too short or still warming")
@@ -222,7 +223,7 @@ def test_the_live_page_says_what_is_stored_and_a_click_explains_a_window(site):
     expect(page.locator("#functions-plot")).to_contain_text("partition")
     assert {"Executing", "ACE in the IQ"} <= lines(page, "pipeline").keys()
     press(page, "weighted")
-    expect(page.locator("#pipeline-plot .legend")).to_contain_text("HMU sample")
+    expect(in_sight(page, "pipeline").locator(".legend")).to_contain_text("HMU sample")
     heading = page.locator("h3", has_text="Pipeline: instructions")
     before = heading.inner_text()
     click_at(page, "overview", 3 * 32768 + 1900)
@@ -302,7 +303,7 @@ def test_a_spare_lengthens_life_and_voltage_shortens_it(site):
     page.keyboard.press("Enter")
     assert bare < spared > assert_says(spare="ifu+bxu", settings={"chip.vdd_v": 1.1})
     page.set_viewport_size({"width": 800, "height": 900})
-    page.wait_for_function(f"Math.abs({plot('cdf')}._fullLayout.width - {plot('cdf')}.clientWidth) < 2")
+    page.wait_for_function(f"Math.abs({plot('cdf')}._fullLayout?.width - {plot('cdf')}.clientWidth) < 2")
     page.reload()
     assert_says(spare="ifu+bxu", settings={"chip.vdd_v": 1.1})
     expect(page.locator("#vdd-slider input").last).to_be_visible()
