@@ -10,6 +10,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.ccallback import CFunc
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numpy.typing import NDArray
 
 from monitor.base.cache import ON_COMPILING, cache_folder
@@ -48,6 +50,41 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
 class _NoCache(NullCache):  # type: ignore[misc]
     def load_overload(self, signature: object, target_context: object) -> Any:
         return _announce_compiling()
+
+
+class _StepLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """A step runs only inside its callers, so it needs no machine code of its own."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return _WithoutEnvironment(self._codegen)
+
+
+class _WithoutEnvironment:
+    """Numba would write the address of a function's Python objects into its machine code."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, name: str, environment: object) -> None:
+        pass
+
+
+class _StepCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
 
 
 def _announce_compiling() -> Any:
@@ -98,4 +135,5 @@ def callback(signature: Any) -> Callable[[Callable[..., Any]], Any]:
 
 def inline(function: Function) -> Function:
     """Compile a step of a kernel into its callers."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    options = {"forceinline": True, "no_cpython_wrapper": True, "pipeline_class": _StepCompiler}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))
