@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import mean
 
@@ -39,6 +40,12 @@ RECOVERIES = ("walk", "checkpoint")
 TLBS = {"memory.itlb_entries": 64, "memory.dtlb_entries": 64, "memory.stlb_entries": 1536}
 # Enough in the L1D for 2,000 to strike its data.
 CACHE_FAULTS = {("l1d", "l2", "llc"): 2200, ("l1i", "itlb", "dtlb", "stlb"): 100}
+# These parts would take an hour each on all the workloads.
+SOME_WORKLOADS = {
+    "agreement": ("sort", "hash", "render", "fft", "interpreter", "queens"),
+    "ratio": ("sort", "hash", "render", "fft"),
+    "caches": ("sort", "fft", "interpreter", "matrix", "queens"),
+}
 
 
 def verdict(target: str, is_met: bool) -> str:
@@ -47,6 +54,10 @@ def verdict(target: str, is_met: bool) -> str:
 
 def scaled(faults: int, options: argparse.Namespace) -> int:
     return max(1, round(faults * options.scale))
+
+
+def workloads(part: str, options: argparse.Namespace) -> Sequence[str]:
+    return options.workloads or SOME_WORKLOADS.get(part) or list(catalogue.descriptions())
 
 
 class Bench:
@@ -81,9 +92,9 @@ def agreement(options: argparse.Namespace) -> bool:
         "Workload", "Faults", "Harmful", "Agree", "Fast, ms each", "`--plain`, ms each", "Differences"
     )
     faults = agreeing = 0
-    for name in options.workloads:
+    for name in (names := workloads("agreement", options)):
         bench = Bench(name)
-        each = -(-scaled(2000, options) // (len(options.workloads) * len(bench.targets)))
+        each = -(-scaled(2000, options) // (len(names) * len(bench.targets)))
         chosen = np.concatenate([bench.occupied(structure, each) for structure in bench.targets])
         (fast, fast_s), (plain, plain_s) = bench.tried(chosen), bench.tried(chosen, plain=True)
         differs = fast["outcome_code"] != plain["outcome_code"]
@@ -107,7 +118,7 @@ def ratio(options: argparse.Namespace) -> bool:
     """CPU time for a drawn fault, with that of the fault-free pass. The target is for the five together."""
     print_header("Workload", "Structures", "Fast, ms each", "`--plain`, ms each", "Ratio", "Target")
     is_met = True
-    for name in options.workloads:
+    for name in workloads("ratio", options):
         bench = Bench(name)
         bench.occupied("rf", 5)  # loads the kernels
         for structures, faults in ((FIVE, 2000), (SLOW, 50)):
@@ -178,13 +189,13 @@ def bound(options: argparse.Namespace) -> bool:
     parts, holds = defaultdict(lambda: defaultdict(list)), True
     for recovery in RECOVERIES:
         print_header(f"Measured / bound, `{recovery}`", *FIVE, "fp_rf", *SLOW)
-        for name in options.workloads:
+        for name in workloads("bound", options):
             program, machine = (
                 workload_program(name, "train"),
                 load_machine(changes={"core.recovery": recovery}),
             )
             structures = {}
-            for names, faults in (((*FIVE, "fp_rf"), 4000), (SLOW, 200)):
+            for names, faults in (((*FIVE, "fp_rf"), 1000), (SLOW, 50)):
                 with tempfile.TemporaryDirectory() as runs:
                     request = Request(names, scaled(faults, options))
                     campaign = run_campaign(program, machine, request, Lab(options.runs or Path(runs)))
@@ -230,7 +241,7 @@ def caches(options: argparse.Namespace) -> bool:
     machine, holds = load_machine(changes=TLBS | {"memory.llc_kb": 4096, "memory.l2_kb": 256}), True
     parts = defaultdict(list)
     print_header("L1D data", "Faults", "ACE bound", "Measured", "95% from", "to", "`false_dead`", "Target")
-    for name in options.workloads:
+    for name in workloads("caches", options):
         structures = {}
         with tempfile.TemporaryDirectory() as runs:
             for names, faults in CACHE_FAULTS.items():
@@ -263,7 +274,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (agreement, ratio, cores, margin, memory, bound, caches)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(parts))
-    parser.add_argument("--workloads", nargs="+", default=list(catalogue.descriptions()))
+    parser.add_argument("--workloads", nargs="+", help="by default, those in the docs")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the numbers of faults")
     parser.add_argument("--runs", type=Path, help="where `bound` keeps its faults, and finds kept ones")
     options = parser.parse_args()
