@@ -20,7 +20,7 @@ lint: .venv/.dev-installed
 
 # Rewrites the outputs that the manual shows. A block that needs a missing tool stays as it is.
 docs: .venv/.dev-installed
-	$(BIN)/pytest tests/avfmon/test_docs.py -k commands_print --rewrite-docs $(ARGS)
+	AVFMON_LONG=1 $(BIN)/pytest tests/avfmon/test_docs.py -k commands_print --rewrite-docs $(ARGS)
 
 bench: compiler circuit .venv/.dev-installed
 	@missed=; for name in $(ONLY); do \

@@ -58,6 +58,7 @@ NEEDS = {
     **_extra("compiler", "ziglang"),
     **_folder("cases", "AVFMON_CASES", "programs"),
     **_folder("data", "AVFMON_DATA", "champsim"),
+    "long tests": Need(lambda: os.environ.get("AVFMON_LONG"), "AVFMON_LONG=1 make test"),
 }
 CIRCUIT_FLOW = ("yosys", "iverilog", "ngspice", "circuit extra")
 
@@ -74,6 +75,17 @@ def _reason_to_skip(names):
 def needs(*names):
     reason = _reason_to_skip(names)
     return pytest.mark.skipif(bool(reason), reason=reason)
+
+
+long_test = needs("long tests")
+
+
+def quick_first(count, cases):
+    """For `parametrize`: the cases after the first `count` are long tests."""
+    return [
+        pytest.param(*(case if isinstance(case, tuple) else [case]), marks=[long_test] * (place >= count))
+        for place, case in enumerate(cases)
+    ]
 
 
 def require(*names):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from builders import AVFMON
-from needs import TESTS
+from needs import TESTS, long_test
 
 from emulator.runs.reader import Run
 
@@ -51,6 +51,7 @@ def test_a_new_format_is_recognised_named_described_and_read():
     assert "avfmon reads branch logs, ChampSim traces" in avfmon("info", "paper").stderr
 
 
+@long_test
 def test_a_new_predictor_is_picked_by_its_name():
     """The last outcome is always wrong on T, N, T, N. History makes that easy."""
     avfmon = avfmon_with("A trace format", "A branch predictor")

@@ -4,7 +4,7 @@ import json
 
 import pytest
 import surface
-from needs import CIRCUIT_FLOW, TESTS, require
+from needs import CIRCUIT_FLOW, TESTS, long_test, require
 
 RELEASED = json.loads((TESTS / "stored/released-61e52b6.json").read_text())
 
@@ -75,6 +75,9 @@ def test_the_routes():
     assert set(RELEASED["routes"]) <= set(surface.routes())
 
 
+STUDIES = ("inject", "compare", "sweep", "train", "variation", "threads")
+
+
 def lost_keys(commands):
     lost = {
         command: sorted(set(RELEASED["json"][command]) - set(surface.json_keys(command)))
@@ -84,7 +87,12 @@ def lost_keys(commands):
 
 
 def test_the_json_keys():
-    assert not lost_keys(command for command in RELEASED["json"] if not command.startswith("circuit"))
+    assert not lost_keys(each for each in RELEASED["json"] if not each.startswith((*STUDIES, "circuit")))
+
+
+@long_test
+def test_the_json_keys_of_studies():
+    assert not lost_keys(each for each in RELEASED["json"] if each.startswith(("run", *STUDIES)))
 
 
 def test_the_json_keys_of_a_circuit():

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pytest
 from builders import AVFMON, command, json_of, read_to_end, x86_loop
+from needs import long_test
 
 import avfmon
 from avfmon.cli import app, run_command
@@ -203,6 +204,7 @@ def test_a_terminal_gets_a_bar_with_rate_and_time_left():
     assert b"0:00:0" in shown
 
 
+@long_test
 def test_a_cache_that_cannot_be_written_only_costs_time():
     done = command("info", "loop.trace", "--json", env=os.environ | {"AVFMON_CACHE": "loop.trace/cache"})
     assert json.loads(done.stdout)["instructions"] == 10_000

@@ -27,6 +27,7 @@ ROOT = TESTS.parent
 PARSERS = get_command(app).commands
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SERVERS = ("demo", "dashboard")
+LONG_COMMANDS = ("inject", "calibrate", "compare", "sweep", "train", "variation")
 # Other versions make another netlist or program. Their examples then run, but are not compared or rewritten.
 SHOWN_YOSYS, SHOWN_ZIG = "0.23", "0.17.1"
 ECHO = "#include <stdio.h>\nint main(int count, char **words) { return puts(words[count - 1]) < 0; }\n"
@@ -106,6 +107,8 @@ def serves_a_page(arguments):
 
 
 def needs_of(words):
+    if words[1] in LONG_COMMANDS:
+        yield "long tests"
     if words[1] == "circuit":
         yield from CIRCUIT_FLOW
     if words[1] == "rtl":

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 from builders import json_of, x86_loop
-from needs import CIRCUIT_FLOW, TESTS, needs
+from needs import CIRCUIT_FLOW, TESTS, long_test, needs
 from random_programs import random_program
 
 import avfmon
@@ -268,6 +268,7 @@ def test_names_stay_text_in_html():
         assert "<img" not in result._repr_html_()
 
 
+@long_test
 def test_the_notebook_runs_as_a_plain_script():
     """A script has no `__main__` guard, so the sweep's worker must not run it again."""
     cells = json.loads((TESTS.parent / "docs/three-jobs.ipynb").read_text())["cells"]

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from builders import FILES, Op, block_of, in_blocks, random_ops, random_settings, record, replay_ops
+from needs import quick_first
 from twins.core import SteppedCore
 
 import avfmon
@@ -34,7 +35,7 @@ def assert_equals_twin(ops, machine, block_length):
     ]
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", quick_first(30, range(120)))
 def test_core_equals_its_cycle_by_cycle_twin(seed):
     assert_equals_twin(
         random_ops(seed, 500), load_machine("default", random_settings(seed)), [1, 37, 500][seed % 3]
@@ -49,7 +50,7 @@ def test_presets_equal_the_twin(preset, seed):
     assert_equals_twin(random_ops(seed, 600), machine, 250)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", quick_first(12, range(40)))
 def test_champsims_widths_pool_and_stores_equal_the_twin(seed):
     pick = random.Random(-seed).choice
     settings = {

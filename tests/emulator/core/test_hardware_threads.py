@@ -13,6 +13,7 @@ from builders import (
     replay_ops,
     uncalibrated,
 )
+from needs import quick_first
 from twins.threads import SteppedThreads, moved
 
 from emulator.core.multithreaded.classes import CLASSES
@@ -69,7 +70,7 @@ def cycles_taken(timelines):
     return max(rows["commit"][-1] for rows in timelines) - min(rows["dispatch"][0] for rows in timelines)
 
 
-@pytest.mark.parametrize("seed", range(32))
+@pytest.mark.parametrize("seed", quick_first(10, range(32)))
 def test_threads_equal_their_cycle_by_cycle_twin(seed):
     programs, machine, sharing, policy = random_case(seed, 240)
     timelines, core = run_core(programs, machine, sharing, policy, [3, 37, 500][seed % 3])

@@ -4,6 +4,7 @@ from functools import cache
 import numpy as np
 import pytest
 from builders import FILES, Op, block_of, in_blocks, random_ops, random_settings
+from needs import quick_first
 from twins.core import SteppedCore
 
 from emulator.core.trace_driven.core import Core
@@ -28,7 +29,7 @@ def timeline(ops, machine, controls, window_cycles=1 << 30, block_length=1 << 30
     return np.concatenate(parts)
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", quick_first(12, range(36)))
 def test_with_changing_controls_the_core_equals_its_twin(seed):
     ops, machine, draw = (
         random_ops(seed, 300),

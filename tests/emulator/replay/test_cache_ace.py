@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from builders import FILES, ListTrace, Op, block_of
+from needs import quick_first
 from pytest import approx
 from twins.cache_ace import CacheTwin
 
@@ -218,13 +219,16 @@ TRANSLATED = {"memory.frame_seed": 3, "memory.page_table_levels": 2, "memory.stl
 
 @pytest.mark.parametrize(
     "settings",
-    [
-        {},
-        DEEP | {"memory.line_bytes": 16},
-        DEEP | TRANSLATED,
-        {"memory.l1d_write_through": True, "memory.line_bytes": 128},
-    ],
-    ids=["two levels", "short lines", "translated", "write-through"],
+    quick_first(
+        1,
+        [
+            DEEP | TRANSLATED,
+            {},
+            DEEP | {"memory.line_bytes": 16},
+            {"memory.l1d_write_through": True, "memory.line_bytes": 128},
+        ],
+    ),
+    ids=["translated", "two levels", "short lines", "write-through"],
 )
 def test_accounting_equals_counting_bit_by_bit(settings):
     ops, machine = scattered_ops(len(settings), 150), load_machine("default", TINY | settings)

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 from builders import Op, random_ops, random_settings, replay_ops
+from needs import quick_first
 from twins.core import SteppedCore
 from twins.monitors import error_bits, estimates, weighted
 
@@ -50,7 +51,7 @@ def estimate_columns(run):
     return {name: column for name, column in run.windows.to_pydict().items() if name.startswith("estimate")}
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", quick_first(4, range(12)))
 def test_predictors_equal_hardware_clocked_every_cycle(seed):
     ops, settings = random_ops(seed, 600), random_settings(seed)
     settings |= {
@@ -84,7 +85,7 @@ def test_predictors_equal_hardware_clocked_every_cycle(seed):
         )
 
 
-@pytest.mark.parametrize("phase", ["compute", "streaming", "branchy"])
+@pytest.mark.parametrize("phase", quick_first(1, ["compute", "streaming", "branchy"]))
 def test_baseline_converges_to_committed_occupancy_times_pvs(phase):
     # With these sizes and a fast memory, no instruction stays for 512 cycles.
     settings = {"memory.latency_cycles": 5, "core.rob": 64, "core.iq": 16}

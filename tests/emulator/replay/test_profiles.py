@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from builders import FILES, ListTrace, Op, block_of, in_blocks, json_of, random_ops, random_settings
+from needs import long_test
 from twins import ace
 from twins.core import SteppedCore
 from twins.deadness import Search
@@ -141,6 +142,7 @@ def test_the_acu_and_avf_by_function_follow_the_running_function(seed):
         assert run.summary["functions"][name] == {"instructions": 200, "cycles": len(cycles), "avf": avf}
 
 
+@long_test
 def test_a_workload_uses_its_train_profile_and_a_programmer_can_overrule_it():
     made = json_of("profile", "sort:train", "-o", "sort.toml")
     assert {"quicksort", "merge_sort", "heap_sort"} <= set(made["functions"])

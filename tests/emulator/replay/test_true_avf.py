@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from builders import Op, block_of, random_ops, random_settings, replay_ops
+from needs import quick_first
 from twins import ace
 from twins.core import SteppedCore
 from twins.deadness import Search
@@ -13,7 +14,7 @@ from monitor.base.instructions import register_files
 from monitor.base.timeline import TIMING, Span
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", quick_first(6, range(24)))
 def test_accounting_equals_counting_bit_by_bit(seed):
     ops, settings = random_ops(seed, 300), random_settings(seed)
     settings |= {"monitor.sample_cycles": 8, "monitor.window_cycles": [50, 333, 1 << 20][seed % 3]}

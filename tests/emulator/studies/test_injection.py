@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from builders import AVFMON, command, read_to_end
+from needs import long_test, quick_first
 from riscv import A0, BASE, EXIT, POINT_AT_DATA, elf, encode, li, print_data, program, system_call
 from scipy import stats
 
@@ -22,7 +23,7 @@ def injected(name, faults):
     return json.loads(command("inject", name, "--faults", faults, "--json").stdout)
 
 
-@pytest.mark.parametrize("workload", ["compress", "matrix"])
+@pytest.mark.parametrize("workload", quick_first(1, ["compress", "matrix"]))
 def test_the_analysis_holds_against_faults_in_a_workload(workload):
     report = injected(workload, 100)
     assert sum(report["outcomes"].values()) == report["faults"] == 100
@@ -32,6 +33,7 @@ def test_the_analysis_holds_against_faults_in_a_workload(workload):
     assert report["predicted_masked"] >= report["outcomes"]["masked"] / 2
 
 
+@long_test
 def test_a_planted_wrong_deadness_is_caught(monkeypatch):
     analyse = deadness.BackwardPass.analyse
 

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from builders import AVFMON, json_of, without_notice, x86_loop
+from needs import long_test
 
 import avfmon
 from avfmon.cli import app
@@ -255,6 +256,7 @@ def cluster():
         yield json.loads(file.read_text())["address"], scheduler, workers
 
 
+@long_test
 def test_a_cluster_outlives_a_lost_worker_and_a_bad_trace_and_a_lost_scheduler_gets_one_line(
     cluster, tmp_path, capsys
 ):

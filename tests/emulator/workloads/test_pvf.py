@@ -4,6 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pytest
+from needs import quick_first
 from riscv import A0, A1, A2, BASE, EXIT, POINT_AT_DATA, encode, li, print_data, program, system_call
 
 import avfmon
@@ -198,7 +199,7 @@ def small_process():
         yield process
 
 
-@pytest.mark.parametrize(("seed", "file"), [(0, "int"), (1, "int"), (2, "int"), (3, "int"), (4, "fp")])
+@pytest.mark.parametrize(("seed", "file"), quick_first(2, [(4, "fp"), *((seed, "int") for seed in range(4))]))
 def test_no_fault_in_a_dead_byte_of_a_random_program_does_harm(small_process, seed, file):
     report = small_process.submit(inject, random_program(seed), 250, seed, file).result()
     assert report["false_dead"] == 0

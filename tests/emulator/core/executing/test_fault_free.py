@@ -14,7 +14,7 @@ from engines import (
     random_machine,
 )
 from linux_suite import SUBJECTS, loaded
-from needs import needs
+from needs import needs, quick_first
 from random_programs import random_program
 from riscv import (
     A0,
@@ -102,7 +102,7 @@ def assert_same_trace(program, machine):
     assert timed.process.outcome() == plain.process.outcome()
 
 
-@pytest.mark.parametrize("name", WORKLOADS)
+@pytest.mark.parametrize("name", quick_first(6, WORKLOADS))
 def test_a_workload_commits_what_unicorn_computes(name):
     workload = workload_program(name, "train")
     machine = machine_with(core={"recovery": RECOVERIES[WORKLOADS.index(name) % 2]})

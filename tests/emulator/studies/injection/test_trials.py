@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from engines import machine_with, new_core
 from every_bit import small_machine, tiny_experiment
-from needs import TESTS
+from needs import TESTS, long_test
 from riscv import BASE, EXIT, POINT_AT_DATA, encode, li, print_data, program
 
 from emulator.core.executing.faults import targets
@@ -34,6 +34,7 @@ def random_strikes(machine, cycles, count, seed):
     )
 
 
+@long_test
 def test_no_bit_of_a_small_machine_and_no_wild_call_leaves_its_bounds():
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "PYTHONPATH": str(TESTS.parent)}
     done = subprocess.run(

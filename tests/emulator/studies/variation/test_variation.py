@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from needs import long_test
 from scipy.optimize import brentq
 from twins.variation import PlainDie, drawn_lives, leakage, mechanism_mttfs
 
@@ -174,6 +175,7 @@ def test_integrated_lives_match_the_papers_method_of_drawing_them():
     assert outcome.mttf.value == pytest.approx(after.mean() / before.mean() - 1, abs=0.002)
 
 
+@long_test
 def test_intervals_hold_the_true_change_19_times_in_20():
     cells = Population(ThresholdMaps(SINGLE_CELL, USUAL, 0), single_cell(USUAL, 318.15), USUAL, AGING)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from builders import json_of
+from needs import long_test
 
 import avfmon
 from avfmon.cli import app
@@ -50,6 +51,7 @@ def test_the_four_cell_figures_are_near_the_papers(variation):
     assert curves[0.05, 0.83] < curves[0.025, 0.83] < curves[0.025, 1] == 1 < curves[0.025, 1.2]
 
 
+@long_test
 def test_table_one_is_within_6_points_of_the_papers_with_the_cells_vt0(variation):
     found = variation("--table", "--dies", 1000)
     points = [(leakage_w, sink) for leakage_w in PAPER_TABLE for sink in (0.6, 0.7, 0.8, 0.9, 1.0)]
