@@ -214,8 +214,8 @@ class Totals:
         samples = self._total("samples") / max(1, self._windows)
         if manifest["state"] == "complete" and samples < _FEW_SAMPLES:
             warnings.append(
-                f"Each HMU took only {samples:.0f} samples per window, and the ACU counts hits in groups, "
-                "so single estimates say little."
+                f"An HMU that does not oversample took only {samples:.0f} samples per window, and the ACU "
+                "counts hits in groups, so its single estimates say little."
             )
         width = manifest["machine"]["core"]["width"]
         if width != _POWER_MODEL_WIDTH:

@@ -78,7 +78,7 @@ def test_a_short_run_has_no_verdict_anywhere_and_keeps_its_numbers(capsys):
     settled = replay(SLOW_LOOP, warmup=500, repeat=5)
     assert json_of("lifetime", settled.path)["settled"] is True
     assert json_of("lifetime", settled.path, run.path)["settled"] is False
-    assert "Meets the 7-year target" in report(settled)
+    assert "Meets the 7-year target" in report(settled, target_years=7)
 
 
 def test_a_run_of_the_release_has_null_for_what_it_did_not_measure():

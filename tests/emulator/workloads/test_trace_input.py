@@ -27,7 +27,7 @@ from emulator.studies.lab.points import Point
 from emulator.studies.lab.subjects import subjects
 from emulator.workloads.files import trace_checks, trace_file
 from emulator.workloads.files.profile_file import read_profile
-from emulator.workloads.formats.text import program, text_trace
+from emulator.workloads.formats.text import program
 from emulator.workloads.streams import archive, lines, xz
 from emulator.workloads.streams import byte_stream as streams
 from emulator.workloads.streams.compression import zstd
@@ -497,7 +497,7 @@ def test_recorded_waits_cannot_add_up_without_end():
 
 
 def test_many_squashed_instructions_end_a_block_early(monkeypatch):
-    monkeypatch.setattr(text_trace, "_BLOCK_SQUASHED", 1)
+    monkeypatch.setattr("emulator.workloads.formats.text.collecting._BLOCK_SQUASHED", 1)
     assert [len(block) for block in blocks_of(PIPEVIEW)] == [2, 2]
     assert through_every_command(saved(PIPEVIEW))["cycles"] == 37
 
