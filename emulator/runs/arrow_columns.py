@@ -3,6 +3,9 @@
 PyArrow's own conversions import pandas where it is installed, which takes longer than a short replay.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
@@ -28,6 +31,16 @@ def table_of(rows: list[Row]) -> pa.Table:
         buffers = [pa.py_buffer(valid[place]), pa.py_buffer(data)]
         arrays.append(pa.Array.from_buffers(pa.type_for_alias(kind or "float64"), len(rows), buffers))
     return pa.Table.from_arrays(arrays, names)
+
+
+def table_of_floats(columns: Mapping[str, NDArray[Any]]) -> pa.Table:
+    """NaN is null."""
+    arrays = []
+    for values in columns.values():
+        floats = np.ascontiguousarray(values, np.float64)
+        buffers = [pa.py_buffer(np.packbits(~np.isnan(floats), bitorder="little")), pa.py_buffer(floats)]
+        arrays.append(pa.Array.from_buffers(pa.float64(), len(floats), buffers))
+    return pa.Table.from_arrays(arrays, list(columns))
 
 
 def floats_of(column: pa.ChunkedArray) -> NDArray[np.float64]:

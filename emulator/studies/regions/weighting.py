@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from emulator.runs import columns, service
+from emulator.runs.arrow_columns import table_of_floats
 from emulator.runs.columns import Row
 from emulator.runs.summary import Totals
 from emulator.runs.weighted import WEIGHTED
@@ -112,7 +112,7 @@ def store(
     }
     # Stored counts are whole, so the summary is worked out before they are rounded.
     totals = Totals(facts)
-    totals.add(pa.table({name: pa.array(values, from_pandas=True) for name, values in table.items()}))
+    totals.add(table_of_floats(table))
     rows = _rows(table)
     summary = totals.summary(facts | {"state": "complete"}, runs)
     _correct(summary, parts, weights, instructions, rows)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from emulator.runs.arrow_columns import floats_of, table_of
+from emulator.runs.arrow_columns import floats_of, table_of, table_of_floats
 
 SCHEMA = pa.schema({"window": "int64", "partial": "bool", "dead_instructions": "int64", "ipc": "float64"})
 ROWS = [
@@ -32,6 +32,12 @@ def test_any_part_of_a_column_gives_its_floats(first, count):
     part = pa.Table.from_pylist(ROWS, SCHEMA).slice(first, count)
     for column in (*part.columns, *pa.concat_tables([part, part]).columns):
         np.testing.assert_array_equal(floats_of(column), np.array(column.to_pylist(), float))
+
+
+def test_floats_become_the_table_that_pyarrow_makes():
+    columns = {"some": np.array([0.5, np.nan, 2.0] * 4), "strided": np.arange(24.0)[::2]}
+    expected = pa.table({name: pa.array(values, from_pandas=True) for name, values in columns.items()})
+    assert table_of_floats(columns) == expected
 
 
 def test_storing_and_summing_windows_imports_no_pandas():
