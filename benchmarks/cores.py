@@ -3,7 +3,6 @@
 import sys
 import tempfile
 import time
-import warnings
 from pathlib import Path
 from statistics import mean
 
@@ -14,7 +13,6 @@ from emulator.machine import load_machine
 from emulator.workloads import catalogue
 from emulator.workloads.bundled import workload_program
 from emulator.workloads.programs.timed_capture import run_length
-from monitor.base.input_warnings import InputWarning
 
 QUEUES = ("iq", "rob", "ldb")
 MOST_IPC_DIFFERENCE, MOST_POINTS, LEAST_SPEED = 0.1, 5, 0.1
@@ -37,7 +35,6 @@ def compare(name, folder):
 
 
 def main() -> None:
-    warnings.simplefilter("ignore", InputWarning)  # about short runs' heat and monitors
     print_header(
         "Workload", "IPC", "Difference", *(f"{queue.upper()} occupancy (%)" for queue in QUEUES),
         "M instructions/s", "Speed over a replay's",

@@ -3,12 +3,16 @@
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from typing import NamedTuple
+
+from monitor.base.input_warnings import InputWarning
 
 TRACES = Path(os.environ.get("AVFMON_DATA", Path(__file__).parents[2] / "shared" / "data")) / "champsim"
 AVFMON = ("-m", "avfmon")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # as installed, avfmon has bytecode like its libraries
+warnings.simplefilter("ignore", InputWarning)  # they would bury the tables
 
 # A process's peak memory starts from its parent's, so a small one stands between.
 LAUNCHER = """

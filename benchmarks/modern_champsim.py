@@ -4,7 +4,6 @@ import csv
 import statistics
 import sys
 import tempfile
-import warnings
 
 from measuring import TRACES, print_header, print_row
 
@@ -20,7 +19,6 @@ def main() -> None:
         references = list(csv.DictReader(file, delimiter="\t"))
     errors: dict[tuple[str, bool], list[float]] = {}
     met = True
-    warnings.simplefilter("ignore")  # of lifetimes and AVF, which are not compared
     print_header(
         "Machine", "Trace", "IPC", "ChampSim", "Difference", "Mispredictions", *map(str.upper, COUNTED[1:])
     )

@@ -3,7 +3,6 @@
 import json
 import sys
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -156,7 +155,6 @@ PARTS = {part.__name__: part for part in (targets, singles, others, speed, long_
 
 
 def main() -> int:
-    warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
         results = [PARTS[name](Path(folder)) for name in sys.argv[1:] or PARTS]
     return int(not all(results))
