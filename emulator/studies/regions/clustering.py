@@ -1,5 +1,8 @@
 """Groups of like intervals, and the one that stands for each."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -24,13 +27,12 @@ class Cluster(NamedTuple):
 def cluster(signatures: Signatures, most: int, seed: int) -> tuple[list[Cluster], Array]:
     """In the order of their intervals; and for each interval its cluster."""
     from sklearn.cluster import KMeans
-    from threadpoolctl import threadpool_limits
 
     points, lengths = _points(signatures), signatures.instructions
     labels = np.arange(len(points))
     if len(points) > most:
         count = min(most, len(np.unique(points, axis=0)))
-        with threadpool_limits(1):  # so that the order of sums, and with it the result, is always the same
+        with _one_thread():
             means = KMeans(count, n_init=_STARTS, random_state=seed % (1 << 32))
             labels = means.fit_predict(points, sample_weight=lengths / signatures.interval)
     groups = [np.flatnonzero(labels == label) for label in np.unique(labels)]
@@ -47,6 +49,22 @@ def cluster(signatures: Signatures, most: int, seed: int) -> tuple[list[Cluster]
             spread = max(spread, _UNSEEN_SPREAD)
         clusters.append(Cluster(pick, int(distances.argmin()) if len(picks) > 1 else None, spread))
     return clusters, order
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """So that the order of sums, and with it the result, is always the same."""
+    from threadpoolctl import threadpool_limits
+
+    # Without the variable scikit-learn counts the cores, and prints a traceback where `lscpu` is missing.
+    was_unset = "OMP_NUM_THREADS" not in os.environ
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        if was_unset:
+            del os.environ["OMP_NUM_THREADS"]
 
 
 def _points(signatures: Signatures) -> Array:
