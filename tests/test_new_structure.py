@@ -10,10 +10,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from needs import TESTS
+from needs import TESTS, long_test
 
 import avfmon
 from dashboard.report import report
+
+pytestmark = long_test  # as they run a copy of the source
 
 TOY = TESTS / "toy_structure.py"
 RELEASED_RUN = TESTS / "stored" / "run-format-1"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from builders import AVFMON
-from needs import TESTS
+from needs import TESTS, long_test
 
 import avfmon
 from emulator.runs import writer
@@ -99,6 +99,7 @@ def test_rows_and_controls_of_format_1_still_open():
     assert read_control(stored / "control-format-1") == ("Small ROB", True, False, 2)
 
 
+@long_test
 def test_compiling_is_announced_and_a_damaged_or_unwritable_cache_only_costs_it_again():
     Path("program.py").write_text(KERNEL)
 

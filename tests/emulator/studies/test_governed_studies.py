@@ -1,4 +1,5 @@
 import pytest
+from needs import long_test
 
 import avfmon
 from emulator.studies.compare.governed import fastest_that_holds
@@ -14,6 +15,7 @@ def _work_in_this_process(monkeypatch):
     monkeypatch.setattr(Lab, "_outcomes", lambda _, jobs: (Job.work(job) for job in jobs))
 
 
+@long_test
 def test_compare_ranks_predictors_by_cost_beside_an_oracle_and_a_fixed_cap():
     how = QUICK | {"settings": SETTINGS | {"governor.avf_limit": 0.15}}
     found = avfmon.compare("synthetic", predictors=["occupancy", "weighted", "stb"], seeds=2, **how).summary

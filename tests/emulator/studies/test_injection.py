@@ -74,7 +74,7 @@ def test_the_interval_is_wilsons(hits, trials):
     assert wilson_interval(hits, trials) == pytest.approx(list(expected), abs=1e-6)
 
 
-@pytest.mark.parametrize("delay_s", [0.0, 0.013, 0.031])
+@pytest.mark.parametrize("delay_s", quick_first(1, [0.013, 0.0, 0.031]))
 def test_ctrl_c_stops_the_trials_and_leaves_no_process(delay_s):
     reader, terminal = pty.openpty()
     arguments = ["inject", "chase", "--faults", "20000"]

@@ -218,6 +218,7 @@ def held_sweep(*options, runs="runs"):
             flag.unlink()
 
 
+@long_test
 def test_a_stopped_sweep_resumes_and_equals_plain_runs(capsys):
     with held_sweep("--workers", "1") as first:
         os.killpg(first.pid, signal.SIGINT)

@@ -5,6 +5,7 @@ import random
 import numpy as np
 import pytest
 from builders import FILES, Op, block_of, in_blocks, random_ops, random_settings, replay_ops
+from needs import long_test
 from numba import njit
 from twins.hierarchy import Hierarchy
 
@@ -170,6 +171,7 @@ def test_an_impossible_hierarchy_gets_its_key_and_cause(key, value, cause):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@long_test
 def test_one_hardware_thread_has_the_plain_cores_timeline(seed):
     memory, ops = load_machine("default", random_memory(seed)).memory, random_ops(seed, 400)
     machine = load_machine("champsim-tuned").model_copy(update={"memory": memory})

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from engines import new_core
+from needs import long_test
 from random_programs import random_program
 from riscv import BASE, CODE, DATA, EXIT, POINT_AT_DATA, encode, li, print_data, program, system_call
 
@@ -45,6 +46,8 @@ from emulator.workloads.programs.execution import EXITED, Execution
 from emulator.workloads.programs.program import Program
 from emulator.workloads.programs.timed_capture import run_length
 from monitor.base.errors import InputError
+
+pytestmark = long_test  # as they compile the executing core a second time
 
 # Lines 512 bytes apart share a set of the L1D, and those 1,024 apart one of the L2. Both have two ways.
 SMALL = {"l1i_kb": 1, "l1d_kb": 1, "l2_kb": 2, "l2_ways": 2, "latency_cycles": 5}
