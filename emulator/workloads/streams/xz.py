@@ -8,6 +8,7 @@ import ctypes
 import lzma
 import weakref
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -101,10 +102,12 @@ class _Direct:
         from emulator.workloads.streams.xz_blocks import BlockChecks  # not all who read files need Numba
 
         if self._begin(_IGNORE_CHECK):
-            self._checks = BlockChecks(self._crc_of)
+            # No method: a cycle would keep the dictionary, of 64 MiB or so, until the next collection.
+            self._checks = BlockChecks(partial(_crc_of, self._library))
         elif not self._begin(0):  # before 5.2 it lacks the flag
             raise MemoryError
 
-    def _crc_of(self, data: Array, crc: int) -> int:
-        start, size = ctypes.c_void_p(data.ctypes.data), ctypes.c_size_t(len(data))
-        return int(self._library.lzma_crc64(start, size, ctypes.c_uint64(crc)))
+
+def _crc_of(library: ctypes.CDLL, data: Array, crc: int) -> int:
+    start, size = ctypes.c_void_p(data.ctypes.data), ctypes.c_size_t(len(data))
+    return int(library.lzma_crc64(start, size, ctypes.c_uint64(crc)))

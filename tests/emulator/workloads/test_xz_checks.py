@@ -3,6 +3,7 @@
 import lzma
 import random
 import struct
+import weakref
 import zlib
 
 import pytest
@@ -108,3 +109,11 @@ def test_damage_anywhere_is_refused_or_waits_for_more_input():
     for place in range(len(stream)):
         with pytest.raises((lzma.LZMAError, AssertionError)):
             unpacked(flipped(stream, place, place % 8))
+
+
+def test_a_finished_decompressor_frees_its_dictionary_without_a_collection():
+    decompressor = xz.decompressor(1 << 30)
+    assert bytes(decompressor.decompress(lzma.compress(b"trace"), 100)) == b"trace"
+    watched = weakref.ref(decompressor)
+    del decompressor
+    assert watched() is None
