@@ -25,9 +25,9 @@ def one_thread(trace: object, runs: str) -> bool:
     study = ask("threads", trace, "--max-threads", 1, *LENGTH, "--runs", runs)
     replay, units = study["replay"]["1"], study["threads"]["1"]
     exposure = max(
-        abs(replay["structures"][structure][measure] - value)
+        abs(replay["structures"][structure][measure] - measures[measure])
         for structure, measures in plain["structures"].items()
-        for measure, value in measures.items()
+        for measure in ("occupancy", "committed_occupancy", "hvf", "avf")
     )
     kelvin = max(abs(units[unit]["temperature_k"] - value) for unit, value in plain["temperature_k"].items())
     print_row(
