@@ -9,6 +9,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from emulator.runs import columns
+from emulator.runs.arrow_columns import table_of_floats
 from emulator.runs.reader import Run, read_manifest
 from emulator.runs.rows_file import Rows, open_rows
 
@@ -30,15 +31,10 @@ class QuickRun(Run):
 
     @cached_property
     def windows(self) -> pa.Table:
-        copied = pa.table(
-            {
-                name: pa.array(self.column(name), from_pandas=True).cast(
-                    columns.COLUMN_TYPES.get(name, "float64")
-                )
-                for name in self._copy.places
-            }
-        )
-        return self._with_late(copied)
+        names = self._copy.places
+        copied = table_of_floats({name: self.column(name) for name in names})
+        kinds = pa.schema([(name, columns.COLUMN_TYPES.get(name, "float64")) for name in names])
+        return self._with_late(copied.cast(kinds))
 
     @cached_property
     def summary(self) -> dict[str, Any]:
